@@ -1,0 +1,34 @@
+"""Recover sparse spikes from blurred, saturated, subsampled data, with a proof of optimality."""
+
+import importlib
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Public names by module. They load on first use, which keeps `spikeproof --help` quick.
+_MODULES = {
+    "errors": ["InputError"],
+    "io.problem_file": ["load_problem", "save_problem"],
+    "model.loss": ["Loss", "huber", "square"],
+    "model.operator": ["BandedOperator"],
+    "model.penalty": ["Penalty", "capped", "cel0", "geman_mcclure", "l0", "l1", "mcp", "scad"],
+    "model.problem": ["Problem"],
+    "model.response": ["Response", "clip", "linear", "saturation"],
+    "model.result": ["Result", "Spike"],
+    "model.shapes": ["gaussian", "pascal", "shape_operator"],
+    "model.simulate": ["Simulation", "simulate"],
+    "solvers.settings": ["Progress", "Settings"],
+    "solvers.solve": ["solve"],
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'spikeproof' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"spikeproof.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,29 @@
+"""The command. Each subcommand has a thin file, which imports heavy things only when it runs."""
+
+import sys
+
+import typer
+
+from spikeproof.errors import InputError
+
+app = typer.Typer(
+    help="Recover spikes from blurred, saturated, subsampled data, and prove the fit optimal.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.callback()
+def _root() -> None:
+    pass
+
+
+def main() -> None:
+    """Run the command; bad input ends with one line and exit status 2."""
+    try:
+        app()
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

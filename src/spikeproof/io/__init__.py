@@ -1,0 +1,1 @@
+"""Readers of instrument files, and the formats that spikeproof stores."""

@@ -1,0 +1,123 @@
+"""The sparsity penalty Ψ."""
+
+import math
+from collections.abc import Sequence
+
+from spikeproof.errors import InputError
+from spikeproof.model.arrays import as_number, as_positive
+from spikeproof.model.curve import Curve
+from spikeproof.model.piecewise import MAX_DEGREE, Piecewise
+
+Polynomials = Sequence[Sequence[float]]
+
+
+class Penalty(Curve):
+    """Ψ. Unknown t pays function(stretch_t · x_t); see `Problem.stretch`."""
+
+    role = "penalty"
+
+    @property
+    def follows_columns(self) -> bool:
+        """Whether the stretch is √2 times each column's norm, rather than 1."""
+        return self.kind == "cel0" and "gamma" not in self.parameters
+
+
+def _even(
+    breakpoints: Sequence[float], tops: Polynomials, bottoms: Polynomials | None = None
+) -> Piecewise:
+    """The even function with these pieces on x > 0, and 0 at 0."""
+
+    def mirrored(rows: Polynomials) -> Polynomials:
+        return [*([c * (-1) ** k for k, c in enumerate(row)] for row in reversed(rows)), *rows]
+
+    points = [*(-b for b in reversed(breakpoints)), 0.0, *breakpoints]
+    values = [0.0 if point == 0 else None for point in points]
+    return Piecewise.of(points, mirrored(tops), bottoms and mirrored(bottoms), values)
+
+
+def _as_lam(lam: float) -> float:
+    lam = as_number(lam, "lam")
+    if not 0 <= lam < 1e150:
+        raise InputError(f"lam must be 0 or more, and below 1e150, not {lam:g}.")
+    return lam
+
+
+def scad(lam: float, gamma: float = 2.1) -> Penalty:
+    """lam·|x| up to lam, bending to the constant (gamma + 1)·lam²/2 at gamma·lam."""
+    lam, gamma = _as_lam(lam), as_number(gamma, "gamma")
+    if gamma <= 2:
+        raise InputError(f"SCAD needs gamma above 2, not {gamma:g}. The paper uses 2.1.")
+    bend = [c / (2 * (gamma - 1)) for c in (-(lam**2), 2 * gamma * lam, -1)]
+    pieces = [[0, lam], bend, [(gamma + 1) * lam**2 / 2]]
+    function = _even([lam, gamma * lam], pieces) if lam else _even([], [[0]])
+    return Penalty("scad", {"lam": lam, "gamma": gamma}, function)
+
+
+def mcp(lam: float, gamma: float = 2.0) -> Penalty:
+    """lam·|x| − x²/(2·gamma) up to gamma·lam, then the constant gamma·lam²/2."""
+    lam, gamma = _as_lam(lam), as_positive(gamma, "gamma")
+    pieces = [[0, lam, -0.5 / gamma], [gamma * lam**2 / 2]]
+    function = _even([gamma * lam], pieces) if lam else _even([], [[0]])
+    return Penalty("mcp", {"lam": lam, "gamma": gamma}, function)
+
+
+def capped(lam: float, p: int = 1) -> Penalty:
+    """min(|x|, lam)^p."""
+    lam, power = _as_lam(lam), as_number(p, "p")
+    if power not in range(1, MAX_DEGREE + 1):
+        raise InputError(
+            f"capped needs a whole p from 1 to {MAX_DEGREE}, since |x|^{power:g} is not rational "
+            "or too steep. For a concave rise use geman-mcclure."
+        )
+    p = int(power)
+    function = _even([lam], [[0] * p + [1], [math.prod([lam] * p)]]) if lam else _even([], [[0]])
+    return Penalty("capped", {"lam": lam, "p": p}, function)
+
+
+def cel0(lam: float, gamma: float | None = None) -> Penalty:
+    """lam − (gamma·|x| − √(2·lam))²/2 until that reaches lam. By default gamma follows A."""
+    lam = _as_lam(lam)
+    scale = 1.0 if gamma is None else as_positive(gamma, "gamma")
+    root = math.sqrt(2 * lam)
+    pieces = [[0, scale * root, -scale * scale / 2], [lam]]
+    function = _even([root / scale], pieces) if lam else _even([], [[0]])
+    return Penalty(
+        "cel0", {"lam": lam} if gamma is None else {"lam": lam, "gamma": scale}, function
+    )
+
+
+def l0(lam: float) -> Penalty:
+    """lam for each nonzero. Raising lam drops the spikes that improve the fit by less."""
+    lam = _as_lam(lam)
+    return Penalty("l0", {"lam": lam}, _even([], [[lam]]))
+
+
+def l1(lam: float) -> Penalty:
+    """lam·|x|."""
+    lam = _as_lam(lam)
+    return Penalty("l1", {"lam": lam}, _even([], [[0, lam]]))
+
+
+def geman_mcclure(lam: float, delta: float) -> Penalty:
+    """lam·|x| / (delta + |x|). Lowering delta brings it closer to l0."""
+    lam, delta = _as_lam(lam), as_positive(delta, "delta")
+    function = _even([], [[0, lam]], [[delta, 1]])
+    return Penalty("geman-mcclure", {"lam": lam, "delta": delta}, function)
+
+
+def auto() -> Penalty:
+    """A placeholder that `solve` replaces with a penalty chosen from the data."""
+    return Penalty("auto", {}, _even([], [[0]]))
+
+
+Penalty.kinds = {
+    "auto": auto,
+    "scad": scad,
+    "mcp": mcp,
+    "capped": capped,
+    "cel0": cel0,
+    "l0": l0,
+    "l1": l1,
+    "geman-mcclure": geman_mcclure,
+    "piecewise": Penalty.piecewise,
+}

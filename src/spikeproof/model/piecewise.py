@@ -1,0 +1,169 @@
+"""Piecewise rational functions: the one definition of every response, penalty and loss."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import polynomial
+from numpy.typing import ArrayLike
+
+from spikeproof.errors import InputError
+from spikeproof.model.arrays import Floats, as_floats, as_number
+
+MAX_DEGREE = 12
+MAX_PIECES = 256
+
+Coefficients = tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Piecewise:
+    """numerators[i](x) / denominators[i](x) between breakpoints i−1 and i.
+
+    Coefficients run from the constant upward. The first and last pieces reach to infinity. At a
+    breakpoint the function takes `values`: the smaller one-sided limit unless stated lower, so it
+    is lower semicontinuous and a minimum over it exists. Build one with `Piecewise.of`.
+    """
+
+    breakpoints: tuple[float, ...]
+    numerators: tuple[Coefficients, ...]
+    denominators: tuple[Coefficients, ...]
+    values: tuple[float, ...]
+
+    @classmethod
+    def of(
+        cls, breakpoints: Any, numerators: Any, denominators: Any = None, values: Any = None
+    ) -> "Piecewise":
+        """Check and build. A None in `values` stands for the smaller limit."""
+        points = tuple(as_number(b, "a breakpoint") for b in _as_list(breakpoints, "breakpoints"))
+        if any(a >= b for a, b in pairwise(points)):
+            raise InputError("breakpoints must increase strictly.")
+        if len(points) >= MAX_PIECES:
+            raise InputError(f"A function may have at most {MAX_PIECES} pieces. Merge some.")
+        count = len(points) + 1
+        tops = _as_polynomials(numerators, count, "numerators")
+        ones = [[1.0]] * count
+        bottoms = _as_polynomials(
+            ones if denominators is None else denominators, count, "denominators"
+        )
+        if any(not any(bottom) for bottom in bottoms):
+            raise InputError("A denominator is zero everywhere. Use [1] for a polynomial piece.")
+        stated = [None] * len(points) if values is None else _as_list(values, "values")
+        if len(stated) != len(points):
+            raise InputError(f"values needs one entry per breakpoint ({len(points)}).")
+        draft = cls(points, tops, bottoms, ())
+        taken = []
+        for i, value in enumerate(stated):
+            limit = min(draft.limits(i))
+            if value is not None and as_number(value, "a breakpoint's value") > limit:
+                raise InputError(
+                    f"The value at {points[i]:g} is above the limit there ({limit:g}), so no "
+                    "minimum need exist. Lower it or leave it out."
+                )
+            taken.append(limit if value is None else float(value))
+        return cls(points, tops, bottoms, tuple(taken))
+
+    def piece(self, index: int, x: ArrayLike) -> Floats:
+        """The formula of one piece at x, whether or not x lies in that piece."""
+        at = np.asarray(x, dtype=np.float64)
+        top = polynomial.polyval(at, self.numerators[index])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.asarray(top / polynomial.polyval(at, self.denominators[index]))
+
+    def limits(self, index: int) -> tuple[float, float]:
+        """The limits from the left and from the right at one breakpoint; inf at a pole."""
+        left, right = (float(self.piece(i, self.breakpoints[index])) for i in (index, index + 1))
+        return (left if np.isfinite(left) else np.inf, right if np.isfinite(right) else np.inf)
+
+    def intervals(self, low: float, high: float) -> list[tuple[int, float, float]]:
+        """(piece, from, to) for each piece whose closed interval meets [low, high]."""
+        ends = (-np.inf, *self.breakpoints, np.inf)
+        spans = [(i, max(a, low), min(b, high)) for i, (a, b) in enumerate(pairwise(ends))]
+        return [(i, a, b) for i, a, b in spans if a <= b]
+
+    def __call__(self, x: ArrayLike) -> Floats:
+        at = np.asarray(x, dtype=np.float64)
+        index = np.searchsorted(self.breakpoints, at)
+        out = np.empty(at.shape)
+        for i in range(len(self.numerators)):
+            inside = index == i
+            out[inside] = self.piece(i, at[inside])
+        for point, value in zip(self.breakpoints, self.values, strict=True):
+            out[at == point] = value
+        return out
+
+    def derivative(self) -> "Piecewise":
+        """The slope of each piece. At a kink it takes the slope on the right."""
+        tops, bottoms = [], []
+        for top, bottom in zip(self.numerators, self.denominators, strict=True):
+            rise = polynomial.polymul(polynomial.polyder(top), bottom)
+            fall = polynomial.polymul(top, polynomial.polyder(bottom))
+            tops.append(tuple(map(float, polynomial.polysub(rise, fall))))
+            bottoms.append(tuple(map(float, polynomial.polymul(bottom, bottom))))
+        draft = Piecewise(self.breakpoints, tuple(tops), tuple(bottoms), ())
+        right = tuple(draft.limits(i)[1] for i in range(len(self.breakpoints)))
+        return Piecewise(self.breakpoints, draft.numerators, draft.denominators, right)
+
+    def extremes(self, low: float, high: float) -> tuple[float, float]:
+        """The least and greatest values on [low, high], to rounding accuracy."""
+        slope = self.derivative()
+        seen: list[float] = []
+        for i, a, b in self.intervals(low, high):
+            turns = polynomial.polyroots(slope.numerators[i]).real
+            seen.extend(self.piece(i, np.clip([a, b, *turns], a, b)))
+        return min(seen), max(seen)
+
+    def pole_within(self, low: float, high: float) -> float | None:
+        """Roughly where a denominator vanishes on [low, high]; None if, provably, none does."""
+        for i, a, b in self.intervals(low, high):
+            if _has_root(self.denominators[i], a, b):
+                roots = polynomial.polyroots(self.denominators[i])
+                inside = np.clip(roots.real, a, b)
+                return float(inside[np.argmin(np.abs(roots - inside))])
+        return None
+
+
+def _as_list(given: Any, name: str) -> list[Any]:
+    if isinstance(given, str) or not isinstance(given, Sequence | np.ndarray):
+        raise InputError(f"{name} must be a list.")
+    return list(given)
+
+
+def _as_polynomials(given: Any, count: int, name: str) -> tuple[Coefficients, ...]:
+    rows = _as_list(given, name)
+    if len(rows) != count:
+        raise InputError(
+            f"{name} has {len(rows)} entries, but {count - 1} breakpoints make {count} pieces. "
+            "Give one list of coefficients per piece, constant first."
+        )
+    trimmed = [polynomial.polytrim(as_floats(row, f"each of {name}")) for row in rows]
+    if max(row.size for row in trimmed) > MAX_DEGREE + 1:
+        raise InputError(f"{name} may have degree {MAX_DEGREE} at most. Use more, lower pieces.")
+    return tuple(tuple(map(float, row)) for row in trimmed)
+
+
+def _has_root(coefficients: Coefficients, low: float, high: float) -> bool:
+    """Sturm's test in exact arithmetic, which also sees a root that only touches zero."""
+    if len(coefficients) == 1:
+        return False
+    chain = [[Fraction(c) for c in coefficients]]
+    chain.append([k * c for k, c in enumerate(chain[0])][1:])
+    while len(chain[-1]) > 1:
+        rest, divisor = list(chain[-2]), chain[-1]
+        while rest and (len(rest) >= len(divisor) or rest[-1] == 0):
+            factor = rest.pop() / divisor[-1]
+            for k, c in enumerate(reversed(divisor[:-1]) if factor else ()):
+                rest[-1 - k] -= factor * c
+        if not rest:
+            break
+        chain.append([-c for c in rest])
+    changes = []
+    for end in (Fraction(low), Fraction(high)):
+        heights = [sum(c * end**k for k, c in enumerate(row)) for row in chain]
+        if heights[0] == 0:
+            return True
+        changes.append(sum(a != b for a, b in pairwise(h > 0 for h in heights if h != 0)))
+    return changes[0] != changes[1]

@@ -1,0 +1,118 @@
+"""What every method returns."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from spikeproof.model.arrays import Floats, freeze
+from spikeproof.model.problem import Problem
+
+Status = Literal["optimal", "bounded", "local"]
+
+# A value below this share of the fit with no spikes counts as zero, for the gap.
+ZERO_SHARE = 1e-6
+
+
+@dataclass(frozen=True)
+class Spike:
+    """A nonzero of x: `position` is its peak's centre on the input's axis, `index` its t."""
+
+    position: float
+    amplitude: float
+    index: int
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The best point found, and what is proved about it.
+
+    lower_bound: no point within the bounds has a smaller J. None for a local method.
+    gap: (value − lower_bound) / value; see `gap_floor` for values near 0.
+    status: 'optimal' if the gap is within tolerance, 'bounded' if not, 'local' with no bound.
+    conditional_bound: a bound that holds only for the signs an oracle chose. Not a proof.
+    extracted: the moment method's point before polishing.
+    details: what else the method reports, in JSON types.
+    """
+
+    x: Floats = field(repr=False)
+    value: float
+    lower_bound: float | None
+    gap: float | None
+    status: Status
+    message: str
+    spikes: tuple[Spike, ...] = field(repr=False)
+    method: str
+    seconds: float
+    conditional_bound: float | None = field(default=None, repr=False)
+    extracted: Floats | None = field(default=None, repr=False)
+    details: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        x: Floats,
+        *,
+        method: str,
+        lower_bound: float | None = None,
+        tolerance: float = 0.0,
+        reason: str = "",
+        **extras: Any,
+    ) -> "Result":
+        """Derive value, gap, status and spikes. `reason` says why a method stopped short.
+
+        `solve` fills in the seconds.
+        """
+        x = np.clip(x, problem.low, problem.high) + 0.0
+        freeze(x)
+        value = problem.value(x)
+        status: Status = "local"
+        gap, message = None, reason or "A local method proves nothing. Use chain for a bound."
+        if lower_bound is not None:
+            lower_bound = float(lower_bound)
+            gap = max(value - lower_bound, 0.0) / max(abs(value), gap_floor(problem))
+            status = "optimal" if gap <= tolerance else "bounded"
+            message = f"Proved: no point within the bounds is better by more than {gap:.1e} of J."
+            if status == "bounded":
+                message = f"{reason} The bound is valid, with a gap of {gap:.2g}.".strip()
+        support = np.flatnonzero(x)
+        positions = problem.operator.positions[support].tolist()
+        spikes = tuple(map(Spike, positions, x[support].tolist(), support.tolist()))
+        message += _bound_warning(problem, x)
+        return cls(x, value, lower_bound, gap, status, message, spikes, method, 0.0, **extras)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields in JSON types, as `--json` prints them."""
+        names = ("status", "value", "lower_bound", "gap", "message", "method", "seconds")
+        document = {name: getattr(self, name) for name in names}
+        document["spikes"] = [asdict(spike) for spike in self.spikes]
+        document["x"] = self.x.tolist()
+        if self.conditional_bound is not None:
+            document["conditional_bound"] = self.conditional_bound
+        if self.extracted is not None:
+            document["extracted"] = self.extracted.tolist()
+        document["details"] = dict(self.details)
+        return document
+
+
+def gap_floor(problem: Problem) -> float:
+    """The least divisor of a gap, so that a perfect fit (J near 0) has a sensible one."""
+    empty = np.abs(problem.weights * problem.loss(problem.y - problem.response(problem.offset)))
+    return ZERO_SHARE * float(empty.sum()) or ZERO_SHARE * _scale_without_data(problem)
+
+
+def _scale_without_data(problem: Problem) -> float:
+    return abs(problem.value(problem.high)) + abs(problem.value(problem.low)) or 1.0
+
+
+def _bound_warning(problem: Problem, x: Floats) -> str:
+    free = problem.low < problem.high
+    held = np.flatnonzero((x != 0) & free & ((x == problem.low) | (x == problem.high)))
+    if held.size == 0:
+        return ""
+    where = f"{problem.operator.positions[held[0]]:g}"
+    if held.size == 1:
+        return f" The spike at {where} sits on a bound: widen the bounds if it may be larger."
+    return f" {held.size} spikes sit on a bound, the first at {where}: consider wider bounds."

@@ -1,0 +1,1 @@
+"""The methods, and the one solve() that chooses among them."""
