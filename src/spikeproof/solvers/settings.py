@@ -1,7 +1,8 @@
 """The settings that `solve` hands to a method."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -27,7 +28,14 @@ class Settings:
     start: a point to begin from.
     threads: the most threads to use; by default two, if the machine has them.
     progress: called after each pass.
+    work_limit: the most terms that the chain's sweeps may price, about 1e9 a second. Unlike a
+        time limit it gives the same answer on every machine. See docs/chain.md for the default.
+    proof: keep the chain's grids in `Result.proof`, for `verify`.
+    map: runs the windows of a long signal elsewhere, like the built-in map.
+    chunk, overlap: solve the paper's overlapping chunks of this many unknowns, and average.
     order: the moment method's relaxation order; by default it climbs.
+    formulation, backend, oracle: the moment method's 'tight' or 'paper', its SDP solver 'chain'
+        or 'clarabel', and whether the LASSO fixes the signs.
     """
 
     tolerance: float = 1e-6
@@ -36,7 +44,15 @@ class Settings:
     start: ArrayLike | None = None
     threads: int | None = None
     progress: Callable[[Progress], None] | None = None
+    work_limit: float | None = None
+    proof: bool = False
+    map: Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]] | None = None
+    chunk: int | None = None
+    overlap: int | None = None
     order: int | None = None
+    formulation: str = "tight"
+    backend: str = "chain"
+    oracle: bool = False
 
     def __post_init__(self) -> None:
         if not 0 <= as_number(self.tolerance, "tolerance") < 1:
@@ -44,6 +60,14 @@ class Settings:
         if self.time_limit is not None and as_number(self.time_limit, "time limit") < 0:
             raise InputError("The time limit is in seconds and cannot be negative.")
         as_positive(self.memory_limit, "memory limit")
-        for name in ("threads", "order"):
+        for name in ("threads", "order", "chunk"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, as_count(getattr(self, name), name))
+        if self.overlap is not None:
+            object.__setattr__(self, "overlap", as_count(self.overlap, "overlap", 0))
+        if self.work_limit is not None:
+            as_positive(self.work_limit, "work limit")
+        choices = {"formulation": ("tight", "paper"), "backend": ("chain", "clarabel")}
+        for name, known in choices.items():
+            if getattr(self, name) not in known:
+                raise InputError(f"{name} is {' or '.join(known)}, not {getattr(self, name)!r}.")

@@ -1,0 +1,1 @@
+"""The chain solver: dynamic programming on grids that it refines. See docs/chain.md."""

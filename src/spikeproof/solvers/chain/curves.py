@@ -1,0 +1,74 @@
+"""What the sweeps need to know about the response, loss and penalty, beyond their tables."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spikeproof.model.arrays import Floats
+from spikeproof.model.problem import Problem
+from spikeproof.solvers.chain.enclosure import nodes_for, surveyed
+
+# Which kernel prices a row. Tests hold the two specialised ones to the general one.
+GENERAL, CLIP, SATURATION = range(3)
+
+
+class Curves(NamedTuple):
+    """Nodes are as in `nodes_for`. `first` and `second` are floor and level, or chi and gain."""
+
+    kind: int
+    first: float
+    second: float
+    penalty_is_concave: bool  # within each piece
+    response_nodes: Floats
+    loss_nodes: Floats
+    penalty_nodes: Floats
+
+
+def describe(problem: Problem, specialise: bool = True) -> Curves:
+    """Choose the row kernel and place the nodes."""
+    response, square = problem.response, problem.loss.kind == "square"
+    given = response.parameters
+    kind, first, second = GENERAL, 0.0, 0.0
+    if specialise and square and response.kind == "saturation":
+        kind, first, second = SATURATION, given["chi"], given.get("gain", 1.0)
+    elif specialise and square and response.kind in ("linear", "clip"):
+        kind, first, second = CLIP, given.get("floor", -np.inf), given.get("level", np.inf)
+    response_nodes = loss_nodes = np.zeros(2)
+    if kind == GENERAL:
+        response_nodes = nodes_for(response.function, *padded_signal_range(problem), True)
+        loss_nodes = residual_nodes(problem, response_nodes)
+    stretched = problem.stretch * problem.low, problem.stretch * problem.high
+    penalty = problem.penalty.function
+    penalty_nodes = nodes_for(penalty, float(stretched[0].min()), float(stretched[1].max()))
+    concave = bool(surveyed(penalty, penalty_nodes)[:, 4].max() <= 0)
+    return Curves(kind, first, second, concave, response_nodes, loss_nodes, penalty_nodes)
+
+
+def padded_signal_range(problem: Problem) -> tuple[float, float]:
+    """The signal's range, with room for the rounding of its sums."""
+    low, high = problem.signal_range()
+    largest = max(np.abs(problem.low).max(), np.abs(problem.high).max())
+    size = np.abs(problem.offset).max() + np.abs(problem.operator.coefficients).max() * largest
+    margin = float(1e-12 * problem.operator.width**2 * size)
+    return low - margin, high + margin
+
+
+def residual_nodes(problem: Problem, response_nodes: Floats) -> Floats:
+    """The loss's nodes, over every residual that the response's enclosures allow."""
+    heights = surveyed(problem.response.function, response_nodes)[:, 2:4]
+    low, high = problem.y.min() - heights.max(), problem.y.max() - heights.min()
+    margin = 1e-9 * (np.abs(problem.y).max() + np.abs(heights).max())
+    return nodes_for(problem.loss.function, float(low - margin), float(high + margin))
+
+
+def floor_bound(problem: Problem, curves: Curves) -> float:
+    """A lower bound that needs no sweep: each term at its own least."""
+    bound = 0.0
+    if problem.loss.kind == "piecewise":
+        least = surveyed(problem.loss.function, curves.loss_nodes)[:, 2].min()
+        bound += problem.weights.sum() * min(least, 0.0)
+    if problem.penalty.kind == "piecewise":
+        function = problem.penalty.function
+        least = surveyed(function, curves.penalty_nodes)[:, 2].min()
+        bound += problem.length * min(least, 0.0, *function.values)
+    return float(bound * (1 + 1e-9))

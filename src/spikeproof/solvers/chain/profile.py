@@ -1,0 +1,147 @@
+"""The corrected fit term of any response and loss, from interval arithmetic.
+
+A row's term f(s) = w·ρ(y − φ(s)) splits into a part whose second derivative is bounded, convex
+kinks, and jumps. Its profile lists all three for each segment of s, and for each breakpoint of φ
+as a segment of no width.
+"""
+
+import numpy as np
+
+from spikeproof.model.arrays import Floats
+from spikeproof.solvers.chain.curves import Curves
+from spikeproof.solvers.chain.enclosure import (
+    PAD,
+    Range,
+    enclose,
+    largest,
+    locate,
+    segment,
+    times,
+)
+from spikeproof.solvers.compiled import helper
+from spikeproof.solvers.lowered import READING, WEIGHT, Lowered
+from spikeproof.solvers.pieces import END, FIRST_COEFFICIENT, find_piece, piece_value
+
+# Rows of a profile. Segment k spans EDGE[k] to EDGE[k + 1]. BEND_UP_TO and BEND_FROM are running
+# maxima of f″/2 from each end, KINKS a running sum of slope jumps, JUMP_* the steps in f.
+EDGE, BEND_UP_TO, BEND_FROM, KINKS, JUMP_UP, JUMP_DOWN = range(6)
+PROFILE_ROWS = 6
+# Corrections are raised by this factor, far beyond the rounding in computing them.
+INFLATE = 1 + 1e-9
+
+
+@helper
+def _enclose_term(
+    lowered: Lowered, curves: Curves, u: int, piece: int, over: Range
+) -> tuple[Range, Range, float, float, float]:
+    """Over part of one piece of φ: f, f′, the greatest f″, the kinks of the loss, and rounding."""
+    height, slope, bend, height_error = enclose(lowered.response, piece, over)
+    y, weight = lowered.rows[u, READING], lowered.rows[u, WEIGHT]
+    slack = height_error + PAD * (abs(y) + largest(height)) + 1e-250
+    residual = (y - height[1] - slack, y - height[0] + slack)
+    # Where φ turns, it may cross a kink of the loss as often as its degree allows.
+    monotone = slope[0] > 0 or slope[1] < 0
+    crossings = 1 if monotone else (lowered.response.shape[1] - FIRST_COEFFICIENT) >> 2
+    squared, nodes = times(slope, slope), curves.loss_nodes
+    term, rate, most_bend, kinks, error = (np.inf, -np.inf), (np.inf, -np.inf), 0.0, 0.0, 0.0
+    for k in range(locate(nodes, residual[0]), locate(nodes, residual[1]) + 1):
+        index, part = find_piece(lowered.loss, nodes[k + 1]), segment(nodes, k, residual)
+        loss, pull, stiffness, loss_error = enclose(lowered.loss, index, part)
+        fall = times(pull, slope)
+        term = (min(term[0], loss[0]), max(term[1], loss[1]))
+        rate = (min(rate[0], -fall[1]), max(rate[1], -fall[0]))
+        most_bend = max(most_bend, times(stiffness, squared)[1] - times(pull, bend)[0])
+        error = max(error, loss_error + largest(pull) * slack)
+        if part[1] == lowered.loss[index, END]:
+            left = enclose(lowered.loss, index, (part[1], part[1]))
+            right = enclose(lowered.loss, index + 1, (part[1], part[1]))
+            kinks += max(right[1][1] - left[1][0], 0.0) * largest(slope) * crossings
+    scale = (weight, weight)
+    return (
+        times(term, scale),
+        times(rate, scale),
+        weight * most_bend,
+        weight * kinks,
+        weight * error,
+    )
+
+
+@helper
+def _loss_mismatch(lowered: Lowered, curves: Curves) -> float:
+    """By how much, in all, the pieces of the loss fail to meet in floating point."""
+    total, nodes = 0.0, curves.loss_nodes
+    for i in range(len(lowered.loss) - 1):
+        at = lowered.loss[i, END]
+        if nodes[0] < at < nodes[nodes.size - 1]:
+            left = enclose(lowered.loss, i, (at, at))[0]
+            right = enclose(lowered.loss, i + 1, (at, at))[0]
+            total += max(right[1] - left[0], left[1] - right[0])
+    return total
+
+
+@helper
+def build_profile(
+    lowered: Lowered, curves: Curves, u: int, over: Range, blur: float, profile: Floats
+) -> tuple[int, float]:
+    """Fill a row's profile for s in `over`, where a computed s errs by at most `blur`.
+
+    Returns the number of segments, negated if f has a jump, and the allowance for rounding.
+    """
+    nodes, count, allowance, jumps, unseen = curves.response_nodes, 0, 0.0, False, 0.0
+    profile[KINKS, 0] = 0.0
+    for k in range(locate(nodes, over[0]), locate(nodes, over[1]) + 1):
+        piece, part = find_piece(lowered.response, nodes[k + 1]), segment(nodes, k, over)
+        _, rate, bend, kinks, error = _enclose_term(lowered, curves, u, piece, part)
+        allowance = max(allowance, error + largest(rate) * blur)
+        profile[EDGE, count], profile[BEND_FROM, count] = part[0], 0.5 * bend * INFLATE
+        profile[KINKS, count + 1] = profile[KINKS, count] + kinks
+        profile[JUMP_UP, count] = profile[JUMP_DOWN, count] = 0.0
+        count += 1
+        if part[1] == lowered.response[piece, END] and part[1] < over[1]:
+            left = _enclose_term(lowered, curves, u, piece, (part[1], part[1]))
+            right = _enclose_term(lowered, curves, u, piece + 1, (part[1], part[1]))
+            up, down = max(right[0][1] - left[0][0], 0.0), max(left[0][1] - right[0][0], 0.0)
+            if up > 0 and down > 0:
+                unseen, up, down = unseen + max(up, down), 0.0, 0.0
+            jumps |= up + down > 0
+            kinks = max(right[1][1] - left[1][0], 0.0) + left[3] + right[3]
+            profile[EDGE, count], profile[BEND_FROM, count] = part[1], 0.0
+            profile[KINKS, count + 1] = profile[KINKS, count] + kinks
+            profile[JUMP_UP, count], profile[JUMP_DOWN, count] = up, down
+            count += 1
+    profile[EDGE, count] = over[1]
+    running = 0.0
+    for k in range(count):
+        profile[BEND_UP_TO, k] = running = max(running, profile[BEND_FROM, k])
+    for k in range(count - 2, -1, -1):
+        profile[BEND_FROM, k] = max(profile[BEND_FROM, k], profile[BEND_FROM, k + 1])
+    unseen += lowered.rows[u, WEIGHT] * _loss_mismatch(lowered, curves) * max(count, 2)
+    return (-count if jumps else count), allowance + unseen
+
+
+@helper
+def general_term(
+    lowered: Lowered,
+    u: int,
+    profile: Floats,
+    segments: int,
+    s: float,
+    over: Range,
+    variance: float,
+    deviation: float,
+) -> float:
+    """f(s), less its corrections over the range `over` of the cells around s."""
+    count = abs(segments)
+    edges = profile[EDGE][: count + 1]
+    first, last = locate(edges, over[0]), locate(edges, over[1])
+    residual = lowered.rows[u, READING]
+    residual -= piece_value(lowered.response, find_piece(lowered.response, s), s)
+    loss = piece_value(lowered.loss, find_piece(lowered.loss, residual), residual)
+    kinks = (profile[KINKS, last + 1] * INFLATE - profile[KINKS, first]) * deviation
+    if profile[KINKS, last + 1] == profile[KINKS, first]:
+        kinks = PAD * profile[KINKS, first] * deviation
+    correction = min(profile[BEND_UP_TO, last], profile[BEND_FROM, first]) * variance + kinks
+    if segments < 0:
+        for k in range(first, last + 1):
+            correction += profile[JUMP_UP if s > edges[k] else JUMP_DOWN, k] * INFLATE
+    return lowered.rows[u, WEIGHT] * loss - correction

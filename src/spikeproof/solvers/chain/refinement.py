@@ -1,0 +1,152 @@
+"""The loop: sweep, improve the incumbent, drop what is ruled out, split what is too coarse."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from spikeproof.model.arrays import Floats, Integers
+from spikeproof.solvers.chain.block import Chain
+from spikeproof.solvers.chain.budget import Budget
+from spikeproof.solvers.chain.grid import Grid
+from spikeproof.solvers.chain.incumbent import Incumbent
+from spikeproof.solvers.chain.passes import Pass, Plan, plan_pass
+from spikeproof.solvers.chain.refine import Rule, pruned, split, starts_after_split
+from spikeproof.solvers.pieces import END
+
+STALLED = "Rounding keeps the gap open; loosen the tolerance."
+MAX_PASSES = 200
+# Give up after this many passes in a row that each take less than a twentieth off the gap.
+MAX_IDLE_PASSES = 12
+# A pass that can afford less than this share of the splits it needs is not worth making.
+LEAST_USEFUL_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Stop once value − bound ≤ tolerance · max(|value|, scale).
+
+    With a `rise`, keep every point within that much of the best, and go on until no live cell's
+    correction is above `resolution`.
+    """
+
+    tolerance: float
+    scale: float
+    rise: float = 0.0
+    resolution: float = math.inf
+    trim: bool = True
+
+    def allowed(self, value: float) -> float:
+        """The gap that ends the loop."""
+        return self.tolerance * max(abs(value), self.scale)
+
+
+class Refinement:
+    """`bound` is valid after every pass, and `grid` holds every point that may still matter."""
+
+    def __init__(
+        self, chain: Chain, grid: Grid, best: Incumbent, goal: Goal, budget: Budget
+    ) -> None:
+        self.chain, self.grid, self.best, self.goal, self.budget = chain, grid, best, goal, budget
+        self.plan = plan_pass(chain, grid.starts, budget.memory)
+        self.bound = -math.inf
+        self.reason = ""
+        self._polished = b""
+
+    @property
+    def closed(self) -> bool:
+        """Whether the gap is within the goal's tolerance."""
+        return self.best.value - self.bound <= self.goal.allowed(self.best.value)
+
+    def passes(self) -> Iterator[Grid]:
+        """Make passes, yielding each one's grid once its bound counts. If the goal is not
+        reached, `reason` says why."""
+        budget, idle = self.budget, 0
+        self.reason = budget.halted() or budget.refusal(self.plan.work, self.plan.memory)
+        for _ in range(MAX_PASSES):
+            if self.reason:
+                return
+            current, gap = Pass(self.chain, self.grid, self.plan, budget), self._gap()
+            bound = current.bound()
+            if budget.halt[0]:
+                break
+            # Whatever earlier passes dropped was worse than an incumbent, and so than this one.
+            self.bound = max(self.bound, min(bound, self.best.value))
+            yield self.grid
+            if self.closed and not self.goal.rise:
+                return
+            marginals, corrections, path = current.marginals()
+            del current
+            if budget.halt[0]:
+                break
+            self._improve(path, bound)
+            if self.closed and not self.goal.rise:
+                return
+            idle = idle + 1 if self._gap() > 0.95 * gap else 0
+            if not self._refine(marginals, corrections, path, bound) or idle > MAX_IDLE_PASSES:
+                break
+            self.reason = budget.halted()
+        self.reason = self.reason or budget.halted() or ("" if self.closed else STALLED)
+
+    def run(self) -> "Refinement":
+        """Make all the passes."""
+        for _ in self.passes():
+            pass
+        return self
+
+    def _gap(self) -> float:
+        return self.best.value - self.bound
+
+    def _improve(self, path: Floats, bound: float) -> None:
+        """Polish the path, unless it is the artefact of a coarse grid or a repeat of the last."""
+        best = self.best
+        if best.value - bound > 10 * abs(best.value) and self.plan.work < 1e4 * path.size:
+            return
+        pieces = best.lowered.penalty[:, END].searchsorted(path) + 0.5 * (path == 0)
+        if pieces.tobytes() == self._polished:
+            before = best.value
+            best.offer(path)
+            if best.value == before:
+                return
+        self._polished = pieces.tobytes()
+        best.polish(path)
+
+    def _refine(self, marginals: Floats, corrections: Floats, path: Floats, bound: float) -> bool:
+        """Move on to the next grid; False if there is no better one."""
+        goal, chain, value = self.goal, self.chain, self.best.value
+        # The gap is the sum of the corrections along one path, and its zeros pay none.
+        floor = max(0.5 * goal.allowed(value), 1e-15 * abs(value)) / max(np.count_nonzero(path), 1)
+        ends_inside = isinstance(chain.leaving, np.ndarray)
+        stop = int(chain.lowered.oldest[-1]) if ends_inside else chain.lowered.length
+        threshold = max(value + goal.rise, bound)
+        rule = Rule(
+            threshold, bound, floor or 1e-300, goal.resolution, goal.trim, chain.first, stop
+        )
+        grid, urgency = pruned(chain.lowered, self.grid, marginals, corrections, rule)
+        if not np.diff(grid.starts).all():
+            return False
+        self.grid, most = grid, float(urgency.max())
+        if self.closed and most <= 1:
+            return False
+        # If no cell seems to need it, the estimates were too low: split the neediest anyway.
+        cells = np.flatnonzero(urgency > min(1.0, most / 4))
+        cells, self.plan = self._affordable(cells, urgency)
+        self.grid = split(grid, cells)
+        if self.grid.points.size - grid.points.size < cells.size:
+            self.plan = plan_pass(chain, self.grid.starts, self.budget.memory)
+        return not self.reason
+
+    def _affordable(self, cells: Integers, urgency: Floats) -> tuple[Integers, Plan]:
+        """The most urgent of these cells that the budget lets us split."""
+        budget, wanted = self.budget, cells.size
+        while True:
+            plan = plan_pass(self.chain, starts_after_split(self.grid, cells), budget.memory)
+            refusal = budget.refusal(plan.work, plan.memory)
+            if not refusal:
+                return cells, plan
+            if cells.size <= LEAST_USEFUL_SHARE * wanted:
+                self.reason = refusal
+                return cells[:0], plan
+            ranked = np.argsort(urgency[cells], kind="stable")
+            cells = np.sort(cells[ranked[cells.size // 8 + 1 :]])

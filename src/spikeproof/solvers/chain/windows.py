@@ -1,0 +1,105 @@
+"""Learning the grids of a long signal in short, overlapping windows.
+
+Pruning compares against the gap of everything being solved, so it bites sooner in a window. A
+window only chooses where grid points go: its grid keeps every cell, and the proof is one pass
+over the whole signal.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from spikeproof.model.arrays import Floats
+from spikeproof.solvers.chain.block import Chain
+from spikeproof.solvers.chain.budget import Budget
+from spikeproof.solvers.chain.grid import Grid, first_grid, join_grids, whole_grid
+from spikeproof.solvers.chain.incumbent import Incumbent
+from spikeproof.solvers.chain.refinement import Goal, Refinement
+from spikeproof.solvers.lowered import FIRST_ENTRY
+
+WINDOW = 512
+# A window reaches this many row widths past its own unknowns, on each side.
+MARGIN_WIDTHS = 8
+# A section, the unit of parallel work, has this many windows.
+SECTION_WINDOWS = 4
+
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+
+
+@dataclass(frozen=True)
+class Section:
+    """Unknowns first ≤ t < stop of `chain`, which also holds their margins."""
+
+    chain: Chain
+    x: Floats
+    first: int
+    stop: int
+    goal: Goal
+    budget: Budget
+
+
+def margin_of(chain: Chain) -> int:
+    """How far a window reaches past its own unknowns."""
+    return MARGIN_WIDTHS * (chain.lowered.rows.shape[1] - FIRST_ENTRY)
+
+
+def covering_grid(chain: Chain, best: Incumbent, goal: Goal, budget: Budget) -> Grid:
+    """Solve a chain, and return one grid of all the points that its passes used."""
+    start = first_grid(chain.lowered)
+    refinement = Refinement(chain, start, best, replace(goal, trim=False), budget)
+    grids = [start, *refinement.passes()]
+    owners = np.concatenate([grid.owners() for grid in grids])
+    return whole_grid(owners, np.concatenate([grid.points for grid in grids]), best.x.size)
+
+
+def learn_section(section: Section) -> tuple[Grid, Floats, float]:
+    """The grid and best point of a section's own unknowns, and the terms that they took."""
+    whole, margin = section.chain, margin_of(section.chain)
+    budget, grids, points = section.budget, [], []
+    for first in range(section.first, section.stop, WINDOW):
+        stop = min(first + WINDOW, section.stop)
+        lead, end = max(first - margin, 0), min(stop + margin, whole.lowered.length)
+        chain = Chain(whole.lowered.window(lead, end), whole.curves)
+        best = Incumbent(chain.lowered, section.x[lead:end])
+        grid = covering_grid(chain, best, section.goal, budget)
+        grids.append(grid.window(first - lead, stop - lead))
+        points.append(best.x[first - lead : stop - lead])
+    return join_grids(grids), np.concatenate(points), budget.spent
+
+
+def learn_in_windows(
+    chain: Chain, x: Floats, goal: Goal, budget: Budget, mapper: Mapper | None
+) -> Iterator[tuple[Grid, Floats]]:
+    """Yield the grid and best point of each section in turn, until the budget halts."""
+    length, margin, span = chain.lowered.length, margin_of(chain), WINDOW * SECTION_WINDOWS
+    # Windows aim lower than the whole, which leaves room for their seams.
+    goal = replace(goal, tolerance=0.7 * goal.tolerance, scale=goal.scale * WINDOW / length)
+    work = 0.5 * (budget.work - budget.spent) / length
+
+    def sections() -> Iterator[Section]:
+        for first in range(0, length, span):
+            stop = min(first + span, length)
+            lead, end = max(first - margin, 0), min(stop + margin, length)
+            part = Chain(chain.lowered.window(lead, end), chain.curves)
+            share = Budget(budget.memory / 4, work * (stop - first), halt=budget.halt)
+            yield Section(part, x[lead:end], first - lead, stop - lead, goal, share)
+
+    with ThreadPoolExecutor(budget.threads) as pool:
+
+        def locally(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+            for future in [pool.submit(function, item) for item in items]:
+                while wait([future], timeout=0.02).not_done:
+                    budget.halted()
+                yield future.result()
+
+        try:
+            for grid, points, spent in (mapper or locally)(learn_section, sections()):
+                budget.spent += spent
+                yield grid, points
+                if budget.halted():
+                    return
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
