@@ -6,7 +6,7 @@ import numpy as np
 
 from spikeproof.model.arrays import Floats, Integers
 from spikeproof.model.problem import Problem
-from spikeproof.solvers.compiled import helper, kernel
+from spikeproof.solvers.compiled import inline, kernel
 from spikeproof.solvers.pieces import piece_table, value
 
 READING, WEIGHT, OFFSET, FIRST_ENTRY = range(4)
@@ -68,7 +68,7 @@ def _schedule(spans: Integers, length: int) -> tuple[Integers, Integers]:
     return ending, np.minimum(needed[ending], np.maximum(np.arange(-1, length), 0))
 
 
-@helper
+@inline
 def signal(lowered: Lowered, u: int, x: Floats) -> float:
     """offset + (A x) in row u."""
     start = lowered.spans[u, START]
@@ -78,7 +78,7 @@ def signal(lowered: Lowered, u: int, x: Floats) -> float:
     return total
 
 
-@helper
+@inline
 def fit(lowered: Lowered, u: int, s: float) -> float:
     """Row u's term of J, at the signal s."""
     residual = lowered.rows[u, READING] - value(lowered.response, s)

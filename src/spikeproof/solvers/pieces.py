@@ -12,7 +12,7 @@ from numpy.polynomial import polynomial
 
 from spikeproof.model.arrays import Floats
 from spikeproof.model.piecewise import Piecewise
-from spikeproof.solvers.compiled import helper
+from spikeproof.solvers.compiled import inline
 
 END, VALUE, FIRST_COEFFICIENT = 0, 1, 2
 TOP, BOTTOM, SLOPE_TOP, BEND_TOP = range(4)
@@ -43,7 +43,7 @@ def _quotient_rule(top: np.ndarray, bottom: np.ndarray, power: int) -> np.ndarra
     return polynomial.polysub(rise, power * polynomial.polymul(top, polynomial.polyder(bottom)))
 
 
-@helper
+@inline
 def find_piece(table: Floats, x: float) -> int:
     """The piece that holds x; at a breakpoint, the one on the left."""
     piece = 0
@@ -52,7 +52,7 @@ def find_piece(table: Floats, x: float) -> int:
     return piece
 
 
-@helper
+@inline
 def horner(table: Floats, piece: int, which: int, x: float) -> float:
     """One of a piece's four polynomials at x."""
     size = (table.shape[1] - FIRST_COEFFICIENT) >> 2
@@ -63,20 +63,20 @@ def horner(table: Floats, piece: int, which: int, x: float) -> float:
     return total
 
 
-@helper
+@inline
 def piece_value(table: Floats, piece: int, x: float) -> float:
     """A piece's formula at x."""
     return horner(table, piece, np.int64(TOP), x) / horner(table, piece, np.int64(BOTTOM), x)
 
 
-@helper
+@inline
 def value(table: Floats, x: float) -> float:
     """The function at x."""
     piece = find_piece(table, x)
     return table[piece, VALUE] if table[piece, END] == x else piece_value(table, piece, x)
 
 
-@helper
+@inline
 def piece_derivatives(table: Floats, piece: int, x: float) -> tuple[float, float]:
     """The first and second derivatives of a piece at x."""
     inverse = 1.0 / horner(table, piece, np.int64(BOTTOM), x)

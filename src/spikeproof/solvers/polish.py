@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from spikeproof.model.arrays import Floats, Integers
 from spikeproof.model.problem import Problem
-from spikeproof.solvers.compiled import helper, kernel
+from spikeproof.solvers.compiled import helper, inline, kernel
 from spikeproof.solvers.lowered import (
     FIRST_ENTRY,
     HIGH,
@@ -73,7 +73,7 @@ def _polish(
             return
 
 
-@helper
+@inline
 def _fit_derivatives(lowered: Lowered, u: int, s: float) -> tuple[float, float, float]:
     """f′, f″, and a positive stand-in for f″ that sets the scale of the damping."""
     piece = find_piece(lowered.response, s)

@@ -7,7 +7,7 @@ import numpy as np
 from spikeproof.errors import InputError
 from spikeproof.model.arrays import Floats
 from spikeproof.model.piecewise import Piecewise
-from spikeproof.solvers.compiled import helper, kernel
+from spikeproof.solvers.compiled import helper, inline, kernel
 from spikeproof.solvers.pieces import (
     BEND_TOP,
     BOTTOM,
@@ -33,14 +33,14 @@ MAX_NODES = 4096
 Range = tuple[float, float]
 
 
-@helper
+@inline
 def times(a: Range, b: Range) -> Range:
     """The product of two intervals."""
     p, q, r, s = a[0] * b[0], a[0] * b[1], a[1] * b[0], a[1] * b[1]
     return min(min(p, q), min(r, s)), max(max(p, q), max(r, s))
 
 
-@helper
+@inline
 def largest(a: Range) -> float:
     """The largest magnitude in an interval."""
     return max(-a[0], a[1])
@@ -76,15 +76,20 @@ def enclose(table: Floats, piece: int, over: Range) -> tuple[Range, Range, Range
     return height, slope, bend, (top_error + largest(height) * bottom_error) * largest(inverse)
 
 
-@helper
+@inline
 def value_below(table: Floats, piece: int, x: float) -> float:
     """A number no larger than a piece's formula at x, or within rounding of x."""
-    bottom, _ = _polynomial(table, piece, np.int64(BOTTOM), (x, x))
-    top, _ = _polynomial(table, piece, np.int64(TOP), (x, x))
-    return times(top, (1 / bottom[1], 1 / bottom[0]))[0]
+    size = (table.shape[1] - FIRST_COEFFICIENT) >> 2
+    top = bottom = top_size = bottom_size = 0.0
+    for k in range(FIRST_COEFFICIENT + size - 1, FIRST_COEFFICIENT - 1, -1):
+        top, bottom = top * x + table[piece, k], bottom * x + table[piece, k + size]
+        top_size = top_size * abs(x) + abs(table[piece, k])
+        bottom_size = bottom_size * abs(x) + abs(table[piece, k + size])
+    inverse = 1 / bottom
+    return top * inverse - PAD * (top_size + abs(top * inverse) * bottom_size) * abs(inverse)
 
 
-@helper
+@inline
 def point_below(table: Floats, x: float) -> float:
     """A number no larger than the function at x, nor than its limits there."""
     piece = find_piece(table, x)
@@ -94,7 +99,7 @@ def point_below(table: Floats, x: float) -> float:
     return below
 
 
-@helper
+@inline
 def locate(nodes: Floats, x: float) -> int:
     """The first segment between nodes that reaches x."""
     first, count = 0, nodes.size - 1
@@ -105,7 +110,7 @@ def locate(nodes: Floats, x: float) -> int:
     return first
 
 
-@helper
+@inline
 def segment(nodes: Floats, k: int, over: Range) -> Range:
     """Segment k, cut to `over`."""
     return max(nodes[k], over[0]), min(nodes[k + 1], over[1])

@@ -18,7 +18,7 @@ from spikeproof.solvers.chain.enclosure import (
     segment,
     times,
 )
-from spikeproof.solvers.compiled import helper
+from spikeproof.solvers.compiled import helper, inline
 from spikeproof.solvers.lowered import READING, WEIGHT, Lowered
 from spikeproof.solvers.pieces import END, FIRST_COEFFICIENT, find_piece, piece_value
 
@@ -119,7 +119,7 @@ def build_profile(
     return (-count if jumps else count), allowance + unseen
 
 
-@helper
+@inline
 def general_term(
     lowered: Lowered,
     u: int,

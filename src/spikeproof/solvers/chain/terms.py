@@ -21,7 +21,7 @@ from spikeproof.solvers.chain.grid import (
     VARIANCE_CHARGE,
 )
 from spikeproof.solvers.chain.profile import INFLATE, build_profile, general_term
-from spikeproof.solvers.compiled import helper
+from spikeproof.solvers.compiled import helper, inline
 from spikeproof.solvers.lowered import FIRST_ENTRY, OFFSET, READING, START, STOP, WEIGHT, Lowered
 
 Sums = tuple[float, float, float, float, float]
@@ -31,14 +31,14 @@ Sums = tuple[float, float, float, float, float]
 CHECKER_MARGIN = 0.01
 
 
-@helper
+@inline
 def entry(lowered: Lowered, u: int, t: int) -> float:
     """A[u, t], for t no later than the row's last unknown."""
     start = lowered.spans[u, START]
     return lowered.rows[u, FIRST_ENTRY + t - start] if t >= start else 0.0
 
 
-@helper
+@inline
 def add_point(sums: Sums, h: float, knots: Floats, p: int) -> Sums:
     """The sums, with grid point p under the entry h. A negative entry swaps the range's ends."""
     left, right = h * knots[p, LEFT], h * knots[p, RIGHT]
@@ -91,7 +91,7 @@ def prepare_row(
     return (offset, offset - blur, offset + blur, 0.0, 0.0), segments, allowance + 1e-250
 
 
-@helper
+@inline
 def add_terms(
     lowered: Lowered,
     curves: Curves,
@@ -110,14 +110,28 @@ def add_terms(
     elif curves.kind == CLIP:
         _add_clip(y, weight, curves.first, curves.second, allowance, sums, shift, total)
     else:
-        for i in range(total.size):
-            s, over = sums[0, i] + shift[0], (sums[1, i] + shift[1], sums[2, i] + shift[2])
-            variance, deviation = sums[3, i] + shift[3], sums[4, i] + shift[4]
-            term = general_term(lowered, u, profile, segments, s, over, variance, deviation)
-            total[i] += term - allowance
+        _add_general(lowered, u, profile, segments, allowance, sums, shift, total)
 
 
 @helper
+def _add_general(
+    lowered: Lowered,
+    u: int,
+    profile: Floats,
+    segments: int,
+    allowance: float,
+    sums: Floats,
+    shift: Sums,
+    total: Floats,
+) -> None:
+    for i in range(total.size):
+        s, over = sums[0, i] + shift[0], (sums[1, i] + shift[1], sums[2, i] + shift[2])
+        variance, deviation = sums[3, i] + shift[3], sums[4, i] + shift[4]
+        term = general_term(lowered, u, profile, segments, s, over, variance, deviation)
+        total[i] += term - allowance
+
+
+@inline
 def _add_saturation(
     y: float,
     weight: float,
@@ -148,7 +162,7 @@ def _add_saturation(
         total[i] += weight * residual * residual - (bend * (sums[3, i] + shift[3]) + allowance)
 
 
-@helper
+@inline
 def _add_clip(
     y: float,
     weight: float,
@@ -159,7 +173,7 @@ def _add_clip(
     shift: Sums,
     total: Floats,
 ) -> None:
-    """f″/2 is w between floor and level, and 0 outside. A reading beyond one makes a convex kink."""
+    """f″/2 is w between floor and level, and 0 outside. A reading past one adds a convex kink."""
     bend = weight * INFLATE
     kink_at = level if y > level else floor
     kink = 2 * bend * max(max(y - level, floor - y), 0.0)
