@@ -31,6 +31,11 @@ class Lowered(NamedTuple):
         """The number of unknowns."""
         return len(self.unknowns)
 
+    @property
+    def width(self) -> int:
+        """The most unknowns that a row can touch."""
+        return self.rows.shape[1] - FIRST_ENTRY
+
     def window(self, first: int, stop: int) -> "Lowered":
         """Unknowns first ≤ t < stop, with the rows that lie wholly among them."""
         rows = np.arange(self.ending[first], self.ending[stop])

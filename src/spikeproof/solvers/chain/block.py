@@ -9,7 +9,7 @@ from spikeproof.model.arrays import Flags, Floats, Integers
 from spikeproof.solvers.chain.curves import GENERAL, Curves
 from spikeproof.solvers.chain.grid import Grid, knots_of
 from spikeproof.solvers.chain.profile import PROFILE_ROWS
-from spikeproof.solvers.chain.refine import estimate_corrections
+from spikeproof.solvers.chain.refine import Findings, estimate_corrections
 from spikeproof.solvers.chain.sweep import (
     BACKWARD,
     FORWARD,
@@ -20,6 +20,7 @@ from spikeproof.solvers.chain.sweep import (
     min_marginals,
     sweep,
 )
+from spikeproof.solvers.chain.terms import SUMS
 from spikeproof.solvers.lowered import Lowered
 
 
@@ -55,7 +56,8 @@ class Sizes(NamedTuple):
     @property
     def workspace_bytes(self) -> float:
         """The size of one thread's workspace."""
-        return 8.0 * ((5 * self.rows + 2) * self.vector + self.rows * PROFILE_ROWS * self.segments)
+        vectors = (SUMS * self.rows + 2) * self.vector
+        return 8.0 * (vectors + self.rows * PROFILE_ROWS * self.segments)
 
 
 def sizes_of(chain: Chain, starts: Integers) -> Sizes:
@@ -68,7 +70,7 @@ def sizes_of(chain: Chain, starts: Integers) -> Sizes:
 
 
 class Block:
-    """A chain on a grid. Call `forward` and `backward`, in any order or at once, then `conclude`."""
+    """A chain on a grid. Call `forward` and `backward`, at once if you like, then `conclude`."""
 
     def __init__(self, chain: Chain, grid: Grid, halt: Flags, sizes: Sizes | None = None) -> None:
         self.chain, self.grid, self.halt = chain, grid, halt
@@ -98,20 +100,18 @@ class Block:
         self._sweep(self.behind, self.ranges, BACKWARD, self._workspace(), self.behind)
         return self.message(self.behind, self.chain.first)
 
-    def conclude(self, marginals: Floats, corrections: Floats) -> Floats:
-        """Write the min-marginals, add to the corrections, and return a best path."""
-        lowered, curves, first = self.chain[:3]
-        min_marginals(self.grid.starts, first, self.ahead, self.behind, self.places, marginals)
+    def conclude(self, found: Findings) -> None:
+        """Fill in the findings, from both sweeps' messages."""
+        (lowered, curves, first), grid = self.chain[:3], self.grid
+        min_marginals(grid.starts, first, self.ahead, self.behind, self.places, found.marginals)
         length, ranges = lowered.length, self.ranges.copy()
         state = int((self.message(self.ahead, length) + self.message(self.behind, length)).argmin())
         for t in range(length - 1, lowered.oldest[length] - 1, -1):
             state, digit = divmod(state, int(ranges[1, t] - ranges[0, t]))
             ranges[:2, t] = ranges[0, t] + digit, ranges[0, t] + digit + 1
         self._sweep(self.ahead, ranges, WALK_BACK, self.space, self.behind)
-        estimate_corrections(
-            lowered, curves, self.grid, self.knots, first, ranges[0], self.space, corrections
-        )
-        return self.grid.points[ranges[0]]
+        estimate_corrections(lowered, curves, grid, self.knots, first, ranges[0], self.space, found)
+        found.path[:] = (grid.lows[ranges[0]] + grid.highs[ranges[0]]) / 2
 
     def _sweep(
         self, messages: Floats, ranges: Integers, mode: int, space: Workspace, spare: Floats
@@ -122,8 +122,9 @@ class Block:
     def _workspace(self) -> Workspace:
         _, _, vector, rows, segments = self.sizes
         # Zeros, since surplus lanes are computed on, and stray subnormal numbers would be slow.
-        buffer = np.zeros((5 * rows + 2) * vector + LANES)
+        buffer = np.zeros((SUMS * rows + 2) * vector + LANES)
         skip = -buffer.__array_interface__["data"][0] % (8 * LANES) // 8
         lines = buffer[skip : skip + buffer.size - LANES].reshape(-1, vector)
-        profiles, shifts = np.empty((rows, PROFILE_ROWS, segments)), np.empty((rows, 7))
-        return Workspace(lines[2:].reshape(rows, 5, vector), profiles, shifts, lines[:2], self.halt)
+        profiles, shifts = np.empty((rows, PROFILE_ROWS, segments)), np.empty((rows, SUMS + 2))
+        sums = lines[2:].reshape(rows, SUMS, vector)
+        return Workspace(sums, profiles, shifts, lines[:2], self.halt)

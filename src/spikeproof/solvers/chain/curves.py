@@ -13,26 +13,37 @@ GENERAL, CLIP, SATURATION = range(3)
 
 
 class Curves(NamedTuple):
-    """Nodes are as in `nodes_for`. `first` and `second` are floor and level, or chi and gain."""
+    """Nodes are as in `nodes_for`. `first` and `second` are floor and level, or chi and gain.
+
+    `kind` chooses the row kernel. `shape` is the response's own kind if a row's term is sure to
+    fall to one least value and rise again, which boxes rely on, and GENERAL otherwise.
+    """
 
     kind: int
+    shape: int
     first: float
     second: float
     penalty_is_concave: bool  # within each piece
+    penalty_jumps_at_zero: bool
     response_nodes: Floats
     loss_nodes: Floats
     penalty_nodes: Floats
 
+    @property
+    def takes_boxes(self) -> bool:
+        """Whether a grid may hold boxes."""
+        return self.shape != GENERAL
+
 
 def describe(problem: Problem, specialise: bool = True) -> Curves:
     """Choose the row kernel and place the nodes."""
-    response, square = problem.response, problem.loss.kind == "square"
-    given = response.parameters
-    kind, first, second = GENERAL, 0.0, 0.0
-    if specialise and square and response.kind == "saturation":
-        kind, first, second = SATURATION, given["chi"], given.get("gain", 1.0)
-    elif specialise and square and response.kind in ("linear", "clip"):
-        kind, first, second = CLIP, given.get("floor", -np.inf), given.get("level", np.inf)
+    response, given = problem.response, problem.response.parameters
+    shape, first, second = CLIP, given.get("floor", -np.inf), given.get("level", np.inf)
+    if "piecewise" in (response.kind, problem.loss.kind):
+        shape = GENERAL
+    elif response.kind == "saturation":
+        shape, first, second = SATURATION, given["chi"], given.get("gain", 1.0)
+    kind = shape if specialise and problem.loss.kind == "square" else GENERAL
     response_nodes = loss_nodes = np.zeros(2)
     if kind == GENERAL:
         response_nodes = nodes_for(response.function, *padded_signal_range(problem), True)
@@ -41,7 +52,10 @@ def describe(problem: Problem, specialise: bool = True) -> Curves:
     penalty = problem.penalty.function
     penalty_nodes = nodes_for(penalty, float(stretched[0].min()), float(stretched[1].max()))
     concave = bool(surveyed(penalty, penalty_nodes)[:, 4].max() <= 0)
-    return Curves(kind, first, second, concave, response_nodes, loss_nodes, penalty_nodes)
+    at_zero = [penalty.piece(i, 0.0) for i, _, _ in penalty.intervals(0.0, 0.0)]
+    jumps = bool(np.max(at_zero) > penalty(0.0))
+    nodes = response_nodes, loss_nodes, penalty_nodes
+    return Curves(kind, shape, first, second, concave, jumps, *nodes)
 
 
 def padded_signal_range(problem: Problem) -> tuple[float, float]:

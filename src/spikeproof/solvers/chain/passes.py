@@ -10,12 +10,13 @@ from spikeproof.model.arrays import Floats, Integers
 from spikeproof.solvers.chain.block import Block, Chain, Sizes, sizes_of
 from spikeproof.solvers.chain.budget import Budget
 from spikeproof.solvers.chain.grid import Grid
+from spikeproof.solvers.chain.refine import Findings
 from spikeproof.solvers.chain.sweep import SHRINK
 
 # A block has at most this many steps, which keeps a long signal's working arrays small.
 BLOCK_STEPS = 4096
-# A grid point's share of the grids, marginals and corrections of a pass.
-BYTES_PER_POINT = 30
+# A knot's share of the grids, marginals and corrections of a pass.
+BYTES_PER_KNOT = 40
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ def plan_pass(chain: Chain, starts: Integers, memory: float) -> Plan:
     """One block if it fits. Otherwise only the messages between blocks are kept, and each block
     is swept a second time."""
     sizes, length = sizes_of(chain, starts), chain.lowered.length
-    fixed = 2 * sizes.workspace_bytes + BYTES_PER_POINT * float(starts[-1])
+    fixed = 2 * sizes.workspace_bytes + BYTES_PER_KNOT * float(starts[-1])
     whole = 16 * float(sizes.states.sum())
     if fixed + whole <= memory and length <= BLOCK_STEPS:
         return Plan(sizes, [chain.first, length], 2 * sizes.work, fixed + whole)
@@ -81,21 +82,20 @@ class Pass:
         if half:
             self._carry(self.spans[half:], self.spans[:half])
 
-    def marginals(self) -> tuple[Floats, Floats, Floats]:
-        """After `bound`: each point's min-marginal, each cell's correction, and a best path."""
-        marginals, corrections = np.zeros(self.grid.points.size), np.zeros(self.grid.points.size)
+    def findings(self) -> Findings:
+        """After `bound`: the min-marginals, a best path and the rest."""
+        found = Findings.blank(self.grid)
         if self.whole is not None:
-            return marginals, corrections, self.whole.conclude(marginals, corrections)
+            self.whole.conclude(found)
+            return found
         self.finish_messages()
-        path, starts = np.zeros(self.chain.lowered.length), self.grid.starts
         for first, stop in self.spans:
             if self.budget.halted():
                 break
             block, lead = self._block(first, stop)
             self._sweep_both(block, first, stop)
-            mine = slice(starts[lead], starts[stop])
-            path[lead:stop] = block.conclude(marginals[mine], corrections[mine])
-        return marginals, corrections, path
+            block.conclude(found.window(self.grid, lead, stop))
+        return found
 
     def _block(self, first: int, stop: int) -> tuple[Block, int]:
         chain, lead = self.chain.steps(first, stop)

@@ -9,10 +9,10 @@ import numpy as np
 from spikeproof.model.arrays import Floats, Integers
 from spikeproof.solvers.chain.block import Chain
 from spikeproof.solvers.chain.budget import Budget
-from spikeproof.solvers.chain.grid import Grid
+from spikeproof.solvers.chain.grid import TO_CELL, Grid, split
 from spikeproof.solvers.chain.incumbent import Incumbent
-from spikeproof.solvers.chain.passes import Pass, Plan, plan_pass
-from spikeproof.solvers.chain.refine import Rule, pruned, split, starts_after_split
+from spikeproof.solvers.chain.passes import Pass, plan_pass
+from spikeproof.solvers.chain.refine import Findings, Rule, pruned
 from spikeproof.solvers.pieces import END
 
 STALLED = "Rounding keeps the gap open; loosen the tolerance."
@@ -21,6 +21,9 @@ MAX_PASSES = 200
 MAX_IDLE_PASSES = 12
 # A pass that can afford less than this share of the splits it needs is not worth making.
 LEAST_USEFUL_SHARE = 0.05
+# While a pass takes fewer terms an unknown than this, its fixed costs matter more than its size,
+# so cells that are this many times too coarse are cut in four.
+CHEAP_TERMS, URGENT = 2e4, 8.0
 
 
 @dataclass(frozen=True)
@@ -76,15 +79,15 @@ class Refinement:
             yield self.grid
             if self.closed and not self.goal.rise:
                 return
-            marginals, corrections, path = current.marginals()
+            found = current.findings()
             del current
             if budget.halt[0]:
                 break
-            self._improve(path, bound)
+            self._improve(found.path, bound)
             if self.closed and not self.goal.rise:
                 return
             idle = idle + 1 if self._gap() > 0.95 * gap else 0
-            if not self._refine(marginals, corrections, path, bound) or idle > MAX_IDLE_PASSES:
+            if not self._refine(found, bound) or idle > MAX_IDLE_PASSES:
                 break
             self.reason = budget.halted()
         self.reason = self.reason or budget.halted() or ("" if self.closed else STALLED)
@@ -112,41 +115,56 @@ class Refinement:
         self._polished = pieces.tobytes()
         best.polish(path)
 
-    def _refine(self, marginals: Floats, corrections: Floats, path: Floats, bound: float) -> bool:
+    def _refine(self, found: Findings, bound: float) -> bool:
         """Move on to the next grid; False if there is no better one."""
-        goal, chain, value = self.goal, self.chain, self.best.value
-        # The gap is the sum of the corrections along one path, and its zeros pay none.
-        floor = max(0.5 * goal.allowed(value), 1e-15 * abs(value)) / max(np.count_nonzero(path), 1)
-        ends_inside = isinstance(chain.leaving, np.ndarray)
-        stop = int(chain.lowered.oldest[-1]) if ends_inside else chain.lowered.length
-        threshold = max(value + goal.rise, bound)
-        rule = Rule(
-            threshold, bound, floor or 1e-300, goal.resolution, goal.trim, chain.first, stop
-        )
-        grid, urgency = pruned(chain.lowered, self.grid, marginals, corrections, rule)
-        if not np.diff(grid.starts).all():
+        chain, value = self.chain, self.best.value
+        rule, gaps = self._rule(found, bound), self._local_gaps(found, bound)
+        grid, urgency, ripe = pruned(chain.lowered, chain.curves, self.grid, found, gaps, rule)
+        if (grid.starts[1:] == grid.starts[:-1]).any():
             return False
         self.grid, most = grid, float(urgency.max())
         if self.closed and most <= 1:
             return False
-        # If no cell seems to need it, the estimates were too low: split the neediest anyway.
-        cells = np.flatnonzero(urgency > min(1.0, most / 4))
-        cells, self.plan = self._affordable(cells, urgency)
-        self.grid = split(grid, cells)
-        if self.grid.points.size - grid.points.size < cells.size:
-            self.plan = plan_pass(chain, self.grid.starts, self.budget.memory)
+        # If nothing seems to need it, the estimates were too low: split the neediest anyway.
+        cuts = (urgency > min(1.0, most / 4)).astype(np.int64)
+        cuts[ripe] *= TO_CELL
+        if self.plan.work < CHEAP_TERMS * gaps.size and value - bound < 0.1 * abs(value):
+            cuts[grid.joined & (urgency > URGENT)] = 3
+        refusal = self._adopt(split(grid, cuts))
+        if refusal:
+            self._ration(grid, cuts, urgency, refusal)
         return not self.reason
 
-    def _affordable(self, cells: Integers, urgency: Floats) -> tuple[Integers, Plan]:
-        """The most urgent of these cells that the budget lets us split."""
-        budget, wanted = self.budget, cells.size
-        while True:
-            plan = plan_pass(self.chain, starts_after_split(self.grid, cells), budget.memory)
-            refusal = budget.refusal(plan.work, plan.memory)
-            if not refusal:
-                return cells, plan
-            if cells.size <= LEAST_USEFUL_SHARE * wanted:
-                self.reason = refusal
-                return cells[:0], plan
-            ranked = np.argsort(urgency[cells], kind="stable")
-            cells = np.sort(cells[ranked[cells.size // 8 + 1 :]])
+    def _rule(self, found: Findings, bound: float) -> Rule:
+        goal, chain, value = self.goal, self.chain, self.best.value
+        # The gap is the sum of the corrections along one path, and its zeros pay none.
+        floor = max(0.5 * goal.allowed(value), 1e-15 * abs(value), 1e-280)
+        floor /= max(np.count_nonzero(found.path), 1)
+        ends_inside = isinstance(chain.leaving, np.ndarray)
+        stop = int(chain.lowered.oldest[-1]) if ends_inside else chain.lowered.length
+        threshold = max(value + goal.rise, bound)
+        return Rule(threshold, bound, floor, goal.resolution, goal.trim, chain.first, stop)
+
+    def _local_gaps(self, found: Findings, bound: float) -> Floats:
+        """The part of the gap that arises within a row's width of each unknown."""
+        reach, length = self.chain.lowered.width, found.steps.size
+        shortfall = self.best.steps - found.steps
+        shortfall[: self.chain.first] = 0.0
+        nearby = np.convolve(shortfall, np.ones(2 * reach + 1))[reach : reach + length]
+        return np.maximum(nearby, (self.best.value - bound) / length) + self.goal.rise
+
+    def _adopt(self, grid: Grid) -> str:
+        """Make this the next pass's grid, and say why the budget refuses it, if it does."""
+        self.grid, self.plan = grid, plan_pass(self.chain, grid.starts, self.budget.memory)
+        return self.budget.refusal(self.plan.work, self.plan.memory)
+
+    def _ration(self, grid: Grid, cuts: Integers, urgency: Floats, refusal: str) -> None:
+        """Make only the most urgent of these cuts, as many as the budget allows."""
+        wanted = np.flatnonzero(cuts)
+        wanted = wanted[np.argsort(-urgency[wanted], kind="stable")]
+        kept = wanted.size
+        while refusal and kept > LEAST_USEFUL_SHARE * wanted.size:
+            self.reason, kept = refusal, kept - kept // 8 - 1
+            cuts[wanted[kept:]] = 0
+            refusal = self._adopt(split(grid, cuts))
+        self.reason = refusal or ("" if kept else self.reason)

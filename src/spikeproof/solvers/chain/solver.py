@@ -1,6 +1,5 @@
 """The chain method from problem to result."""
 
-
 from spikeproof.model.arrays import spread
 from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result, gap_floor
@@ -74,7 +73,7 @@ class ChainRun:
         )
 
     def _starting_grid(self) -> Grid:
-        grid, length = first_grid(self.chain.lowered), self.problem.length
+        grid, length = first_grid(*self.chain[:2]), self.problem.length
         if length < LONG:
             return grid
         plan = plan_pass(self.chain, grid.starts, self.budget.memory)

@@ -1,6 +1,6 @@
-"""Min-plus sweeps over every tuple of grid points.
+"""Min-plus sweeps over every tuple of knots.
 
-The state before step t is a point for each unknown oldest[t] ≤ j < t, numbered with the newest
+The state before step t is a knot for each unknown oldest[t] ≤ j < t, numbered with the newest
 running fastest. A message holds one cost per state. Step t drops the state's `head`, keeps its
 middle, and adds unknown t. The head and as much of the middle as fits in cache form one vector,
 so the inner loops are long enough to vectorise.
@@ -13,7 +13,15 @@ import numpy as np
 from spikeproof.model.arrays import Flags, Floats, Integers
 from spikeproof.solvers.chain.curves import GENERAL, Curves
 from spikeproof.solvers.chain.grid import COST
-from spikeproof.solvers.chain.terms import add_point, add_terms, entry, prepare_row
+from spikeproof.solvers.chain.terms import (
+    NO_SUMS,
+    add_knot,
+    add_terms,
+    entry,
+    prepare_row,
+    shifted,
+    store,
+)
 from spikeproof.solvers.compiled import helper, kernel
 from spikeproof.solvers.lowered import Lowered
 
@@ -27,9 +35,9 @@ SHRINK = 2.0**-48
 class Workspace(NamedTuple):
     """Scratch arrays for one thread. R is the most rows in a step, V the longest vector."""
 
-    sums: Floats  # (R, 5, V)
+    sums: Floats  # (R, SUMS, V)
     profiles: Floats  # (R, PROFILE_ROWS, segments)
-    rows: Floats  # (R, 7): the sums of the outer points, segments, allowance
+    rows: Floats  # (R, SUMS + 2): the sums of the outer knots, segments, allowance
     vectors: Floats  # (2, V)
     halt: Flags  # (1,): another thread sets it to abandon the sweep
 
@@ -77,23 +85,19 @@ def measure(lowered: Lowered, starts: Integers, states: Floats) -> tuple[float, 
             news = starts[t + 1] - starts[t]
             work += size * news * max(rows, 0.5)
             last = starts[t] - starts[t - 1] if t > lowered.oldest[t + 1] else 1
-            vector = max(max(vector, heads * last), max(min(size, VECTOR), news))
+            vector = max(max(vector, heads * last), max(min(size, VECTOR), news + 2))
             most_rows = max(most_rows, rows)
     return work, vector, most_rows
 
 
 @helper
 def _expand(sums: Floats, size: int, h: float, knots: Floats, begin: int, end: int) -> int:
-    """Pair each of `size` tuples with each point of one more, slower-running unknown."""
+    """Pair each of `size` tuples with each knot of one more, slower-running unknown."""
     for p in range(end - 1, begin - 1, -1):
-        added = add_point((0.0, 0.0, 0.0, 0.0, 0.0), h, knots, p)
+        added = add_knot(NO_SUMS, h, knots, p)
         at = np.uint64((p - begin) * size)
         for i in range(np.uint64(size)):
-            sums[0, at + i] = sums[0, i] + added[0]
-            sums[1, at + i] = sums[1, i] + added[1]
-            sums[2, at + i] = sums[2, i] + added[2]
-            sums[3, at + i] = sums[3, i] + added[3]
-            sums[4, at + i] = sums[4, i] + added[4]
+            store(sums, at + i, shifted(sums, i, added))
     return size * (end - begin)
 
 
@@ -110,7 +114,7 @@ def _step(
     forward: bool,
     space: Workspace,
 ) -> None:
-    """Carry the message `before` step t into `after`, or the other way, over points begin..end."""
+    """Carry the message `before` step t into `after`, or the other way, over knots begin..end."""
     oldest, kept, first_row = lowered.oldest[t], lowered.oldest[t + 1], lowered.ending[t]
     split, rows = _split_middle(lowered, begin, end, t), lowered.ending[t + 1] - first_row
     heads, outers = _tuples(begin, end, oldest, kept), _tuples(begin, end, kept, split)
@@ -120,8 +124,8 @@ def _step(
         empty, segments, allowance = prepare_row(
             lowered, curves, u, knots, begin, end, space.profiles[r]
         )
-        space.rows[r, 5], space.rows[r, 6] = segments, allowance
-        sums[0, 0], sums[1, 0], sums[2, 0], sums[3, 0], sums[4, 0] = empty
+        space.rows[r, 6], space.rows[r, 7] = segments, allowance
+        store(sums, 0, empty)
         for j in range(t - 1, oldest - 1, -1):
             if j >= split or j < kept:
                 size = _expand(sums, size, entry(lowered, u, j), knots, begin[j], end[j])
@@ -133,11 +137,11 @@ def _step(
         if space.halt[0]:
             return
         for r in range(rows):
-            shift, rest, row = (0.0, 0.0, 0.0, 0.0, 0.0), outer, space.rows[r]
+            shift, rest, row = NO_SUMS, outer, space.rows[r]
             for j in range(split - 1, kept - 1, -1):
                 rest, digit = divmod(rest, end[j] - begin[j])
-                shift = add_point(shift, entry(lowered, first_row + r, j), knots, begin[j] + digit)
-            row[0], row[1], row[2], row[3], row[4] = shift
+                shift = add_knot(shift, entry(lowered, first_row + r, j), knots, begin[j] + digit)
+            row[0], row[1], row[2], row[3], row[4], row[5] = shift
         for head in range(heads):
             source, target = before[(head * outers + outer) * inners :], held[head * inners :]
             for i in range(inners):
@@ -152,10 +156,10 @@ def _step(
                 _repeat(total, inners, size)
             for r in range(rows):
                 u, row = first_row + r, space.rows[r]
-                shift = (row[0], row[1], row[2], row[3], row[4])
-                shift = add_point(shift, entry(lowered, u, t), knots, begin[t] + new)
+                shift = (row[0], row[1], row[2], row[3], row[4], row[5])
+                shift = add_knot(shift, entry(lowered, u, t), knots, begin[t] + new)
                 profile, sums = space.profiles[r], space.sums[r]
-                add_terms(lowered, curves, u, profile, int(row[5]), row[6], sums, shift, total)
+                add_terms(lowered, curves, u, profile, int(row[6]), row[7], sums, shift, total)
             if forward:
                 _fold(total, heads, inners)
                 for i in range(inners):
@@ -212,11 +216,11 @@ def sweep(
     space: Workspace,
     spare: Floats,
 ) -> None:
-    """Run the steps from `first` on, unknown t taking the points ranges[0, t] ≤ p < ranges[1, t].
+    """Run the steps from `first` on, unknown t taking the knots ranges[0, t] ≤ p < ranges[1, t].
 
     messages[places[t]:places[t + 1]] is the message before step t, and the caller fills the one
     at which a sweep starts. WALK_BACK takes the forward messages, and `ranges` narrowed to the
-    last state's points; it narrows the others to a best path, and overwrites `spare`.
+    last state's knots; it narrows the others to a best path, and overwrites `spare`.
     """
     begin, end, length = ranges[0], ranges[1], ranges.shape[1]
     for k in range(first, length):
@@ -235,7 +239,7 @@ def sweep(
 def _fix_best_head(
     lowered: Lowered, ranges: Integers, t: int, before: Floats, costs: Floats
 ) -> None:
-    """ranges[2] holds each unknown's first point, which narrowing leaves in place."""
+    """ranges[2] holds each unknown's first knot, which narrowing leaves in place."""
     middle, middles = 0, 1
     for j in range(lowered.oldest[t + 1], t):
         count = ranges[2, j + 1] - ranges[2, j]
@@ -255,7 +259,7 @@ def _fix_best_head(
 def min_marginals(
     starts: Integers, first: int, ahead: Floats, behind: Floats, places: Integers, out: Floats
 ) -> None:
-    """From both sweeps' messages, write the least cost of any path through each point."""
+    """From both sweeps' messages, write the least cost of any path through each knot."""
     for t in range(first, starts.size - 1):
         mine = out[starts[t] : starts[t + 1]]
         for new in range(mine.size):

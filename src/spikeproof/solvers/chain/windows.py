@@ -15,10 +15,9 @@ import numpy as np
 from spikeproof.model.arrays import Floats
 from spikeproof.solvers.chain.block import Chain
 from spikeproof.solvers.chain.budget import Budget
-from spikeproof.solvers.chain.grid import Grid, first_grid, join_grids, whole_grid
+from spikeproof.solvers.chain.grid import Grid, finest_cover, first_grid, join_grids
 from spikeproof.solvers.chain.incumbent import Incumbent
 from spikeproof.solvers.chain.refinement import Goal, Refinement
-from spikeproof.solvers.lowered import FIRST_ENTRY
 
 WINDOW = 512
 # A window reaches this many row widths past its own unknowns, on each side.
@@ -43,16 +42,14 @@ class Section:
 
 def margin_of(chain: Chain) -> int:
     """How far a window reaches past its own unknowns."""
-    return MARGIN_WIDTHS * (chain.lowered.rows.shape[1] - FIRST_ENTRY)
+    return MARGIN_WIDTHS * chain.lowered.width
 
 
 def covering_grid(chain: Chain, best: Incumbent, goal: Goal, budget: Budget) -> Grid:
-    """Solve a chain, and return one grid of all the points that its passes used."""
-    start = first_grid(chain.lowered)
+    """Solve a chain, and return a grid that covers the bounds as finely as its passes did."""
+    start = first_grid(chain.lowered, chain.curves)
     refinement = Refinement(chain, start, best, replace(goal, trim=False), budget)
-    grids = [start, *refinement.passes()]
-    owners = np.concatenate([grid.owners() for grid in grids])
-    return whole_grid(owners, np.concatenate([grid.points for grid in grids]), best.x.size)
+    return finest_cover([start, *refinement.passes()])
 
 
 def learn_section(section: Section) -> tuple[Grid, Floats, float]:
