@@ -9,6 +9,8 @@ __version__ = "0.1.0"
 _MODULES = {
     "errors": ["InputError"],
     "io.problem_file": ["load_problem", "save_problem"],
+    "io.proof_file": ["load_proof", "save_proof"],
+    "io.result_file": ["load_result", "save_result"],
     "model.loss": ["Loss", "huber", "square"],
     "model.operator": ["BandedOperator"],
     "model.penalty": ["Penalty", "capped", "cel0", "geman_mcclure", "l0", "l1", "mcp", "scad"],
@@ -17,6 +19,10 @@ _MODULES = {
     "model.result": ["Result", "Spike"],
     "model.shapes": ["gaussian", "pascal", "shape_operator"],
     "model.simulate": ["Simulation", "simulate"],
+    "proof.check": ["Verdict", "verify"],
+    "proof.witness": ["Proof"],
+    "solvers.chain.evidence": ["evidence"],
+    "model.evidence": ["Alternative", "Evidence", "SpikeEvidence"],
     "solvers.settings": ["Progress", "Settings"],
     "solvers.solve": ["solve"],
 }

@@ -11,10 +11,14 @@ from spikeproof.io.atomic import PathLike, write_text
 MAX_BYTES = 1_000_000_000
 
 
+def envelope(kind: str, version: int, body: Mapping[str, Any]) -> dict[str, Any]:
+    """`body`, marked with its format and version."""
+    return {"format": f"spikeproof-{kind}", "version": version, **body}
+
+
 def write_document(path: PathLike, kind: str, version: int, body: Mapping[str, Any]) -> None:
     """Store `body` as a spikeproof-`kind` file."""
-    document = {"format": f"spikeproof-{kind}", "version": version, **body}
-    write_text(path, json.dumps(document, allow_nan=False) + "\n")
+    write_text(path, json.dumps(envelope(kind, version, body), allow_nan=False) + "\n")
 
 
 def read_document(path: PathLike, kind: str, versions: Collection[int]) -> dict[str, Any]:
@@ -32,6 +36,12 @@ def read_document(path: PathLike, kind: str, versions: Collection[int]) -> dict[
     except (ValueError, RecursionError) as error:
         where = f" (line {error.lineno})" if isinstance(error, json.JSONDecodeError) else ""
         raise InputError(f"{path} is not valid JSON{where}. Give a whole {kind} file.") from None
+    check_envelope(document, path, kind, versions)
+    return document
+
+
+def check_envelope(document: Any, path: PathLike, kind: str, versions: Collection[int]) -> None:
+    """Refuse a document of another format, or of a version that this release does not know."""
     found = document.get("format") if isinstance(document, dict) else None
     if found != f"spikeproof-{kind}":
         raise InputError(
@@ -43,7 +53,6 @@ def read_document(path: PathLike, kind: str, versions: Collection[int]) -> dict[
             f"{path} has version {version!r:.20}, but this release reads {kind} files up to "
             f"version {max(versions)}. Correct it, or upgrade spikeproof."
         )
-    return document
 
 
 def check_keys(

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import pairwise
+from functools import cached_property
+from itertools import pairwise, zip_longest
 from typing import Any
 
 import numpy as np
@@ -86,14 +87,20 @@ class Piecewise:
 
     def __call__(self, x: ArrayLike) -> Floats:
         at = np.asarray(x, dtype=np.float64)
-        index = np.searchsorted(self.breakpoints, at)
-        out = np.empty(at.shape)
-        for i in range(len(self.numerators)):
-            inside = index == i
-            out[inside] = self.piece(i, at[inside])
-        for point, value in zip(self.breakpoints, self.values, strict=True):
-            out[at == point] = value
-        return out
+        ends, values, tops, bottoms = self._tables
+        index = ends[:-1].searchsorted(at)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            out = _horner(tops, index, at) / _horner(bottoms, index, at)
+        return np.where(ends[index] == at, values[index], out)
+
+    @cached_property
+    def _tables(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """Where each piece ends, the value there, and its coefficients as [power, piece]."""
+        tops, bottoms = (
+            np.array(list(zip_longest(*rows, fillvalue=0.0)))
+            for rows in (self.numerators, self.denominators)
+        )
+        return np.append(self.breakpoints, np.nan), np.append(self.values, 0.0), tops, bottoms
 
     def derivative(self) -> "Piecewise":
         """The slope of each piece. At a kink it takes the slope on the right."""
@@ -124,6 +131,13 @@ class Piecewise:
                 inside = np.clip(roots.real, a, b)
                 return float(inside[np.argmin(np.abs(roots - inside))])
         return None
+
+
+def _horner(table: Floats, index: Any, x: Floats) -> Floats:
+    total = table[-1][index]
+    for row in table[-2::-1]:
+        total = total * x + row[index]
+    return total
 
 
 def _as_list(given: Any, name: str) -> list[Any]:

@@ -1,6 +1,7 @@
 """The criterion J(x) = Σ_u w_u ρ(y_u − φ(offset_u + (A x)_u)) + Σ_t Ψ(x_t), within bounds."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -108,6 +109,11 @@ class Problem:
     def length(self) -> int:
         """The number of unknowns, T."""
         return self.operator.length
+
+    @cached_property
+    def empty_fit(self) -> float:
+        """The size of the fit terms with no spikes: the natural scale of J."""
+        return float(np.abs(self.weights * self.loss(self.y - self.response(self.offset))).sum())
 
     def replace(self, **changes: Any) -> "Problem":
         """A copy with another y, kernel, response, penalty, bounds, loss, weights or offset."""

@@ -2,12 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from spikeproof.errors import InputError
 from spikeproof.model.arrays import Floats, freeze
 from spikeproof.model.problem import Problem
+
+if TYPE_CHECKING:
+    from spikeproof.proof.witness import Proof
 
 Status = Literal["optimal", "bounded", "local"]
 
@@ -34,6 +38,7 @@ class Result:
     conditional_bound: a bound that holds only for the signs an oracle chose. Not a proof.
     extracted: the moment method's point before polishing.
     details: what else the method reports, in JSON types.
+    proof: what `verify` checks, if `solve` was asked for it.
     """
 
     x: Floats = field(repr=False)
@@ -48,6 +53,7 @@ class Result:
     conditional_bound: float | None = field(default=None, repr=False)
     extracted: Floats | None = field(default=None, repr=False)
     details: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    proof: "Proof | None" = field(default=None, repr=False)
 
     @classmethod
     def of(
@@ -72,6 +78,9 @@ class Result:
         gap, message = None, reason or "A local method proves nothing. Use chain for a bound."
         if lower_bound is not None:
             lower_bound = float(lower_bound)
+            # Two ways of summing J differ in their last digits; a larger excess must show.
+            if 0 < lower_bound - value <= 1e-12 * max(abs(value), gap_floor(problem)):
+                lower_bound = value
             gap = max(value - lower_bound, 0.0) / max(abs(value), gap_floor(problem))
             status = "optimal" if gap <= tolerance else "bounded"
             message = f"Proved: no point within the bounds is better by more than {gap:.1e} of J."
@@ -82,6 +91,14 @@ class Result:
         spikes = tuple(map(Spike, positions, x[support].tolist(), support.tolist()))
         message += _bound_warning(problem, x)
         return cls(x, value, lower_bound, gap, status, message, spikes, method, 0.0, **extras)
+
+    def solved(self, problem: Problem) -> Problem:
+        """The problem that this is a result for, with the chosen penalty in place of 'auto'."""
+        if self.x.size != problem.length:
+            raise InputError("The result is for another problem. Pass the one that was solved.")
+        if problem.penalty.kind == "auto" and "penalty" in self.details:
+            return problem.replace(penalty=self.details["penalty"])
+        return problem
 
     def to_dict(self) -> dict[str, Any]:
         """The fields in JSON types, as `--json` prints them."""
@@ -99,8 +116,7 @@ class Result:
 
 def gap_floor(problem: Problem) -> float:
     """The least divisor of a gap, so that a perfect fit (J near 0) has a sensible one."""
-    empty = np.abs(problem.weights * problem.loss(problem.y - problem.response(problem.offset)))
-    return ZERO_SHARE * float(empty.sum()) or ZERO_SHARE * _scale_without_data(problem)
+    return ZERO_SHARE * problem.empty_fit or ZERO_SHARE * _scale_without_data(problem)
 
 
 def _scale_without_data(problem: Problem) -> float:

@@ -1,6 +1,6 @@
 """The settings that `solve` hands to a method."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,6 +36,7 @@ class Settings:
     order: the moment method's relaxation order; by default it climbs.
     formulation, backend, oracle: the moment method's 'tight' or 'paper', its SDP solver 'chain'
         or 'clarabel', and whether the LASSO fixes the signs.
+    constraints: the moment method's polynomial constraints on x; see docs/moment.md.
     """
 
     tolerance: float = 1e-6
@@ -53,6 +54,7 @@ class Settings:
     formulation: str = "tight"
     backend: str = "chain"
     oracle: bool = False
+    constraints: Sequence[Any] = ()
 
     def __post_init__(self) -> None:
         if not 0 <= as_number(self.tolerance, "tolerance") < 1:
@@ -67,6 +69,9 @@ class Settings:
             object.__setattr__(self, "overlap", as_count(self.overlap, "overlap", 0))
         if self.work_limit is not None:
             as_positive(self.work_limit, "work limit")
+        if not isinstance(self.constraints, list | tuple):
+            raise InputError("constraints must be a list, such as [x[3] + x[4] <= 1].")
+        object.__setattr__(self, "constraints", tuple(self.constraints))
         choices = {"formulation": ("tight", "paper"), "backend": ("chain", "clarabel")}
         for name, known in choices.items():
             if getattr(self, name) not in known:

@@ -2,6 +2,7 @@
 
 import importlib
 import time
+from collections.abc import Callable
 from dataclasses import fields, replace
 from typing import Any
 
@@ -12,7 +13,21 @@ from spikeproof.solvers.settings import Settings
 
 # Each is a function (problem, settings) -> Result, imported only when it is used.
 METHODS = {
-    "chain": "spikeproof.solvers.chain.solver:solve_chain",
+    "chain": "chain.solver:solve_chain",
+    "moment": "moment.solver:solve_moment",
+    "search": "search.solver:solve_search",
+    "fb": "local.baselines:solve_fb",
+    "ilasso": "local.baselines:solve_ilasso",
+    "irl1": "local.baselines:solve_irl1",
+}
+# Settings that would silently do nothing with any other method.
+ONLY_FOR = {
+    "proof": "chain",
+    "order": "moment",
+    "formulation": "moment",
+    "backend": "moment",
+    "oracle": "moment",
+    "constraints": "moment",
 }
 
 
@@ -23,19 +38,48 @@ def solve(
     time_limit: float | None = None,
     **options: Any,
 ) -> Result:
-    """Minimise J. `options` are the other fields of `Settings`."""
+    """Minimise J. `options` are the other fields of `Settings`.
+
+    A problem whose penalty is 'auto' gets one from `choose_penalty`, which the result's message
+    names and its details hold.
+    """
     if not isinstance(problem, Problem):
         raise InputError(
             "solve takes a Problem. Build one with Problem(...) or load_problem(path)."
         )
-    if method not in METHODS:
-        raise InputError(f"Unknown method {method!r}. Choose from: {', '.join(METHODS)}.")
-    known = [field.name for field in fields(Settings)]
-    for name in options.keys() - known:
-        raise InputError(f"solve has no option {name!r}. It takes {', '.join(known)}.")
-    settings = Settings(tolerance, time_limit, **options)
-    module, _, name = METHODS[method].partition(":")
-    run = getattr(importlib.import_module(module), name)
-    began = time.perf_counter()
-    result = run(problem, settings)
+    settings = checked_settings(method, tolerance=tolerance, time_limit=time_limit, **options)
+    run, began, choice = _load(METHODS[method]), time.perf_counter(), None
+    if problem.penalty.kind == "auto":
+        choice = _load("tuning.auto:choose_penalty")(problem)
+        problem = problem.replace(penalty=choice.penalty)
+    if settings.chunk is None:
+        result = run(problem, settings)
+    else:
+        result = _load("chunks:solve_in_chunks")(problem, settings, run)
+    if choice is not None:
+        details = {**result.details, "penalty": choice.penalty.to_dict(), "noise": choice.noise}
+        result = replace(result, message=f"{result.message} {choice.note}", details=details)
     return replace(result, seconds=time.perf_counter() - began)
+
+
+def checked_settings(method: str, **options: Any) -> Settings:
+    """The settings for a method, or a message about the one that is wrong."""
+    if not isinstance(method, str) or method not in METHODS:
+        raise InputError(f"Unknown method {method!r}. Choose from: {', '.join(METHODS)}.")
+    defaults = {field.name: field.default for field in fields(Settings)}
+    for name in options.keys() - defaults:
+        raise InputError(f"solve has no option {name!r}. It takes {', '.join(defaults)}.")
+    settings = Settings(**options)
+    for name, owner in ONLY_FOR.items():
+        if method != owner and getattr(settings, name) != defaults[name]:
+            raise InputError(f"{name} belongs to the method {owner}. Choose that, or drop {name}.")
+    if settings.chunk is None and settings.overlap is not None:
+        raise InputError("overlap belongs to chunks. Give chunk too, or drop overlap.")
+    if settings.chunk is not None and (settings.proof or settings.constraints):
+        raise InputError("An average of chunks has no proof and keeps no constraints. Drop chunk.")
+    return settings
+
+
+def _load(name: str) -> Callable[..., Any]:
+    module, _, function = name.partition(":")
+    return getattr(importlib.import_module(f"spikeproof.solvers.{module}"), function)

@@ -10,16 +10,19 @@ from spikeproof.solvers.chain.grid import COST, Grid, append, penalty_bend, span
 from spikeproof.solvers.chain.sweep import SHRINK, Workspace
 from spikeproof.solvers.chain.terms import NO_SUMS, add_knot, add_terms, entry, prepare_row, store
 from spikeproof.solvers.compiled import inline, kernel
-from spikeproof.solvers.lowered import START, STOP, STRETCH, Lowered
+from spikeproof.solvers.lowered import FIRST_ENTRY, START, STOP, STRETCH, Lowered
 from spikeproof.solvers.pieces import value
 
 # A trimmed cell keeps this much more than it must, to cover the rounding of the cut.
 TRIM_MARGIN = 1e-6
-# A cell is split when its correction exceeds this share of its marginal's excess over the bound.
-EXCESS_SHARE = 0.7
-# A box becomes a cell once the cell's correction would be under these shares of the box's
-# penalty or of the gap nearby. Any sooner and the correction would pay for spurious spikes.
-PENALTY_SHARE, GAP_SHARE = 0.7, 0.1
+# The shares below steer the refinement and never touch the bound. They gave the fewest terms over
+# simulated problems of 3 to 5 taps; halving or doubling one costs about a tenth more.
+# A box is refined when its marginal's excess over the bound is under this share of the gap nearby.
+BOX_SHARE = 0.5
+# A box becomes a cell once the cell's correction would be under these shares of the gap nearby or
+# of the box's penalty; any sooner, the correction would pay for spurious spikes. Beside 0, where
+# a box pays no penalty at all, it goes sooner.
+GAP_SHARE, PENALTY_SHARE, PENALTY_SHARE_BESIDE_ZERO = 0.2, 0.13, 2.8
 
 
 class Findings(NamedTuple):
@@ -47,8 +50,9 @@ class Rule(NamedTuple):
 
     threshold: float  # drop what is worse than this
     bound: float  # this pass's own lower bound
-    floor: float  # never split for a smaller correction ...
-    ceiling: float  # ... and always for a larger one
+    share: float  # split a cell whose correction is above this share of its marginal's excess ...
+    floor: float  # ... but never for a smaller correction than this ...
+    ceiling: float  # ... and always for a larger one than this
     trim: bool
     first: int
     stop: int
@@ -123,6 +127,14 @@ def _live_part(
     return max(left, right - reach), right
 
 
+@inline
+def _rows_touching(lowered: Lowered, t: int) -> int:
+    count, stop = 0, min(t + lowered.rows.shape[1] - FIRST_ENTRY, len(lowered.unknowns))
+    for u in range(lowered.ending[t], lowered.ending[stop]):
+        count += entry(lowered, u, t) != 0
+    return count
+
+
 @kernel
 def prune(
     lowered: Lowered,
@@ -145,15 +157,25 @@ def prune(
             left, right = span(grid, p)
             low, high, live, need, is_ripe = left, grid.highs[p], False, 0.0, False
             if low < high:
-                need = gaps[t] / max(rule.floor, min(marginals[p] - rule.bound, rule.ceiling))
-                cost = value(lowered.penalty, lowered.unknowns[t, STRETCH] * (low + high) / 2)
-                is_ripe = found.corrections[p] <= max(PENALTY_SHARE * cost, GAP_SHARE * gaps[t])
-                is_ripe &= not (curves.penalty_jumps_at_zero and (low == 0 or high == 0))
+                excess = min(marginals[p] - rule.bound, rule.ceiling)
+                need = BOX_SHARE * gaps[t] / max(rule.floor, excess)
+                beside_zero = low == 0 or high == 0
+                stretch = lowered.unknowns[t, STRETCH]
+                cost = value(lowered.penalty, stretch * (low + high) / 2)
+                # One row and a flat penalty price a box exactly. As cells, the valley of equally
+                # good points that heavy decimation leaves would need a fine grid all along it.
+                flat = cost == value(lowered.penalty, stretch * (low or high / 4))
+                flat &= cost == value(lowered.penalty, stretch * (high or low / 4))
+                if flat and rule.ceiling == np.inf and _rows_touching(lowered, t) <= 1:
+                    need = 0.0
+                cost *= PENALTY_SHARE_BESIDE_ZERO if beside_zero else PENALTY_SHARE
+                is_ripe = found.corrections[p] <= max(cost, GAP_SHARE * gaps[t])
+                is_ripe &= not (curves.penalty_jumps_at_zero and beside_zero)
             elif grid.joined[p] and not min(marginals[p], marginals[p + 1]) > threshold:
                 at_left, at_right, live, width = marginals[p], marginals[p + 1], True, right - left
                 # 0 pays no charge, so its own marginal is no reason to split.
                 least = at_right if left == 0 else at_left if right == 0 else min(at_left, at_right)
-                allowed = max(rule.floor, min(EXCESS_SHARE * (least - rule.bound), rule.ceiling))
+                allowed = max(rule.floor, min(rule.share * (least - rule.bound), rule.ceiling))
                 if rule.trim:
                     left, right = _live_part(left, right, at_left, at_right, threshold)
                 need = found.corrections[p] / allowed * ((right - left) / width) ** 2

@@ -22,8 +22,11 @@ MAX_IDLE_PASSES = 12
 # A pass that can afford less than this share of the splits it needs is not worth making.
 LEAST_USEFUL_SHARE = 0.05
 # While a pass takes fewer terms an unknown than this, its fixed costs matter more than its size,
-# so cells that are this many times too coarse are cut in four.
-CHEAP_TERMS, URGENT = 2e4, 8.0
+# so once the gap is small, cells that are far too coarse get several cuts at once.
+CHEAP_TERMS, SMALL_GAP = 3500, 0.02
+# `Rule.share`. While most knots are still to be dropped, splitting few keeps the passes small.
+# What is left below LATE_GAP lies along valleys, and nearly all of it must be split in the end.
+EARLY_SHARE, LATE_GAP, LATE_SHARE = 1.4, 0.003, 0.3
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,8 @@ class Refinement:
             if self.closed and not self.goal.rise:
                 return
             idle = idle + 1 if self._gap() > 0.95 * gap else 0
+            if idle % 4 == 3 and not self.closed:
+                self._try_uncorrected()
             if not self._refine(found, bound) or idle > MAX_IDLE_PASSES:
                 break
             self.reason = budget.halted()
@@ -115,6 +120,16 @@ class Refinement:
         self._polished = pieces.tobytes()
         best.polish(path)
 
+    def _try_uncorrected(self) -> None:
+        """Polish the best path by J itself. The corrected one can sit for ever on the wrong side
+        of a jump in the response."""
+        middles = (self.grid.lows + self.grid.highs) / 2
+        points = Grid(middles, middles, np.zeros_like(self.grid.joined), self.grid.starts)
+        plain = Pass(self.chain, points, self.plan, self.budget)
+        plain.bound()
+        if not self.budget.halt[0]:
+            self.best.polish(plain.findings().path)
+
     def _refine(self, found: Findings, bound: float) -> bool:
         """Move on to the next grid; False if there is no better one."""
         chain, value = self.chain, self.best.value
@@ -128,8 +143,10 @@ class Refinement:
         # If nothing seems to need it, the estimates were too low: split the neediest anyway.
         cuts = (urgency > min(1.0, most / 4)).astype(np.int64)
         cuts[ripe] *= TO_CELL
-        if self.plan.work < CHEAP_TERMS * gaps.size and value - bound < 0.1 * abs(value):
-            cuts[grid.joined & (urgency > URGENT)] = 3
+        if self.plan.work < CHEAP_TERMS * gaps.size and value - bound < SMALL_GAP * abs(value):
+            np.copyto(
+                cuts, np.minimum(np.cbrt(urgency) + 0.5, 5), "unsafe", grid.joined & (urgency > 1)
+            )
         refusal = self._adopt(split(grid, cuts))
         if refusal:
             self._ration(grid, cuts, urgency, refusal)
@@ -143,7 +160,8 @@ class Refinement:
         ends_inside = isinstance(chain.leaving, np.ndarray)
         stop = int(chain.lowered.oldest[-1]) if ends_inside else chain.lowered.length
         threshold = max(value + goal.rise, bound)
-        return Rule(threshold, bound, floor, goal.resolution, goal.trim, chain.first, stop)
+        share = EARLY_SHARE if value - bound > LATE_GAP * abs(value) else LATE_SHARE
+        return Rule(threshold, bound, share, floor, goal.resolution, goal.trim, chain.first, stop)
 
     def _local_gaps(self, found: Findings, bound: float) -> Floats:
         """The part of the gap that arises within a row's width of each unknown."""
@@ -151,7 +169,8 @@ class Refinement:
         shortfall = self.best.steps - found.steps
         shortfall[: self.chain.first] = 0.0
         nearby = np.convolve(shortfall, np.ones(2 * reach + 1))[reach : reach + length]
-        return np.maximum(nearby, (self.best.value - bound) / length) + self.goal.rise
+        typical = (self.best.value - bound) * min(reach / length, 1.0)
+        return np.maximum(nearby, typical) + self.goal.rise
 
     def _adopt(self, grid: Grid) -> str:
         """Make this the next pass's grid, and say why the budget refuses it, if it does."""

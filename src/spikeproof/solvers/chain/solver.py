@@ -1,5 +1,8 @@
 """The chain method from problem to result."""
 
+import math
+from dataclasses import replace
+
 from spikeproof.model.arrays import spread
 from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result, gap_floor
@@ -11,6 +14,7 @@ from spikeproof.solvers.chain.incumbent import Incumbent
 from spikeproof.solvers.chain.passes import plan_pass
 from spikeproof.solvers.chain.refinement import Goal, Refinement
 from spikeproof.solvers.chain.windows import learn_in_windows
+from spikeproof.solvers.chain.witness import proof_of
 from spikeproof.solvers.interrupt import on_interrupt
 from spikeproof.solvers.lowered import lower
 from spikeproof.solvers.settings import Progress, Settings
@@ -43,17 +47,25 @@ class ChainRun:
         self.best = Incumbent(self.chain.lowered, spread(start, problem.length, "start", "unknown"))
         self.bound = floor_bound(problem, self.chain.curves)
         self.reason, self.passes = "", 0
-        self.stages: list[Grid] = []
+        # The grids of the passes, and how many of them it takes to prove `swept`.
+        self.grids: list[Grid] = []
+        self.swept, self.needed = -math.inf, 0
 
     def solve(self) -> None:
         """Run until the gap closes or the budget ends."""
         self.best.polish(self.best.x)
+        if self.best.value - self.bound <= self.goal.allowed(self.best.value) and not self.bound:
+            return
         refinement = Refinement(
             self.chain, self._starting_grid(), self.best, self.goal, self.budget
         )
         for grid in refinement.passes():
             self.passes += 1
-            self.bound = max(self.bound, refinement.bound)
+            if self.settings.proof:
+                self.grids.append(grid)
+            if refinement.bound > self.swept:
+                self.swept, self.needed = refinement.bound, self.passes
+            self.bound = max(self.bound, self.swept)
             self._report(f"pass {self.passes}")
         self.reason = refinement.reason
 
@@ -62,15 +74,19 @@ class ChainRun:
         details = {"passes": self.passes, "terms": self.budget.spent}
         if self.budget.interrupted:
             details["interrupted"] = True
-        return Result.of(
+        result = Result.of(
             self.problem,
             self.best.x,
             method="chain",
-            lower_bound=min(self.bound, self.best.value, self.problem.value(self.best.x)),
+            lower_bound=min(self.bound, self.best.value),
             tolerance=self.settings.tolerance,
             reason=self.reason or self.budget.halted(),
             details=details,
         )
+        if not self.settings.proof:
+            return result
+        evidence = self.grids[: self.needed], self.swept, result, self.settings.tolerance
+        return replace(result, proof=proof_of(self.problem, self.chain.curves, *evidence))
 
     def _starting_grid(self) -> Grid:
         grid, length = first_grid(*self.chain[:2]), self.problem.length

@@ -1,0 +1,108 @@
+"""Proof files: a NumPy .npz archive of plain arrays, with the claims as JSON in one of them."""
+
+import json
+import zipfile
+import zlib
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from spikeproof.errors import InputError
+from spikeproof.io.atomic import PathLike, atomic_write
+from spikeproof.io.documents import check_envelope, check_keys, envelope
+from spikeproof.model.arrays import as_number
+from spikeproof.proof.witness import Nodes, Proof, Stage
+
+VERSION = 1
+MAX_UNPACKED = 2_000_000_000
+CLAIMS = ("fingerprint", "penalty", "value", "lower_bound", "tolerance")
+POINT, CELL, BOX = range(3)
+# The type of each array. `counts` has a row for each stage and a column for each unknown.
+ARRAYS = {"claims": "u1", "x": "f8", "counts": "i4", "kinds": "u1", "lows": "f8", "box_highs": "f8"}
+ARRAYS |= {f"{name}_nodes": "f8" for name in Nodes._fields}
+
+
+def save_proof(proof: Proof, path: PathLike) -> None:
+    """Write a proof file."""
+    if not isinstance(proof, Proof):
+        raise InputError("There is no proof to save. Get one with solve(..., proof=True).proof.")
+    claims = envelope("proof", VERSION, {name: getattr(proof, name) for name in CLAIMS})
+    lows, highs, cells = (np.concatenate([[], *(s[k] for s in proof.stages)]) for k in range(3))
+    arrays: dict[str, Any] = {
+        "claims": list(json.dumps(claims, allow_nan=False).encode()),
+        "x": proof.x,
+        "counts": np.reshape([np.diff(s.starts) for s in proof.stages], (-1, proof.x.size)),
+        "kinds": np.where(lows < highs, BOX, CELL * cells),
+        "lows": lows,
+        "box_highs": highs[lows < highs],
+    }
+    arrays |= {f"{name}_nodes": nodes for name, nodes in proof.nodes._asdict().items()}
+    arrays = {name: np.asarray(array, ARRAYS[name]) for name, array in arrays.items()}
+    with atomic_write(path) as stream:
+        np.savez_compressed(stream, **arrays)
+
+
+def load_proof(path: PathLike) -> Proof:
+    """Read a proof file. Nothing in it is unpickled or run, and only `verify` judges it."""
+    damaged = InputError(f"{path} is not a whole proof file. Write one with solve --proof.")
+    try:
+        arrays = _read_archive(path)
+        claims = json.loads(arrays["claims"].tobytes())
+    except InputError:
+        raise
+    except OSError as error:
+        if error.strerror is None:
+            raise damaged from None
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except (ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):
+        raise damaged from None
+    check_envelope(claims, path, "proof", [VERSION])
+    check_keys(claims, str(path), ("format", "version", *CLAIMS))
+    check_keys(arrays, str(path), ARRAYS)
+    for name, array in arrays.items():
+        if array.dtype.str[1:] != ARRAYS[name] or array.ndim != 1 + (name == "counts"):
+            raise damaged
+    kinds, nodes = arrays["kinds"], Nodes(*(arrays[f"{name}_nodes"] for name in Nodes._fields))
+    if kinds.size != arrays["lows"].size or np.sum(kinds == BOX) != arrays["box_highs"].size:
+        raise damaged
+    if not np.isfinite(np.concatenate(nodes)).all():
+        raise damaged
+    tolerance = claims["tolerance"]
+    return Proof(
+        claims["fingerprint"],
+        claims["penalty"],
+        arrays["x"],
+        as_number(claims["value"], "The proof's value"),
+        as_number(claims["lower_bound"], "The proof's lower_bound"),
+        None if tolerance is None else as_number(tolerance, "The proof's tolerance"),
+        _stages(arrays),
+        nodes,
+    )
+
+
+def _read_archive(path: PathLike) -> dict[str, Any]:
+    too_large = InputError(f"{path} unpacks to over the limit of 2 GB. Prove shorter signals.")
+    with zipfile.ZipFile(path) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED:
+            raise too_large
+        try:
+            return {
+                name.removesuffix(".npy"): np.lib.format.read_array(
+                    archive.open(name), allow_pickle=False
+                )
+                for name in archive.namelist()
+            }
+        except MemoryError:
+            raise too_large from None
+
+
+def _stages(arrays: dict[str, Any]) -> tuple[Stage, ...]:
+    lows, kinds, counts = arrays["lows"], arrays["kinds"], arrays["counts"].astype(np.int64)
+    highs = lows.copy()
+    highs[kinds == BOX] = arrays["box_highs"]
+    spans = pairwise(np.append(0, counts.sum(axis=1).cumsum()))
+    return tuple(
+        Stage(lows[a:b], highs[a:b], kinds[a:b] == CELL, np.append(0, row.cumsum()))
+        for (a, b), row in zip(spans, counts, strict=True)
+    )

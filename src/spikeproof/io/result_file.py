@@ -1,0 +1,59 @@
+"""Result files: what `solve --json` prints."""
+
+from typing import Any
+
+from spikeproof.errors import InputError
+from spikeproof.io.atomic import PathLike
+from spikeproof.io.documents import check_keys, envelope, read_document, write_document
+from spikeproof.model.arrays import as_count, as_floats, as_number, freeze
+from spikeproof.model.result import Result, Spike
+
+VERSION = 1
+REQUIRED = ("x", "value", "lower_bound", "gap", "status", "message", "spikes", "method", "seconds")
+# What the command adds beside the result. `load_result` keeps these in `details`.
+ADDITIONS = ("evidence", "posterior", "path", "notes", "file")
+
+
+def result_document(result: Result) -> dict[str, Any]:
+    """A result file's content."""
+    return envelope("result", VERSION, result.to_dict())
+
+
+def save_result(result: Result, path: PathLike) -> None:
+    """Write a result file. A proof has a file of its own; see `save_proof`."""
+    write_document(path, "result", VERSION, result.to_dict())
+
+
+def load_result(path: PathLike) -> Result:
+    """Read a result file."""
+    document = read_document(path, "result", [VERSION])
+    optional = ("conditional_bound", "extracted", "details", *ADDITIONS)
+    check_keys(document, str(path), ("format", "version", *REQUIRED), optional)
+    details, listed = document.get("details", {}), document["spikes"]
+    if document["status"] not in ("optimal", "bounded", "local"):
+        raise InputError(f"{path} has an unknown status. It is optimal, bounded or local.")
+    if not isinstance(details, dict) or not isinstance(listed, list):
+        raise InputError(f"In {path}, spikes must be a list and details an object.")
+    x, extracted = as_floats(document["x"], "x"), document.get("extracted")
+    freeze(x)
+    numbers: dict[str, Any] = {
+        name: as_number(document[name], name) for name in ("value", "seconds")
+    }
+    for name in ("lower_bound", "gap", "conditional_bound"):
+        numbers[name] = None if document.get(name) is None else as_number(document[name], name)
+    return Result(
+        x=x,
+        status=document["status"],
+        message=str(document["message"]),
+        spikes=tuple(map(_spike, listed)),
+        method=str(document["method"]),
+        extracted=None if extracted is None else as_floats(extracted, "extracted"),
+        details=details | {name: document[name] for name in ADDITIONS if name in document},
+        **numbers,
+    )
+
+
+def _spike(entry: Any) -> Spike:
+    check_keys(entry, "A spike", ("position", "amplitude", "index"))
+    position, amplitude = (as_number(entry[name], name) for name in ("position", "amplitude"))
+    return Spike(position, amplitude, as_count(entry["index"], "index", 0))

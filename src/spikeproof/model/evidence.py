@@ -1,0 +1,65 @@
+"""How firmly the data hold each spike of a result."""
+
+from dataclasses import asdict, dataclass, field
+from math import isfinite
+from typing import Any
+
+import numpy as np
+
+from spikeproof.model.arrays import Floats
+from spikeproof.model.result import Spike
+
+
+@dataclass(frozen=True)
+class SpikeEvidence:
+    """Proved statements about one spike.
+
+    evidence, evidence_at_most: with this spike held at 0, the least J rises by an amount between
+        these two. Both are infinite if the bounds exclude 0.
+    low, high: every point whose J is within the rise of the result's has its amplitude in here.
+    """
+
+    position: float
+    amplitude: float
+    index: int
+    evidence: float
+    evidence_at_most: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """The best explanation that does without one spike. It has the spikes `new` in place of
+    `old`, is the result's everywhere else, and its J is higher by `rise`."""
+
+    without: Spike
+    value: float
+    rise: float
+    old: tuple[Spike, ...]
+    new: tuple[Spike, ...]
+
+    def applied_to(self, x: Floats) -> Floats:
+        """This explanation in full, given the result's x."""
+        changed = np.array(x, dtype=np.float64)
+        changed[[spike.index for spike in self.old]] = 0.0
+        changed[[spike.index for spike in self.new]] = [spike.amplitude for spike in self.new]
+        return changed
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """One entry for each spike, and the closest different explanations, best first."""
+
+    rise: float
+    spikes: tuple[SpikeEvidence, ...] = field(repr=False)
+    alternatives: tuple[Alternative, ...] = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields in JSON types; an infinite evidence is None."""
+        spikes = [
+            {name: value if isfinite(value) else None for name, value in asdict(spike).items()}
+            for spike in self.spikes
+        ]
+        alternatives = [asdict(alternative) for alternative in self.alternatives]
+        return {"rise": self.rise, "spikes": spikes, "alternatives": alternatives}

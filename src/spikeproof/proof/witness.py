@@ -1,0 +1,69 @@
+"""What a proof holds. The checker trusts none of it."""
+
+import hashlib
+import json
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spikeproof.model.arrays import Flags, Floats, Integers
+from spikeproof.model.problem import Problem
+
+
+class Stage(NamedTuple):
+    """One grid. Unknown t has the knots starts[t] ≤ p < starts[t + 1], in increasing order.
+
+    A knot is a point if lows[p] == highs[p], and otherwise a box, which leaves out 0.
+    cells[p] says that the stretch from point p to point p + 1 belongs to the grid.
+    """
+
+    lows: Floats
+    highs: Floats
+    cells: Flags
+    starts: Integers
+
+    def owners(self) -> Integers:
+        """The unknown of each knot."""
+        return np.repeat(np.arange(self.starts.size - 1), np.diff(self.starts))
+
+    def reaches(self) -> Floats:
+        """Where each knot ends, together with the cell that follows it."""
+        return np.where(self.cells, np.roll(self.lows, -1), self.highs)
+
+
+class Nodes(NamedTuple):
+    """Where to cut each function's domain for interval arithmetic. Any nodes are sound."""
+
+    response: Floats
+    loss: Floats
+    penalty: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Proof:
+    """The claims that J(x) is `value`, that no point within the bounds is below `lower_bound`,
+    and, unless `tolerance` is None, that the gap is within it.
+
+    `penalty` is the one that was used, for a problem that leaves the choice to the solver.
+    """
+
+    fingerprint: str = field(repr=False)
+    penalty: dict[str, Any] = field(repr=False)
+    x: Floats = field(repr=False)
+    value: float
+    lower_bound: float
+    tolerance: float | None
+    stages: tuple[Stage, ...] = field(repr=False)
+    nodes: Nodes = field(repr=False)
+
+
+def fingerprint(problem: Problem) -> str:
+    """A digest of all that defines J and the bounds."""
+    curves = [curve.to_dict() for curve in (problem.response, problem.loss, problem.penalty)]
+    digest, rows = hashlib.sha256(json.dumps(curves, sort_keys=True).encode()), problem.operator
+    entries = rows.coefficients[:, : rows.width]
+    arrays = problem.y, problem.weights, problem.offset, problem.low, problem.high
+    for array in (*arrays, rows.starts, entries):
+        digest.update((array + 0.0).astype("<f8").tobytes())
+    return digest.hexdigest()
