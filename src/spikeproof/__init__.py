@@ -10,6 +10,8 @@ _MODULES = {
     "errors": ["InputError"],
     "io.problem_file": ["load_problem", "save_problem"],
     "io.proof_file": ["load_proof", "save_proof"],
+    "io.readers": ["read_trace", "read_traces"],
+    "io.trace": ["Trace"],
     "io.result_file": ["load_result", "save_result"],
     "model.loss": ["Loss", "huber", "square"],
     "model.operator": ["BandedOperator"],

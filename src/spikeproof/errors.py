@@ -1,5 +1,19 @@
-"""The one exception that means "fix your input"."""
+"""The one error that bad input raises."""
+
+import importlib
+from types import ModuleType
 
 
 class InputError(ValueError):
-    """Bad input. The message names the cause and the cure; the command exits with status 2."""
+    """Bad input. The message names the cause and the cure."""
+
+
+def optional(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import a module that an extra provides, or say how to get it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(
+            f'{purpose} needs {module.partition(".")[0]}. Run pip install ".[{extra}]" in the '
+            "spikeproof checkout."
+        ) from None

@@ -1,5 +1,7 @@
 """The command. Each subcommand has a thin file, which imports heavy things only when it runs."""
 
+import importlib
+import importlib.util
 import sys
 
 import typer
@@ -18,6 +20,21 @@ app = typer.Typer(
 @app.callback()
 def _root() -> None:
     pass
+
+
+for _name in (
+    "demo",
+    "simulate",
+    "solve",
+    "verify",
+    "peaks",
+    "calibrate",
+    "channels",
+    "sizes",
+    "reproduce",
+):
+    if importlib.util.find_spec(f"spikeproof.cli.{_name}"):
+        app.command(_name)(importlib.import_module(f"spikeproof.cli.{_name}").command)
 
 
 def main() -> None:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from spikeproof.errors import InputError
+from spikeproof.errors import InputError, optional
 from spikeproof.io.atomic import PathLike, atomic_write
 
 SUFFIXES = (".csv", ".tsv", ".xlsx")
@@ -81,11 +81,4 @@ def _workbook(table: list[list[Any]]) -> bytes:
 
 
 def _openpyxl() -> Any:
-    try:
-        import openpyxl
-    except ImportError:
-        raise InputError(
-            'Writing .xlsx needs openpyxl. Run pip install ".[excel]" in the checkout, '
-            "or write a .csv file."
-        ) from None
-    return openpyxl
+    return optional("openpyxl", "formats", "Writing .xlsx")

@@ -1,0 +1,78 @@
+"""JCAMP-DX, as pairs or as a plain or compressed (X++(Y..Y)) table."""
+
+import re
+
+import numpy as np
+
+from spikeproof.errors import InputError
+from spikeproof.io.trace import MAX_SAMPLES, Trace
+
+# A letter stands for the first digit of a value, a difference or a repeat count.
+VALUE = {c: i - 9 for i, c in enumerate("ihgfedcba@ABCDEFGHI")}
+DIFFERENCE = {c: i - 9 for i, c in enumerate("rqponmlkj%JKLMNOPQR")}
+REPEAT = {c: i + 1 for i, c in enumerate("STUVWXYZs")}
+_TOKEN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]\d+)?|[@%A-Za-s][\d.]*|\?|[^\s,;]")
+
+
+def read_jcamp(text: str) -> list[Trace]:
+    """A trace for each block that holds a table."""
+    traces, labels = [], {}
+    for record in re.split(r"^\s*##", re.sub(r"\$\$.*", "", text), flags=re.M)[1:]:
+        label, _, value = record.partition("=")
+        label = re.sub(r"[\s/_-]", "", label).upper()
+        labels[label] = value.strip()
+        if label in ("XYDATA", "XYPOINTS", "PEAKTABLE"):
+            traces.append(_trace(labels, value))
+            labels = {}
+    if not traces:
+        raise InputError("This JCAMP-DX file has no XYDATA or XYPOINTS table. Export it as CSV.")
+    return traces
+
+
+def _trace(labels: dict[str, str], table: str) -> Trace:
+    form, _, body = table.partition("\n")
+    if "++" in form:
+        signal = np.array(_ordinates(body))
+        times = np.linspace(float(labels["FIRSTX"]), float(labels["LASTX"]), signal.size)
+    elif re.sub(r"\s", "", form) == "(XY..XY)":
+        numbers = np.array(re.findall(r"[^\s,;]+", body.replace("?", "nan")), dtype=np.float64)
+        times, signal = numbers[::2] * float(labels.get("XFACTOR", 1)), numbers[1::2]
+    else:
+        raise InputError(f"Its table has the form {form.strip()!r:.30}. Export it as (XY..XY).")
+    if signal.size != int(float(labels.get("NPOINTS", signal.size))):
+        raise InputError(
+            f"It promises {labels['NPOINTS']} points, but holds {signal.size}. Export it again."
+        )
+    return Trace.of(
+        times,
+        signal * float(labels.get("YFACTOR", 1)),
+        labels.get("XUNITS"),
+        name=labels.get("TITLE") or "signal",
+        signal_unit=labels.get("YUNITS"),
+    )
+
+
+def _ordinates(body: str) -> list[float]:
+    values: list[float] = []
+    step = None
+    for line in body.splitlines():
+        # After a difference, the next line opens with the last value again, as a check.
+        checks = step is not None
+        for token in _TOKEN.findall(line)[1:]:
+            lead, rest = token[0], token[1:]
+            if lead in REPEAT:
+                repeats = int(f"{REPEAT[lead]}{rest}") - 1
+                if len(values) + repeats > MAX_SAMPLES:
+                    raise InputError(f"It unpacks to over {MAX_SAMPLES:,} points. Split the run.")
+                values += [values[-1] + (step or 0) * k for k in range(1, repeats + 1)]
+            elif lead in DIFFERENCE:
+                step = float(f"{DIFFERENCE[lead]}{rest}")
+                values.append(values[-1] + step)
+            else:
+                step, digits = None, f"{VALUE[lead]}{rest}" if lead in VALUE else token
+                value = float(digits.replace("?", "nan"))
+                if checks and abs(value - values.pop()) > 1e-6 * max(abs(value), 1):
+                    raise InputError("Its compressed table fails its own check. Export it again.")
+                values.append(value)
+            checks = False
+    return values

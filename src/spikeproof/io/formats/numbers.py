@@ -1,0 +1,105 @@
+"""Columns of numbers as people write them: decimal commas, thousands separators, gaps."""
+
+import contextlib
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from spikeproof.errors import InputError
+from spikeproof.model.arrays import Floats
+
+MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "<na>", "-", "--"}
+_TIDY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
+_MARKS = {".": ",", ",": "."}
+
+
+def _pattern(decimal: str) -> re.Pattern[str]:
+    point, group = re.escape(decimal), f"[{_MARKS[decimal]} ']"
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+)"
+    return re.compile(rf"[+-]?(?:{whole}(?:{point}\d*)?|{point}\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+
+
+_NUMBERS = {decimal: _pattern(decimal) for decimal in _MARKS}
+
+
+def tidy(cell: str) -> str:
+    """A cell without its padding, and with plain signs and spaces."""
+    return cell.strip() if cell.isascii() else cell.translate(_TIDY).strip(" \t\u200b\ufeff")
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number under either convention."""
+    return any(pattern.fullmatch(cell) for pattern in _NUMBERS.values())
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell stands for no reading."""
+    return cell.lower() in MISSING
+
+
+def decimal_mark(cells: Sequence[str]) -> str | None:
+    """The mark that the first cell with only one possible reading uses, if there is one."""
+    for cell in cells if _has_marks(cells) else ():
+        if "." in cell or "," in cell:
+            fits = [mark for mark, pattern in _NUMBERS.items() if pattern.fullmatch(cell)]
+            if len(fits) == 1:
+                return fits[0]
+    return None
+
+
+def _has_marks(cells: Sequence[str]) -> bool:
+    text = "".join(cells)
+    return "." in text or "," in text
+
+
+def parse_columns(
+    columns: list[list[str]], lines: Sequence[int], decimal: str | None, points_are_safe: bool
+) -> list[Floats]:
+    """Each column as numbers. One that could be read both ways follows the others."""
+    marks = [decimal or decimal_mark(cells) for cells in columns]
+    shown = set(filter(None, marks))
+    agreed = shown.pop() if len(shown) == 1 else None
+    return [
+        _parse(cells, lines, mark or agreed or _only_reading(cells, lines, points_are_safe))
+        for cells, mark in zip(columns, marks, strict=True)
+    ]
+
+
+def _only_reading(cells: list[str], lines: Sequence[int], points_are_safe: bool) -> str:
+    """Every mark here is followed by three digits. Decimals would be on every number."""
+    if not _has_marks(cells):
+        return "."
+    marked = [i for i, cell in enumerate(cells) if is_number(cell) and {".", ","} & set(cell)]
+    everywhere = len(marked) == sum(map(is_number, cells))
+    if not marked or ("." in cells[marked[0]] and (points_are_safe or everywhere)):
+        return "."
+    raise InputError(
+        f"Line {lines[marked[0]]}: {cells[marked[0]]!r} may hold a decimal mark or a thousands "
+        "separator. Name the decimal mark, with --decimal . or --decimal ,"
+    )
+
+
+def _parse(cells: list[str], lines: Sequence[int], decimal: str) -> Floats:
+    pattern = _NUMBERS[decimal]
+    plain = str.maketrans(decimal, ".", _MARKS[decimal] + " '")
+    values, left = np.full(len(cells), np.nan), cells
+    if not re.search(rf"[^\d{decimal}eE+-]", "".join(cells), re.ASCII):
+        with contextlib.suppress(ValueError):
+            values, left = np.array([float(cell.replace(",", ".")) for cell in cells]), []
+    for i, cell in enumerate(left):
+        if pattern.fullmatch(cell):
+            values[i] = float(cell.translate(plain))
+        elif is_number(cell):
+            raise InputError(
+                f"Line {lines[i]}: {cell!r} does not use the decimal mark {decimal!r} like the "
+                "rest of its column. Write all numbers one way."
+            )
+        elif not is_missing(cell):
+            raise InputError(
+                f"Line {lines[i]}: {cell!r:.40} is not a finite number. Correct it, or leave "
+                "it blank to mark a missing sample."
+            )
+    if np.isinf(values).any():
+        raise InputError(f"Line {lines[np.isinf(values).argmax()]} holds too large a number.")
+    return values
