@@ -7,6 +7,9 @@ __version__ = "0.1.0"
 
 # Public names by module. They load on first use, which keeps `spikeproof --help` quick.
 _MODULES = {
+    "batch.cluster": ["cluster_map"],
+    "batch.many": ["peaks_many", "solve_many"],
+    "batch.runner": ["Failure"],
     "errors": ["InputError"],
     "io.problem_file": ["load_problem", "save_problem"],
     "io.proof_file": ["load_proof", "save_proof"],

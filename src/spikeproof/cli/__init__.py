@@ -3,10 +3,14 @@
 import importlib
 import importlib.util
 import sys
+from typing import Annotated
 
 import typer
 
+from spikeproof import __version__
 from spikeproof.errors import InputError
+
+COMMANDS = ("demo", "peaks", "calibrate", "channels", "simulate", "solve", "verify", "sizes", "reproduce")
 
 app = typer.Typer(
     help="Recover spikes from blurred, saturated, subsampled data, and prove the fit optimal.",
@@ -14,33 +18,38 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-
-@app.callback()
-def _root() -> None:
-    pass
-
-
-for _name in (
-    "demo",
-    "simulate",
-    "solve",
-    "verify",
-    "peaks",
-    "calibrate",
-    "channels",
-    "sizes",
-    "reproduce",
-):
+for _name in COMMANDS:
     if importlib.util.find_spec(f"spikeproof.cli.{_name}"):
         app.command(_name)(importlib.import_module(f"spikeproof.cli.{_name}").command)
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"spikeproof {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version)
+    ] = False,
+) -> None:
+    pass
+
+
 def main() -> None:
     """Run the command; bad input ends with one line and exit status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        # A console with a legacy code page cannot show every character of a file's name.
+        getattr(stream, "reconfigure", lambda errors: None)(errors="replace")
     try:
         app()
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except MemoryError:
+        print("Error: Out of memory. Lower --memory-limit, or split the input.", file=sys.stderr)
         sys.exit(2)

@@ -26,9 +26,13 @@ def save_result(result: Result, path: PathLike) -> None:
 
 def load_result(path: PathLike) -> Result:
     """Read a result file."""
-    document = read_document(path, "result", [VERSION])
+    return result_from(read_document(path, "result", [VERSION]), str(path))
+
+
+def result_from(document: dict[str, Any], path: str) -> Result:
+    """The result in a result file's content."""
     optional = ("conditional_bound", "extracted", "details", *ADDITIONS)
-    check_keys(document, str(path), ("format", "version", *REQUIRED), optional)
+    check_keys(document, path, ("format", "version", *REQUIRED), optional)
     details, listed = document.get("details", {}), document["spikes"]
     if document["status"] not in ("optimal", "bounded", "local"):
         raise InputError(f"{path} has an unknown status. It is optimal, bounded or local.")

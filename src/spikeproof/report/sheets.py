@@ -2,21 +2,55 @@
 
 import csv
 import io
+import json
 import math
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from spikeproof.errors import InputError, optional
-from spikeproof.io.atomic import PathLike, atomic_write
+from spikeproof.io.atomic import PathLike, atomic_write, write_text
 
-SUFFIXES = (".csv", ".tsv", ".xlsx")
+SUFFIXES = (".csv", ".tsv", ".xlsx", ".json")
 MAX_SHEET_ROWS = 1_048_575
 # A spreadsheet runs a CSV cell that starts with one of these as a formula.
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 # XML cannot hold these, and UTF-8 cannot hold the surrogates of an undecodable file name.
 _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Rows by column name. `titles` names the columns of a sheet that may have no rows."""
+
+    rows: list[dict[str, Any]]
+    titles: Sequence[str] = ()
+
+    @classmethod
+    def stacked(cls, sheets: Iterable["Sheet"]) -> "Sheet":
+        """The rows of several sheets, with errors in the last column."""
+        sheet = cls([row for sheet in sheets for row in sheet.rows])
+        return cls(sheet.rows, sorted(sheet.columns, key="error".__eq__))
+
+    @property
+    def columns(self) -> list[str]:
+        """Every column, in order of first appearance."""
+        return list(dict.fromkeys([*self.titles, *(name for row in self.rows for name in row)]))
+
+    def without(self, *names: str) -> "Sheet":
+        """The sheet less some columns."""
+        return Sheet([{k: v for k, v in row.items() if k not in names} for row in self.rows])
+
+
+def write_report(path: PathLike, sheet: Sheet, document: dict[str, Any]) -> None:
+    """Write the document if the name ends in .json, and otherwise the sheet."""
+    if Path(path).suffix.lower() == ".json":
+        write_text(path, json.dumps(document, allow_nan=False) + "\n")
+    else:
+        columns = sheet.columns
+        write_table(path, columns, (map(row.get, columns) for row in sheet.rows))
 
 
 def check_table_path(path: PathLike) -> None:
@@ -28,12 +62,16 @@ def check_table_path(path: PathLike) -> None:
         _openpyxl()
 
 
-def write_table(path: PathLike, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def write_table(path: PathLike, columns: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
     """Write a table atomically, in the format that the suffix names. None and NaN are blank."""
     check_table_path(path)
     table = [[_cell(value) for value in row] for row in (columns, *rows)]
     suffix = Path(path).suffix.lower()
-    content = _workbook(table) if suffix == ".xlsx" else _delimited(table, suffix)
+    if suffix == ".json":
+        columnwise = {column[0]: column[1:] for column in zip(*table, strict=True)}
+        content = json.dumps(columnwise).encode()
+    else:
+        content = _workbook(table) if suffix == ".xlsx" else _delimited(table, suffix)
     with atomic_write(path) as stream:
         stream.write(content)
 

@@ -1,0 +1,1 @@
+"""Many problems or files at once, on local processes or a Dask cluster."""

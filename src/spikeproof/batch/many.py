@@ -1,0 +1,103 @@
+"""`solve` and `find_peaks` over many inputs."""
+
+import inspect
+import json
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from spikeproof.batch.journal import Journal, key_of
+from spikeproof.batch.runner import Failure, run_many
+from spikeproof.errors import InputError
+from spikeproof.io.atomic import PathLike
+from spikeproof.io.result_file import result_document, result_from
+from spikeproof.model.problem import Problem
+from spikeproof.model.result import Result
+from spikeproof.proof.witness import fingerprint
+from spikeproof.solvers.solve import checked_settings, solve
+
+if TYPE_CHECKING:
+    from spikeproof.peaks.table import PeakTable
+
+
+def solve_many(
+    problems: Iterable[Any],
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    journal: PathLike | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    **options: Any,
+) -> list[Result | Failure]:
+    """Solve each problem, and return the results in order; a Failure stands for one that failed.
+
+    problems: Problems, or rows of readings (a 2-D array) with `Problem`'s arguments in `options`.
+    jobs: local processes, by default one a core. scheduler: a Dask address to use in their place.
+    journal: a file that keeps finished results, so that the same call resumes.
+    progress: called with the number done and the number in all.
+    options: the rest go to `solve`.
+    """
+    model = {name: options.pop(name) for name in inspect.signature(Problem).parameters if name in options}
+    items = _as_list(problems)
+    if any(isinstance(item, Problem) == bool(model) for item in items) or (model and "kernel" not in model):
+        raise InputError("Give a list of Problems, or a 2-D array together with kernel=...")
+    options = {"method": "chain", "threads": 1, **options}
+    if checked_settings(**options).proof and journal:
+        raise InputError("A journal does not keep proofs. Drop journal or proof.")
+    record, results = Journal(journal), dict[int, Any]()
+    keys = [_key(item, model, options) if journal else "" for item in items]
+    for i, key in enumerate(keys):
+        if key in record.finished:
+            results[i] = result_from(record.finished[key], str(journal))
+    left = [i for i in range(len(items)) if i not in results]
+    job = partial(_solve_one, model, options)
+    for k, result in run_many(job, [items[i] for i in left], jobs, scheduler, grouped=True):
+        results[left[k]] = result
+        if journal and isinstance(result, Result):
+            record.record(keys[left[k]], result_document(result))
+        if progress is not None:
+            progress(len(results), len(items))
+    return [results[i] for i in range(len(items))]
+
+
+def peaks_many(
+    traces: Iterable[Any],
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    **options: Any,
+) -> "list[PeakTable | Failure]":
+    """`find_peaks` on each file, trace or row of a 2-D array, as in `solve_many`."""
+    from spikeproof.peaks.analysis import find_peaks
+
+    items, results = _as_list(traces), {}
+    for i, result in run_many(partial(find_peaks, **options), items, jobs, scheduler):
+        results[i] = result
+        if progress is not None:
+            progress(len(results), len(items))
+    return [results[i] for i in range(len(items))]
+
+
+def _as_list(items: Any) -> list[Any]:
+    if isinstance(items, str) or not np.iterable(items) or getattr(items, "ndim", 2) != 2:
+        raise InputError("Give a list of inputs, or a 2-D array with one in each row.")
+    return list(items.to_numpy() if hasattr(items, "iloc") else items)
+
+
+def _solve_one(model: dict[str, Any], options: dict[str, Any], item: Any) -> Result:
+    result = solve(Problem(item, **model) if model else item, **options)
+    if result.details.get("interrupted"):
+        raise KeyboardInterrupt
+    return result
+
+
+def _key(item: Any, model: dict[str, Any], options: dict[str, Any]) -> str:
+    try:
+        problem = Problem(item, **model) if model else item
+    except InputError:
+        return ""
+    settings = json.dumps(options, sort_keys=True, default=lambda v: np.asarray(v).tolist() if np.iterable(v) else repr(v))
+    return key_of(fingerprint(problem), problem.operator.positions.tobytes(), settings)

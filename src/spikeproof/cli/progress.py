@@ -1,0 +1,59 @@
+"""Progress on standard error."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from spikeproof.solvers.settings import Progress
+
+# Seconds before the first line and between lines, on a terminal and in a log.
+TERMINAL_PACE, LOG_PACE = 0.2, 5.0
+
+
+def announce_compiling() -> None:
+    """Say so, once, if Numba has to compile anything."""
+    from numba.core import event
+
+    class Notice(event.Listener):
+        said = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.said:
+                self.said = True
+                print("Compiling the solver. This happens once, in under a minute.", file=sys.stderr)
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    event.register("numba:compile", Notice())
+
+
+@contextmanager
+def status_line() -> Iterator[Callable[[str], None]]:
+    """A function that shows a line of progress, rewritten in place on a terminal."""
+    live, last = sys.stderr.isatty(), time.monotonic()
+
+    def show(line: str) -> None:
+        nonlocal last
+        if time.monotonic() - last >= (TERMINAL_PACE if live else LOG_PACE):
+            last = time.monotonic()
+            print(f"\r{line:78.78}" if live else line, end="\r" if live else "\n", file=sys.stderr, flush=True)
+
+    try:
+        yield show
+    finally:
+        if live:
+            print(f"\r{'':78}", end="\r", file=sys.stderr)
+
+
+def describe(progress: "Progress") -> str:
+    """One line for where a solve stands."""
+    line = progress.stage
+    if progress.value is not None:
+        line += f": J = {progress.value:.8g}"
+    if progress.lower_bound is not None:
+        line += f", lower bound {progress.lower_bound:.8g}"
+    return line

@@ -1,0 +1,130 @@
+"""From one file and the flags of `solve` to a solution."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spikeproof.errors import InputError
+from spikeproof.io.problem_file import load_problem
+from spikeproof.model.loss import Loss
+from spikeproof.model.penalty import Penalty
+from spikeproof.model.problem import Problem
+from spikeproof.model.response import Response
+from spikeproof.model.shapes import Gaussian, parse_kernel
+from spikeproof.report.solution import Solution
+from spikeproof.solvers.solve import checked_settings, solve
+
+# Unasked, evidence is added when the solve's terms times its spikes stay under this.
+CHEAP_EVIDENCE = 3e8
+# The baseline is a running median over this many times a peak's whole length.
+BASELINE_LENGTHS = 16
+
+
+@dataclass(frozen=True)
+class SolveJob:
+    """`table` says how to read a trace, `model` holds `Problem`'s arguments that were given, and
+    `settings` those of `solve`."""
+
+    table: dict[str, Any]
+    model: dict[str, Any]
+    settings: dict[str, Any]
+    evidence: bool | None = None
+    rise: float | None = None
+    posterior: bool = False
+    path: bool = False
+
+    def __call__(self, file: Path) -> dict[str, Any]:
+        solution = self.run(file, threads=1)
+        if solution.result.details.get("interrupted"):
+            raise KeyboardInterrupt
+        return solution.document()
+
+    def check(self) -> None:
+        """Refuse bad flags once, before any file is read."""
+        checked_settings(**self.settings)
+        checks: dict[str, Any] = {"kernel": parse_kernel, "response": Response.of, "penalty": Penalty.of, "loss": Loss.of}
+        for name in checks.keys() & self.model.keys():
+            checks[name](self.model[name])
+
+    def run(self, file: Path, **settings: Any) -> Solution:
+        """Read, solve, and answer the further questions."""
+        problem, notes = self._read(file)
+        result = solve(problem, **{**settings, **self.settings})
+        solution = Solution(result.solved(problem), result, notes=notes)
+        if result.details.get("interrupted"):
+            return solution
+        cost = result.details.get("terms", np.inf) * len(result.spikes)
+        cheap = result.status == "optimal" and cost < CHEAP_EVIDENCE and "time_limit" not in self.settings
+        if self.evidence or self.rise is not None or (self.evidence is None and cheap):
+            from spikeproof.solvers.chain.evidence import evidence
+
+            try:
+                solution.evidence = evidence(solution.problem, result, self.rise)
+            except InputError as error:
+                notes.append(str(error))
+        if self.posterior:
+            from spikeproof.solvers.posterior.estimate import posterior
+
+            solution.posterior = posterior(solution.problem)
+        if self.path:
+            from spikeproof.solvers.tuning.path import penalty_path
+
+            kept = {name: self.settings[name] for name in self.settings.keys() - {"proof"}}
+            solution.path = penalty_path(solution.problem, **kept)
+        return solution
+
+    def _read(self, file: Path) -> tuple[Problem, list[str]]:
+        if not is_problem_file(file):
+            return self._read_trace(file)
+        for name in (*self.table, *self.model.keys() & {"kernel", "spacing", "decimation"}):
+            raise InputError(f"{file} is a problem file, which fixes its data. Drop --{name}.")
+        problem = load_problem(file)
+        return (problem.replace(**self.model) if self.model else problem), []
+
+    def _read_trace(self, file: Path) -> tuple[Problem, list[str]]:
+        from spikeproof.io.readers import read_trace
+
+        trace = read_trace(file, self.table.get("channel"), self.table.get("decimal"))
+        if "kernel" not in self.model:
+            raise InputError(
+                "A table needs a kernel, as in --kernel 1,2,1 or --kernel gaussian:fwhm=5. "
+                "'spikeproof peaks' finds the shape by itself."
+            )
+        counted = np.array_equal(trace.times, np.arange(trace.times.size))
+        model = {**self.model, "times": None if counted else trace.times}
+        problem, notes = Problem(trace.signal, **model), list(trace.notes)
+        baseline = self.table.get("baseline")
+        if baseline is not None:
+            offset = np.zeros(trace.signal.size)
+            offset[~np.isnan(trace.signal)] = problem.response.invert(_baseline(problem, baseline))
+            problem = Problem(trace.signal, offset=offset, **model)
+        if isinstance(kernel := parse_kernel(model["kernel"]), Gaussian):
+            notes.append(f"Kernel: {kernel}, with up to {problem.operator.width} unknowns a row.")
+        if "bounds" not in model:
+            notes.append(f"Bounds, chosen from the data: {problem.low[0]:.6g} to {problem.high[0]:.6g}.")
+        return problem, notes
+
+
+def is_problem_file(file: Path) -> bool:
+    """Whether a file is JSON, by its name or its first character."""
+    if file.suffix.lower() == ".json":
+        return True
+    try:
+        with file.open("rb") as stream:
+            return file.is_file() and stream.read(200).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
+    except OSError:
+        return False
+
+
+def _baseline(problem: Problem, given: str | float) -> np.ndarray:
+    if not isinstance(given, str):
+        return np.full(problem.y.size, given)
+    if problem.y.size < 5:
+        raise InputError("Too few readings to find a baseline. Give --baseline a number.")
+    from pybaselines.smooth import noise_median
+
+    length = np.count_nonzero(problem.operator.coefficients) / problem.length
+    half = int(np.clip(BASELINE_LENGTHS * length / 2, 1, (problem.y.size - 1) // 2))
+    return noise_median(problem.y, half, max(half // 2, 1), mode="reflect")[0]

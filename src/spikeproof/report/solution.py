@@ -1,0 +1,127 @@
+"""A solve's findings, as a document, a sheet and text."""
+
+from dataclasses import dataclass, field
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from typing import TYPE_CHECKING, Any
+
+from spikeproof.io.result_file import result_document
+from spikeproof.model.evidence import Evidence, SpikeEvidence
+from spikeproof.model.problem import Problem
+from spikeproof.model.result import Result, Spike
+from spikeproof.report.sheets import Sheet
+from spikeproof.report.terminal import print_sheet, say
+
+if TYPE_CHECKING:
+    from spikeproof.solvers.posterior.estimate import Posterior
+    from spikeproof.solvers.tuning.path import PathPoint
+
+# Positions at least this likely to hold a spike are listed.
+LISTED_PROBABILITY = 0.1
+
+
+@dataclass
+class Solution:
+    """A result, and whatever else was asked about its problem."""
+
+    problem: Problem
+    result: Result
+    evidence: Evidence | None = None
+    posterior: "Posterior | None" = None
+    path: "list[PathPoint] | None" = None
+    notes: list[str] = field(default_factory=list)
+
+    def document(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        document = result_document(self.result) | {"notes": self.notes}
+        if self.evidence is not None:
+            document["evidence"] = self.evidence.to_dict()
+        if self.posterior is not None:
+            document["posterior"] = self.posterior.to_dict()
+        if self.path is not None:
+            document["path"] = [point.to_dict() for point in self.path]
+        return document
+
+    def show(self) -> None:
+        """Print the tables and the verdict."""
+        result = self.result
+        print_sheet(Sheet([{"position": s.position, "amplitude": s.amplitude} for s in result.spikes]) if self.evidence is None else Sheet(list(map(self._evidence_row, self.evidence.spikes))))
+        if self.evidence is not None and self.evidence.spikes:
+            self._show_evidence(self.evidence)
+        if self.posterior is not None:
+            self._show_posterior(self.posterior)
+        if self.path is not None:
+            print()
+            print_sheet(Sheet([point.to_dict() for point in self.path]).without("x"))
+        print()
+        for note in self.notes:
+            say(note)
+        figures = f"{len(result.spikes)} spikes, J = {result.value:.9g}"
+        if result.lower_bound is not None:
+            figures += f", lower bound {result.lower_bound:.9g}, gap {result.gap:.1e}"
+        if result.conditional_bound is not None:
+            figures += f", conditional bound {result.conditional_bound:.9g}"
+        say(f"{result.status}: {figures} ({result.method}, {result.seconds:.3g} s)")
+        say(result.message)
+
+    def _evidence_row(self, spike: SpikeEvidence) -> dict[str, Any]:
+        low, high = self.problem.low[spike.index], self.problem.high[spike.index]
+        extent = f"{_outward(spike.low, -1)} to {_outward(spike.high, 1)}"
+        if spike.high == high and spike.low > max(low, 0):
+            extent = f"at least {_outward(spike.low, -1)}"
+        elif spike.low == low and spike.high < min(high, 0):
+            extent = f"at most {_outward(spike.high, 1)}"
+        note = "may be absent" if spike.low <= 0 <= spike.high else ""
+        row = {"position": spike.position, "amplitude": spike.amplitude, "range": extent}
+        return row | {"evidence": _outward(spike.evidence, -1), "note": note}
+
+    def _show_evidence(self, evidence: Evidence) -> None:
+        print()
+        say(
+            f"Proved: each range holds every amplitude within {evidence.rise:.3g} of this J, and "
+            "without a spike the least J rises by at least its evidence."
+        )
+        for other in evidence.alternatives:
+            before, after = ({s.index for s in spikes} for spikes in (other.old, other.new))
+            gone = _listed([s for s in other.old if s.index not in after])
+            new = _listed([s for s in other.new if s.index not in before])
+            change = f"{new} in place of {gone}" if new else f"without {gone}"
+            say(f"Another explanation, with J higher by {other.rise:.3g}: {change}.")
+
+    def _show_posterior(self, posterior: "Posterior") -> None:
+        print()
+        say(
+            f"Estimated, not proved: the posterior, with noise {posterior.noise:.3g} and spike "
+            f"rate {posterior.rate:.3g} learned from the data."
+        )
+        rows = [
+            {
+                "position": float(self.problem.operator.positions[t]),
+                "probability": f"{posterior.probability[t]:.2f}",
+                "mean": f"{posterior.mean[t]:.4g}",
+                f"{posterior.level:.0%} interval": f"{posterior.low[t]:.3g} to {posterior.high[t]:.3g}",
+            }
+            for t in (posterior.probability >= LISTED_PROBABILITY).nonzero()[0]
+        ]
+        print_sheet(Sheet(rows))
+
+
+def spike_sheet(document: dict[str, Any]) -> Sheet:
+    """A result document's spikes, for a spreadsheet."""
+    spikes = document.get("evidence", document)["spikes"]
+    chances = document.get("posterior", {}).get("probability")
+    verdict = {name: document[name] for name in ("status", "value", "lower_bound", "gap")}
+    rows = [
+        spike | ({"estimated_probability": chances[spike["index"]]} if chances else {}) | verdict
+        for spike in spikes
+    ]
+    return Sheet(rows or [verdict], ("position", "amplitude", "index"))
+
+
+def _listed(spikes: list[Spike]) -> str:
+    return ", ".join(f"{spike.amplitude:.3g} at {spike.position:g}" for spike in spikes)
+
+
+def _outward(value: float, direction: int) -> str:
+    """Three digits, rounded so that what was proved still holds."""
+    context = Context(3, ROUND_CEILING if direction > 0 else ROUND_FLOOR)
+    return f"{float(context.create_decimal(repr(value))):g}"
