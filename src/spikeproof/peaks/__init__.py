@@ -1,0 +1,1 @@
+"""From an instrument's trace to a table of peaks."""

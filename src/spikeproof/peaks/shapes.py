@@ -1,0 +1,90 @@
+"""Families of peak shapes. Each is a function of z, the offset in deviations, about 1 tall."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.special import log_ndtr
+
+from spikeproof.model.arrays import Floats
+
+FWHM_PER_DEVIATION = 2.3548
+
+
+@dataclass(frozen=True)
+class Family:
+    """curve(z, *parameters), with the usual value and spread of each parameter."""
+
+    name: str
+    curve: Callable[..., Floats]
+    usual: tuple[float, ...] = ()
+    spread: tuple[float, ...] = ()
+
+
+def _gaussian(z: Floats) -> Floats:
+    return np.exp(-0.5 * z * z)
+
+
+def _smeared(z: Floats, tail: Floats) -> Floats:
+    """A Gaussian convolved with exp(−t/tail)."""
+    return np.sqrt(2 * np.pi) * np.exp(log_ndtr(z - 1 / tail) + (0.5 / tail - z) / tail)
+
+
+def _length(logarithm: Floats) -> Floats:
+    return np.exp(np.clip(logarithm, -6, 4))
+
+
+def _emg(z: Floats, tail: Floats) -> Floats:
+    return _smeared(z, _length(tail)) / _length(tail)
+
+
+def _two_tailed(z: Floats, tail: Floats, front: Floats) -> Floats:
+    tail, front = _length(tail), _length(front)
+    return (_smeared(z, tail) + _smeared(-z, front)) / (tail + front)
+
+
+def _fraser_suzuki(z: Floats, skew: Floats) -> Floats:
+    skew = np.where(np.abs(skew) < 1e-9, 1e-9, skew)
+    return _gaussian(np.log1p(np.maximum(skew * z, 1e-12 - 1)) / skew)
+
+
+def _hyperbolic(z: Floats, flare: Floats, tilt: Floats) -> Floats:
+    """Its logarithm is a hyperbola: Gaussian at the top and exponential far out on both sides."""
+    flare = _length(flare)
+    lean = np.tanh(tilt * np.sqrt(flare)) / np.sqrt(flare)
+    return np.exp(np.minimum(lean * z - z * z / (1 + np.sqrt(1 + flare * z * z)), 30))
+
+
+TWO_TAILED = Family("two-tailed", _two_tailed, (-0.5, -1.3), (1.2, 1.2))
+FAMILIES = {
+    family.name: family
+    for family in (
+        Family("gaussian", _gaussian),
+        Family("emg", _emg, (-0.5,), (1.5,)),
+        TWO_TAILED,
+        Family("fraser-suzuki", _fraser_suzuki, (0.1,), (0.5,)),
+        Family("hyperbolic", _hyperbolic, (-2.7, 0.1), (1.2, 2.0)),
+    )
+}
+
+
+def half_height_span(axis: Floats, curve: Floats) -> tuple[float, float]:
+    """Where a single peak first and last reaches half its height."""
+    half = curve.max() / 2
+    first, last = np.flatnonzero(curve >= half)[[0, -1]]
+    before, after = [max(first - 1, 0), first], [min(last + 1, curve.size - 1), last]
+    return float(np.interp(half, curve[before], axis[before])), float(np.interp(half, curve[after], axis[after]))
+
+
+def learned_family(name: str, axis: Floats, curve: Floats) -> Family:
+    """The shape of a measured peak, free to lean a little."""
+    left, right = half_height_span(axis, curve)
+    z = (axis - (left + right) / 2) * FWHM_PER_DEVIATION / (right - left)
+    spline = CubicSpline(z, curve / curve.max())
+
+    def shape(at: Floats, skew: Floats) -> Floats:
+        warped = at * np.exp(-skew * np.tanh(at / 3))
+        return np.where((warped > z[0]) & (warped < z[-1]), spline(np.clip(warped, z[0], z[-1])), 0)
+
+    return Family(name, shape, (0.0,), (0.1,))

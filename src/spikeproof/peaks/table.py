@@ -1,0 +1,112 @@
+"""What `find_peaks` returns."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from spikeproof.errors import optional
+from spikeproof.io.documents import envelope
+from spikeproof.io.trace import Trace
+from spikeproof.model.arrays import Floats
+from spikeproof.model.problem import Problem
+from spikeproof.model.result import Result
+
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class Peak:
+    """One peak. All of it is an estimate.
+
+    time, start, end, width: the apex, the limits of integration and the full width at half
+        height; in minutes if the time unit is known.
+    height, area: above the baseline, and restored if `saturated`; None if unrecoverable. The
+        area is in signal × seconds if the time unit is known.
+    area_low, area_high: an interval that holds the true area about 95 times in 100.
+    measured_area: the area of the readings as they are.
+    analyte, concentration and its interval: set by a calibration.
+    curve: the peak's part of the signal, from sample `first` of the table's arrays on.
+    """
+
+    time: float
+    height: float | None
+    area: float | None
+    area_low: float | None
+    area_high: float | None
+    saturated: bool
+    measured_area: float
+    width: float | None
+    start: float
+    end: float
+    note: str = ""
+    analyte: str | None = None
+    concentration: float | None = None
+    concentration_low: float | None = None
+    concentration_high: float | None = None
+    first: int = field(default=0, repr=False, compare=False)
+    curve: Floats | None = field(default=None, repr=False, compare=False)
+
+
+@dataclass(frozen=True, eq=False)
+class PeakTable:
+    """The peaks of a trace, in order of time.
+
+    times, readings: the trace without its missing samples. The next three share those times.
+    baseline, restored: the baseline, and the signal with saturation undone.
+    fitted: the readings that the fitted shapes would give.
+    model: the ceiling, baseline, noise, width and shape that were used.
+    problem, result: the global fit that found the peaks, which is the part that is proved.
+    """
+
+    peaks: tuple[Peak, ...]
+    trace: Trace = field(repr=False)
+    times: Floats = field(repr=False)
+    readings: Floats = field(repr=False)
+    baseline: Floats = field(repr=False)
+    restored: Floats = field(repr=False)
+    fitted: Floats = field(repr=False)
+    model: Mapping[str, Any] = field(repr=False)
+    problem: Problem | None = field(default=None, repr=False)
+    result: Result | None = field(default=None, repr=False)
+    notes: tuple[str, ...] = ()
+    concentration_unit: str | None = field(default=None, repr=False)
+
+    def __iter__(self) -> Iterator[Peak]:
+        return iter(self.peaks)
+
+    def __len__(self) -> int:
+        return len(self.peaks)
+
+    def __getitem__(self, index: int) -> Peak:
+        return self.peaks[index]
+
+    @property
+    def units(self) -> dict[str, str | None]:
+        """The units of time, height and area; None where the file's own axis serves."""
+        signal = self.trace.signal_unit
+        area = self.trace.time_unit and f"{signal or 'signal'}·s"
+        return {"time": self.trace.time_unit, "height": signal, "area": area, "concentration": self.concentration_unit}
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Each peak's figures by name."""
+        left_out = {"first", "curve"}
+        if self.concentration_unit is None:
+            left_out |= {"analyte", "concentration", "concentration_low", "concentration_high"}
+        names = [entry.name for entry in fields(Peak) if entry.name not in left_out]
+        return [{name: getattr(peak, name) for name in names} for peak in self.peaks]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `peaks --json` prints."""
+        proved = None
+        if self.result is not None:
+            names = ("status", "value", "lower_bound", "gap")
+            proved = {name: getattr(self.result, name) for name in names}
+            proved["spikes"] = len(self.result.spikes)
+        body: dict[str, Any] = {"file": self.trace.source, "channel": self.trace.name, "units": self.units}
+        body |= {"peaks": self.rows(), "estimated": dict(self.model), "proved": proved}
+        return envelope("peaks", VERSION, body | {"notes": list(self.notes)})
+
+    def to_frame(self) -> Any:
+        """The peaks as a pandas data frame."""
+        columns = None if self.peaks else ["time", "height", "area", "area_low", "area_high", "saturated"]
+        return optional("pandas", "formats", "A data frame").DataFrame(self.rows(), columns=columns)
