@@ -1,0 +1,1 @@
+"""Local methods: the baselines that the paper compares itself with."""
