@@ -13,13 +13,13 @@ from spikeproof.solvers.lowered import (
     FIRST_ENTRY,
     HIGH,
     LOW,
+    OFFSET,
     READING,
     START,
     STOP,
     STRETCH,
     WEIGHT,
     Lowered,
-    signal,
 )
 from spikeproof.solvers.pieces import find_piece, piece_derivatives, piece_table, value
 
@@ -27,7 +27,7 @@ from spikeproof.solvers.pieces import find_piece, piece_derivatives, piece_table
 SETTLED, QUIET_STEPS = 1e-10, 8
 GROWTH = 1.2
 # A method's steps are limited to this many entries of A in all, but to no fewer than FEWEST.
-ENTRIES, FEWEST, MOST = 1e9, 200, 20_000
+ENTRIES, FEWEST, MOST = 4e8, 200, 20_000
 
 
 @dataclass
@@ -77,6 +77,19 @@ def _first_step(lowered: Lowered, gradient: Floats, current: float) -> float:
 
 
 @inline
+def inner(a: Floats, b: Floats) -> float:
+    """Σ a[k]·b[k] over all of a, in four sums so that an addition need not wait for the last."""
+    p = q = r = s = 0.0
+    for block in range(a.size >> 2):
+        k = block << 2
+        p, q = p + a[k] * b[k], q + a[k + 1] * b[k + 1]
+        r, s = r + a[k + 2] * b[k + 2], s + a[k + 3] * b[k + 3]
+    for k in range(a.size & ~3, a.size):
+        p += a[k] * b[k]
+    return p + q + r + s
+
+
+@inline
 def row_model(lowered: Lowered, u: int, s: float) -> tuple[float, float, float]:
     """Row u's term at the signal s, its slope, and the curvature of its Gauss-Newton model."""
     residual = lowered.rows[u, READING] - value(lowered.response, s)
@@ -94,10 +107,11 @@ def _gradient(lowered: Lowered, x: Floats, gradient: Floats) -> float:
     for t in range(gradient.size):
         gradient[t] = 0.0
     for u in range(len(lowered.rows)):
-        cost, slope, _ = row_model(lowered, u, signal(lowered, u, x))
+        start, stop = lowered.spans[u, START], lowered.spans[u, STOP]
+        entries, touched = lowered.rows[u, FIRST_ENTRY:], gradient[start:stop]
+        signal = lowered.rows[u, OFFSET] + inner(x[start:stop], entries)
+        cost, slope, _ = row_model(lowered, u, signal)
         total += cost
-        touched = gradient[lowered.spans[u, START] : lowered.spans[u, STOP]]
-        entries = lowered.rows[u, FIRST_ENTRY:]
         for k in range(touched.size):
             touched[k] += slope * entries[k]
     return total

@@ -1,0 +1,1 @@
+"""A search for kernels too wide to prove, and the bound that goes with it."""

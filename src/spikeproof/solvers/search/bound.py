@@ -1,0 +1,109 @@
+"""A lower bound for rows of any width: the Lagrangian dual of the split s = offset + A x.
+
+For any multipliers μ, and any x within the bounds,
+
+    J(x) ≥ Σ_u min_s [f_u(s) − μ_u (s − offset_u)] + Σ_t min_z [Ψ(z) + (Aᵀμ)_t z / stretch_t].
+
+Each minimum is bounded from below in interval arithmetic, so μ may come from any heuristic.
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from spikeproof.model.arrays import Floats, Integers
+from spikeproof.model.piecewise import MAX_DEGREE
+from spikeproof.model.problem import Problem
+from spikeproof.proof.intervals import Interval, below, outward
+from spikeproof.solvers.local.clock import Clock
+from spikeproof.solvers.search.minima import enclose, exactly, least, span
+
+# A sum of n products errs by under n·2⁻⁵³ of the sum of their sizes; this is four times that.
+ROUNDING = 2.0**-51
+# Terms between two looks at the clock, if their functions have one piece.
+BATCH = 2048
+
+
+def signal_ranges(problem: Problem) -> Interval:
+    """For each row, every signal that the bounds allow."""
+    low, high = problem.operator.image(problem.low, problem.high)
+    largest = max(np.abs(problem.low).max(), np.abs(problem.high).max())
+    sizes = np.abs(problem.offset) + largest * np.abs(problem.operator.coefficients).sum(axis=1)
+    error = ROUNDING * (problem.operator.width + 2) * sizes
+    return outward(problem.offset + low - error, problem.offset + high + error)
+
+
+def floor_bound(problem: Problem) -> float:
+    """Each term at its own least. That is 0, unless the user defined its function."""
+    bound = 0.0
+    if problem.loss.kind == "piecewise":
+        signals = signal_ranges(problem)
+        readings = span(problem.response.function, signals.low.min(), signals.high.max())
+        residuals = exactly(problem.y) - readings
+        lowest = span(problem.loss.function, residuals.low.min(), residuals.high.max()).low[0]
+        bound += math.fsum(problem.weights) * min(lowest, 0.0)
+    if problem.penalty.kind == "piecewise":
+        lowest = span(problem.penalty.function, problem.low.min(), problem.high.max()).low[0]
+        bound += problem.length * min(lowest, 0.0)
+    return float(bound * (1 + 2 * ROUNDING))
+
+
+def dual_bound(problem: Problem, multipliers: Floats, slack: float, clock: Clock) -> float:
+    """The dual function at the multipliers, less about `slack`; −inf if the clock halts first."""
+    multipliers = np.where(problem.weights > 0, multipliers, 0.0)
+    stretch = exactly(np.where(problem.stretch > 0, problem.stretch, 1.0))
+    tilts = _column_sums(problem, multipliers) * stretch.inverse()
+    sizes = exactly(problem.stretch) * Interval(problem.low, problem.high)
+    families = (
+        (partial(_row_terms, problem, multipliers), signal_ranges(problem), problem.response),
+        (partial(_unknown_terms, problem, tilts), sizes, problem.penalty),
+    )
+    each, terms = slack / (problem.y.size + problem.length), [-_join_allowance(problem)]
+    for family, ranges, curve in families:
+        cuts = curve.function.breakpoints
+        batch = max(BATCH // (len(cuts) + 1), 1)
+        for first in range(0, ranges.low.size, batch):
+            if clock.halted():
+                return -math.inf
+            members = np.arange(first, min(first + batch, ranges.low.size))
+            terms += least(partial(family, members), ranges[members], cuts, each).tolist()
+    return float(below(np.array(math.fsum(terms))))
+
+
+def _row_terms(
+    problem: Problem, multipliers: Floats, members: Integers, owner: Integers, cells: Interval
+) -> tuple[Interval, Interval]:
+    rows = members[owner]
+    weights, tilts = exactly(problem.weights[rows]), exactly(multipliers[rows])
+    readings, gains = enclose(problem.response.function, cells)
+    costs, pulls = enclose(problem.loss.function, exactly(problem.y[rows]) - readings)
+    heights = weights * costs - tilts * (cells - exactly(problem.offset[rows]))
+    return heights, exactly(-multipliers[rows]) - weights * pulls * gains
+
+
+def _unknown_terms(
+    problem: Problem, tilts: Interval, members: Integers, owner: Integers, cells: Interval
+) -> tuple[Interval, Interval]:
+    heights, slopes = enclose(problem.penalty.function, cells)
+    return heights + tilts[members[owner]] * cells, slopes + tilts[members[owner]]
+
+
+def _column_sums(problem: Problem, multipliers: Floats) -> Interval:
+    """Aᵀμ. A stretch is 0 only where the column is, on all the rows that have weight."""
+    operator = problem.operator
+    sums, columns = operator.adjoint(multipliers), operator.columns().ravel()
+    products = np.abs(operator.coefficients * multipliers[:, None]).ravel()
+    counts = np.bincount(columns, products > 0, problem.length)
+    error = ROUNDING * (counts + 1) * np.bincount(columns, products, problem.length)
+    return outward(sums - error, sums + error)
+
+
+def _join_allowance(problem: Problem) -> float:
+    """The loss's pieces meet only to within rounding, and one piece of the response crosses each
+    of their joins at most its degree times."""
+    loss = problem.loss.function
+    if not loss.breakpoints:
+        return 0.0
+    joins = enclose(loss, exactly(np.array(loss.breakpoints)))[0]
+    return float((MAX_DEGREE + 1) * problem.weights.sum() * (joins.high - joins.low).sum())
