@@ -3,8 +3,10 @@
 import bz2
 import gzip
 import io
+import lzma
 import os
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +15,8 @@ import numpy as np
 
 from spikeproof.errors import InputError
 from spikeproof.io.atomic import PathLike
-from spikeproof.io.formats import abif, agilent, andi, arrays, delimited, jcamp, mzml, workbook
+from spikeproof.io.formats import abif, agilent, andi, arrays, jcamp, mzml, text, workbook
+from spikeproof.io.formats.encoding import decode
 from spikeproof.io.trace import Trace
 
 MAX_BYTES = 500_000_000
@@ -25,6 +28,11 @@ BINARY_READERS = {
     b"\x93NUMPY": arrays.read_npy,
     **dict.fromkeys(agilent.SIGNATURES, agilent.read_agilent),
 }
+PACKED: dict[bytes, Callable[..., Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
 LISTED = 8
 
 Channel = str | int | None
@@ -34,10 +42,14 @@ def read_traces(path: PathLike, decimal: str | None = None) -> list[Trace]:
     """Every channel of a file. `decimal`, '.' or ',', settles text that could be read both ways."""
     if decimal not in (None, ".", ","):
         raise InputError(f"The decimal mark is . or , and not {decimal!r}.")
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Give the path of a file, not a {type(path).__name__}.")
     try:
         traces = _parse(_content(Path(path)), decimal)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    except MemoryError:
+        raise InputError(f"{path} is damaged, or too large for the memory. Split it.") from None
     except Exception as error:
         # Each library fails on a damaged file in its own way.
         if isinstance(error, OSError) and error.filename is not None:
@@ -70,7 +82,8 @@ def trace_from(data: Any, channel: Channel = None, times: Any = None) -> Trace:
         raise InputError("Give a file's path, an array, (times, signal) or a data frame.")
     if times is None:
         return trace
-    return Trace.of(times, trace.signal, name=trace.name, signal_unit=trace.signal_unit)
+    labels = {name: getattr(trace, name) for name in ("name", "signal_unit", "source", "notes")}
+    return Trace.of(times, trace.signal, **labels)
 
 
 def choose(traces: list[Trace], channel: Channel) -> Trace:
@@ -89,12 +102,17 @@ def choose(traces: list[Trace], channel: Channel) -> Trace:
     if len(found) == 1:
         return found[0]
     source, shown = traces[0].source or "The data", found or traces
-    names = "; ".join(f"{trace.number}: {trace.name}" for trace in shown[:LISTED])
+    names = "; ".join(f"{trace.number}: {_printable(trace.name)}" for trace in shown[:LISTED])
     if len(shown) > LISTED:
         names += f"; and {len(shown) - LISTED} more, which 'spikeproof channels' lists"
     cause = f"has {len(found)} channels" + ("" if channel is None else f" that match {channel!r}")
     cause = cause if found else f"has no channel {channel!r}"
     raise InputError(f"{source} {cause}. Choose one with --channel, from {names}.")
+
+
+def _printable(name: str) -> str:
+    """A file's own text must not be able to send commands to a terminal."""
+    return "".join(c if c.isprintable() else " " for c in name[:100])
 
 
 def _content(path: Path) -> bytes:
@@ -105,8 +123,8 @@ def _content(path: Path) -> bytes:
         raise too_large
     with path.open("rb") as stream:
         content = stream.read(MAX_BYTES + 1)
-    for signature, opener in ((b"\x1f\x8b", gzip.open), (b"BZh", bz2.open)):
-        if content.startswith(signature):
+    for signature, opener in PACKED.items():
+        if re.match(signature, content):
             content = opener(io.BytesIO(content)).read(MAX_BYTES + 1)
     if len(content) > MAX_BYTES:
         raise too_large
@@ -121,11 +139,11 @@ def _parse(content: bytes, decimal: str | None) -> list[Trace]:
         return workbook.read_workbook(content, decimal)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("It is an old .xls or a vendor's container. Save it as .xlsx or CSV.")
-    opening = delimited.decode(content[:4000]).lstrip()
+    opening = decode(content[:4000]).lstrip()
     if opening.startswith("<") and "mzML" in opening:
         return mzml.read_mzml(content)
     if opening.startswith(("<?xml", "<!DOCTYPE", "<html", "{", "%PDF")):
         raise InputError("It is a document, not a trace. Give a table or an instrument's file.")
-    if re.match(r"##\s*(TITLE|JCAMP)", opening, re.I):
-        return jcamp.read_jcamp(delimited.decode(content))
-    return delimited.read_text(delimited.decode(content), decimal)
+    if re.match(r"(\$\$.*\n\s*)*##\s*(TITLE|JCAMP.?DX)\s*=", opening, re.I):
+        return jcamp.read_jcamp(decode(content))
+    return text.read_text(decode(content), decimal)

@@ -23,8 +23,10 @@ def read_abif(content: bytes) -> list[Trace]:
         is_dye = number in dyes
         if is_dye and (dye := tags.get(f"DyeN{dyes.index(number) + 1}")):
             name += f" ({dye.decode('latin-1')}{'' if dyes is RAW_DYES else ', processed'})"
-        labels = {"name": name, "number": number, "signal_unit": "RFU" if is_dye else None}
-        traces.append(Trace.of(None, tags[f"DATA{number}"], auxiliary=not is_dye, **labels))
+        unit, signal = "RFU" if is_dye else None, tags[f"DATA{number}"]
+        traces.append(
+            Trace.of(None, signal, name=name, number=number, signal_unit=unit, auxiliary=not is_dye)
+        )
     if not traces:
         raise InputError("It holds no DATA channel. Give a raw .ab1 or .fsa file.")
     return traces

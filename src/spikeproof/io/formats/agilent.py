@@ -36,7 +36,7 @@ def read_agilent(content: bytes) -> list[Trace]:
         elif version == 181 or len(content) % 2:
             raise InputError(CUT_SHORT)
         else:
-            notes.append("The sampling rate is unusual: if the file was cut short, its times are wrong.")
+            notes.append("The sampling rate is odd: if the file is cut short, its times are wrong.")
     intercept, scale = struct.unpack_from(">dd", content, scaling)
     labels = {
         "name": _text(content, name, version > 100) or "signal",

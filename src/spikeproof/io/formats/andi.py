@@ -9,9 +9,17 @@ from spikeproof.errors import InputError, optional
 from spikeproof.io.trace import MAX_SAMPLES, Trace
 
 SCALARS = ("actual_delay_time", "actual_sampling_interval")
-WANTED = ("ordinate_values", "raw_data_retention", "total_intensity", "scan_acquisition_time", *SCALARS)
+WANTED = (
+    "ordinate_values",
+    "raw_data_retention",
+    "total_intensity",
+    "scan_acquisition_time",
+    *SCALARS,
+)
 # netCDF fills what was never written with about 9.97e36.
 UNWRITTEN = 9e36
+# ANDI's own mark for a parameter that was not recorded.
+UNSET = -9999
 
 
 def read_netcdf3(content: bytes) -> list[Trace]:
@@ -36,7 +44,8 @@ def read_netcdf4(content: bytes) -> list[Trace]:
 
 def _scaled(values: Any, attributes: dict[str, Any]) -> Any:
     array = np.array(values, dtype=np.float64).ravel()
-    array[array > UNWRITTEN] = np.nan
+    blanks = [attributes[name] for name in ("_FillValue", "missing_value") if name in attributes]
+    array[(array > UNWRITTEN) | np.isin(array, np.hstack([[], *blanks]))] = np.nan
     return array * (attributes.get("scale_factor") or 1.0) + attributes.get("add_offset", 0.0)
 
 
@@ -51,9 +60,13 @@ def _traces(variables: dict[str, Any], attributes: dict[str, Any]) -> list[Trace
             delay, step = (float(variables.get(name, [0.0])[0]) for name in SCALARS)
             if not step > 0:
                 raise InputError("It gives neither times nor a sampling interval. Export it again.")
-            times = np.nan_to_num(delay) + step * np.arange(signal.size)
-        labels = {"name": text("detector_name") or "signal", "signal_unit": text("detector_unit") or None}
-        return [Trace.of(times, signal, text("retention_unit") or "seconds", **labels)]
+            times = (0.0 if np.isnan(delay) or delay == UNSET else delay) + step * np.arange(
+                signal.size
+            )
+        name, unit = text("detector_name") or "signal", text("detector_unit") or None
+        time_unit = text("retention_unit") or "seconds"
+        return [Trace.of(times, signal, time_unit, name=name, signal_unit=unit)]
     if {"total_intensity", "scan_acquisition_time"} <= variables.keys():
-        return [Trace.of(variables["scan_acquisition_time"], variables["total_intensity"], "s", name="TIC")]
+        times, signal = variables["scan_acquisition_time"], variables["total_intensity"]
+        return [Trace.of(times, signal, "s", name="TIC")]
     raise InputError("It is netCDF, but holds no ANDI chromatogram. Export it as AIA/ANDI.")

@@ -20,8 +20,10 @@ def read_npy(content: bytes) -> list[Trace]:
 
 def traces_of_array(data: Any) -> list[Trace]:
     """One trace, or one for each column (or row, if there are fewer) but the time axis."""
-    flat = not (np.iterable(data) and len(data) and np.iterable(data[0]))
-    if flat:
+    if isinstance(data, np.ndarray) and (fields := data.dtype.names):
+        columns = [as_floats(data[name], name, allow_nan=True) for name in fields]
+        return traces_of(Table(columns, list(fields), list(range(1, len(fields) + 1))))
+    if not (np.iterable(data) and np.iterable(next(iter(data), None))):
         return [Trace.of(None, data)]
     array = as_floats(data, "The data", ndim=2, allow_nan=True)
     columns = list(array if len(array) < array.shape[1] else array.T)
@@ -33,16 +35,33 @@ def traces_of_array(data: Any) -> list[Trace]:
 def traces_of_frame(frame: Any) -> list[Trace]:
     """The numeric columns of a pandas frame or series. Its index serves as a first column."""
     frame = frame.to_frame(frame.name or "signal") if frame.ndim == 1 else frame
-    numeric = frame.select_dtypes("number")
-    if numeric.empty:
+    table = Table([], [], [])
+    for k, name in enumerate(frame.columns):
+        if not _add_column(table, frame.iloc[:, k], str(name), k + 1):
+            table.notes.append(f"The column {name!r:.40} does not hold numbers, and was not used.")
+    if not table.columns or frame.empty:
         raise InputError("The data frame has no numbers. Convert its columns with to_numeric.")
-    columns = list(numeric.to_numpy(dtype=float, na_value=np.nan).T)
-    names = [str(name) for name in numeric.columns]
-    numbers = [k + 1 for k, name in enumerate(frame.columns) if name in numeric.columns]
-    index = frame.index
-    if index.dtype.kind == "m":
-        index = index.total_seconds().rename("time (s)")
-    if index.dtype.kind in "fiu" and (index.dtype.kind == "f" or index.name or len(columns) == 1):
-        columns, numbers = [index.to_numpy(dtype=float), *columns], [0, *numbers]
-        names = [str(index.name or ""), *names]
-    return traces_of(Table(columns, names, numbers))
+    index, front = frame.index, Table([], [], [])
+    # Row labels that are plain integers are no axis if a column can be one.
+    if index.dtype.kind in "fmM" or index.name or len(table.columns) == 1:
+        _add_column(front, index.to_series(), str(index.name or ""), 0)
+    parts = (
+        front.columns + table.columns,
+        front.names + table.names,
+        front.numbers + table.numbers,
+    )
+    return traces_of(Table(*parts, notes=table.notes))
+
+
+def _add_column(table: Table, series: Any, name: str, number: int) -> bool:
+    """Append a series of numbers, durations or dates; False for any other."""
+    kind = series.dtype.kind
+    if kind in "mM":
+        series = (series - series.min() if kind == "M" else series).dt.total_seconds()
+        name = "time (s)"
+    elif kind not in "fiu":
+        return False
+    table.columns.append(series.to_numpy(dtype=float, na_value=np.nan))
+    table.names.append(name)
+    table.numbers.append(number)
+    return True

@@ -11,11 +11,14 @@ from spikeproof.io.trace import MAX_SAMPLES, Trace
 VALUE = {c: i - 9 for i, c in enumerate("ihgfedcba@ABCDEFGHI")}
 DIFFERENCE = {c: i - 9 for i, c in enumerate("rqponmlkj%JKLMNOPQR")}
 REPEAT = {c: i + 1 for i, c in enumerate("STUVWXYZs")}
+_PLAIN = re.compile(r"[\d\s.,;?eE+-]*")
 _TOKEN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]\d+)?|[@%A-Za-s][\d.]*|\?|[^\s,;]")
 
 
 def read_jcamp(text: str) -> list[Trace]:
     """A trace for each block that holds a table."""
+    if not re.search(r"##\s*END\s*=?[^#]*$", text, re.I):
+        raise InputError("It does not close with ##END=, so it was cut short. Copy it again.")
     traces, labels = [], {}
     for record in re.split(r"^\s*##", re.sub(r"\$\$.*", "", text), flags=re.M)[1:]:
         label, _, value = record.partition("=")
@@ -32,6 +35,8 @@ def read_jcamp(text: str) -> list[Trace]:
 def _trace(labels: dict[str, str], table: str) -> Trace:
     form, _, body = table.partition("\n")
     if "++" in form:
+        if not {"FIRSTX", "LASTX"} <= labels.keys():
+            raise InputError("Its table lacks ##FIRSTX or ##LASTX. Export it again.")
         signal = np.array(_ordinates(body))
         times = np.linspace(float(labels["FIRSTX"]), float(labels["LASTX"]), signal.size)
     elif re.sub(r"\s", "", form) == "(XY..XY)":
@@ -55,6 +60,9 @@ def _trace(labels: dict[str, str], table: str) -> Trace:
 def _ordinates(body: str) -> list[float]:
     values: list[float] = []
     step = None
+    if _PLAIN.fullmatch(body) and "." in body:
+        # With no other letter in sight, the E of 1.5E3 is an exponent and not a squeezed 5.
+        body = re.sub(r"(\.\d*[eE])(?=\d)", r"\1+", body)
     for line in body.splitlines():
         # After a difference, the next line opens with the last value again, as a check.
         checks = step is not None

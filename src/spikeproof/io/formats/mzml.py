@@ -21,7 +21,7 @@ Terms = dict[str, dict[str, str]]
 
 def read_mzml(content: bytes) -> list[Trace]:
     """A trace for each chromatogram that has points."""
-    if b"<!ENTITY" in content[:100_000]:
+    if b"<!ENTITY" in content[:100_000].replace(b"\0", b""):
         raise InputError("It defines XML entities, which mzML never does. Convert it again.")
     groups: dict[str, Terms] = {}
     traces, scans, room = [], [], 5 * MAX_SAMPLES
@@ -37,13 +37,16 @@ def read_mzml(content: bytes) -> list[Trace]:
             traces += _chromatogram(element, count, groups) if count > 0 else []
         elif tag == "spectrum":
             terms = _terms(element, groups)
-            if {SCAN_TIME, TOTAL_CURRENT} <= terms.keys() and terms.get(MS_LEVEL, {}).get("value", "1") == "1":
+            is_survey = terms.get(MS_LEVEL, {}).get("value", "1") == "1"
+            if is_survey and {SCAN_TIME, TOTAL_CURRENT} <= terms.keys():
                 scans.append((terms[SCAN_TIME], float(terms[TOTAL_CURRENT]["value"])))
         if tag in ("chromatogram", "spectrum"):
             element.clear()
     if not traces and scans:
         times = [float(time["value"]) for time, _ in scans]
-        traces.append(Trace.of(times, [total for _, total in scans], _unit(scans[0][0]), name="TIC"))
+        traces.append(
+            Trace.of(times, [total for _, total in scans], _unit(scans[0][0]), name="TIC")
+        )
     if not traces:
         raise InputError("It holds no chromatogram. Convert it again with chromatograms.")
     return traces
@@ -60,7 +63,9 @@ def _unit(term: dict[str, str]) -> str | None:
     return TIME_UNITS.get(term.get("unitAccession", ""), term.get("unitName"))
 
 
-def _chromatogram(element: ElementTree.Element, count: int, groups: dict[str, Terms]) -> list[Trace]:
+def _chromatogram(
+    element: ElementTree.Element, count: int, groups: dict[str, Terms]
+) -> list[Trace]:
     arrays, unit = {}, None
     for array in element.iterfind(".//{*}binaryDataArray"):
         terms = _terms(array, groups)
@@ -70,16 +75,18 @@ def _chromatogram(element: ElementTree.Element, count: int, groups: dict[str, Te
     if len(arrays) < 2:
         return []
     order = np.argsort(arrays[TIME], kind="stable")
-    return [Trace.of(arrays[TIME][order], arrays[INTENSITY][order], unit, name=element.attrib["id"].lstrip("- "))]
+    name = element.attrib["id"].lstrip("- ")
+    return [Trace.of(arrays[TIME][order], arrays[INTENSITY][order], unit, name=name)]
 
 
 def _decode(text: str, terms: Terms, count: int) -> Floats:
     kinds = [TYPES[name] for name in terms if name in TYPES]
-    if not kinds or any("numpress" in term.get("name", "").lower() for term in terms.values()) or not terms.keys() & {ZLIB, PLAIN}:
+    numpress = any("numpress" in term.get("name", "").lower() for term in terms.values())
+    if not kinds or numpress or not terms.keys() & {ZLIB, PLAIN}:
         raise InputError("It uses a compression other than zlib. Convert it again without it.")
     raw, size = base64.b64decode(text), count * np.dtype(kinds[0]).itemsize
     if ZLIB in terms:
         raw = zlib.decompressobj().decompress(raw, size + 1)
     if len(raw) != size:
-        raise InputError(f"A chromatogram does not hold the {count} points it declares. Convert it again.")
+        raise InputError(f"A chromatogram lacks the {count} points it declares. Convert it again.")
     return np.frombuffer(raw, kinds[0]).astype(np.float64)

@@ -10,7 +10,9 @@ from spikeproof.errors import InputError
 from spikeproof.model.arrays import Floats
 
 MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "<na>", "-", "--"}
-_TIDY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
+SPREADSHEET_ERROR = r"#(?:[A-Z/0]+[!?]|#{4,}(?=[,;\t]|$))"
+_FULL_WIDTH = {code + 0xFEE0: code for code in b"0123456789+-.,"}
+_TIDY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '") | _FULL_WIDTH
 _MARKS = {".": ",", ",": "."}
 
 
@@ -30,7 +32,7 @@ def tidy(cell: str) -> str:
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number under either convention."""
-    return any(pattern.fullmatch(cell) for pattern in _NUMBERS.values())
+    return bool(_NUMBERS["."].fullmatch(cell) or _NUMBERS[","].fullmatch(cell))
 
 
 def is_missing(cell: str) -> bool:
@@ -38,7 +40,15 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in MISSING
 
 
-def decimal_mark(cells: Sequence[str]) -> str | None:
+def spelled(number: float, decimal: str | None) -> str:
+    """A number as a cell that has one reading only: never three digits after the mark."""
+    text = repr(number)
+    return (text + "0" if text[-4:-3] == "." and "e" not in text else text).replace(
+        ".", decimal or "."
+    )
+
+
+def _decimal_mark(cells: Sequence[str]) -> str | None:
     """The mark that the first cell with only one possible reading uses, if there is one."""
     for cell in cells if _has_marks(cells) else ():
         if "." in cell or "," in cell:
@@ -57,7 +67,7 @@ def parse_columns(
     columns: list[list[str]], lines: Sequence[int], decimal: str | None, points_are_safe: bool
 ) -> list[Floats]:
     """Each column as numbers. One that could be read both ways follows the others."""
-    marks = [decimal or decimal_mark(cells) for cells in columns]
+    marks = [decimal or _decimal_mark(cells) for cells in columns]
     shown = set(filter(None, marks))
     agreed = shown.pop() if len(shown) == 1 else None
     return [
@@ -101,5 +111,7 @@ def _parse(cells: list[str], lines: Sequence[int], decimal: str) -> Floats:
                 "it blank to mark a missing sample."
             )
     if np.isinf(values).any():
-        raise InputError(f"Line {lines[np.isinf(values).argmax()]} holds too large a number.")
+        raise InputError(
+            f"Line {lines[np.isinf(values).argmax()]} holds too large a number. Correct it."
+        )
     return values

@@ -4,11 +4,13 @@ import io
 import warnings
 import zipfile
 from dataclasses import replace
+from datetime import timedelta
 from typing import Any
 
 from spikeproof.errors import InputError, optional
-from spikeproof.io.formats.numbers import tidy
-from spikeproof.io.formats.table import find_table, traces_of
+from spikeproof.io.formats.layout import find_table
+from spikeproof.io.formats.numbers import spelled, tidy
+from spikeproof.io.formats.table import traces_of
 from spikeproof.io.trace import Trace
 
 MAX_UNPACKED = 200_000_000
@@ -28,9 +30,13 @@ def read_workbook(content: bytes, decimal: str | None) -> list[Trace]:
     sheets, refusals = {}, []
     for sheet in book.worksheets:
         sheet.reset_dimensions()
-        rows = [(n, list(map(_text, row))) for n, row in enumerate(sheet.values, 1) if row]
+        rows = [
+            (n, [_text(cell, decimal) for cell in row])
+            for n, row in enumerate(sheet.values, 1)
+            if row
+        ]
         try:
-            sheets[sheet.title] = traces_of(find_table(rows, decimal, True))
+            sheets[sheet.title] = traces_of(find_table(rows, decimal, points_are_safe=True))
         except InputError as error:
             refusals.append((len(rows), f"Sheet {sheet.title!r}: {error}"))
     # A cover sheet may fail to be a table, but the longest sheet may not.
@@ -40,11 +46,20 @@ def read_workbook(content: bytes, decimal: str | None) -> list[Trace]:
     if len(sheets) == 1:
         return sheets.popitem()[1]
     return [
-        replace(trace, name=f"{title}: {trace.name}", number=0, auxiliary=trace.auxiliary or 10 * trace.times.size < longest)
+        replace(
+            trace,
+            name=f"{title}: {trace.name}",
+            number=0,
+            auxiliary=trace.auxiliary or 10 * trace.times.size < longest,
+        )
         for title, traces in sheets.items()
         for trace in traces
     ]
 
 
-def _text(cell: Any) -> str:
-    return "" if cell is None else repr(cell) if isinstance(cell, float) else tidy(str(cell))
+def _text(cell: Any, decimal: str | None) -> str:
+    if isinstance(cell, timedelta):
+        return f"{spelled(cell.total_seconds(), decimal)} s"
+    if isinstance(cell, float):
+        return spelled(cell, decimal)
+    return "" if cell is None else tidy(str(cell))
