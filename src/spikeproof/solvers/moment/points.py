@@ -1,0 +1,110 @@
+"""From moments to a point of the spike problem: reading x, and polishing it."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from spikeproof.model.arrays import Floats
+from spikeproof.model.problem import Problem
+from spikeproof.solvers.moment.descent import Region
+from spikeproof.solvers.moment.formulation import Formulation
+from spikeproof.solvers.moment.outline import Outline
+from spikeproof.solvers.moment.polynomial import Constraint
+from spikeproof.solvers.moment.program import Measure, Program
+from spikeproof.solvers.polish import polish
+
+# An amplitude within this share of the largest one from a breakpoint is taken to be on it.
+SNAP = 1e-3
+
+
+def read_point(
+    formulation: Formulation, outline: Outline, program: Program, moments: Floats
+) -> tuple[Floats, Floats]:
+    """x from the first moments of the penalty measures, and from the heaviest piece of each alone.
+
+    The fit measures are weighted by their denominators, so their means are not those of x.
+    """
+    problem, first = formulation.problem, len(formulation.rows)
+    found = defaultdict(list)
+    for measure, y in program.each(moments):
+        t = outline.nodes[measure.node].term - first
+        if 0 <= t < problem.length:
+            mass, means = _mass_and_means(measure, y)
+            found[t].append((mass, formulation.amplitude(t)(means)))
+    mean, heaviest = np.empty(problem.length), np.empty(problem.length)
+    for t, pieces in found.items():
+        masses, places = np.array(pieces).T
+        mean[t], heaviest[t] = masses @ places / masses.sum(), places[masses.argmax()]
+    return _snapped(problem, mean), _snapped(problem, heaviest)
+
+
+class Polisher:
+    """Local minima near a point that meet the constraints."""
+
+    def __init__(self, problem: Problem, constraints: Sequence[Constraint]) -> None:
+        self.problem, self.constrained = problem, bool(constraints)
+        self.region = Region(constraints, problem.low, problem.high)
+        self.involved = [t for constraint in constraints for t in constraint.polynomial.scope]
+        curves = problem.response, problem.loss, problem.penalty
+        self.slopes = [curve.function.derivative() for curve in curves]
+
+    def near(self, x: Floats) -> Iterator[Floats]:
+        """Some feasible points, perhaps none."""
+        x = np.clip(x, self.problem.low, self.problem.high)
+        free = polish(self.problem, x)
+        found = [free]
+        if self.constrained:
+            found += [x, *(self._descend(x, *box) for box in self._boxes(x))]
+        return filter(self.region.holds, found)
+
+    def gradient(self, x: Floats) -> Floats:
+        """The gradient of the fit."""
+        problem, (response, loss, _) = self.problem, self.slopes
+        signal = problem.signal(x)
+        pull = problem.weights * loss(problem.y - problem.response(signal)) * response(signal)
+        return -problem.operator.adjoint(pull)
+
+    def _boxes(self, x: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """Spikes keep their signs and zeros stay; then the constrained zeros may move too."""
+        problem = self.problem
+        low = np.where(x < 0, problem.low, np.maximum(problem.low, 0.0))
+        high = np.where(x > 0, problem.high, np.minimum(problem.high, 0.0))
+        yield low.copy(), high.copy()
+        low[self.involved], high[self.involved] = (
+            problem.low[self.involved],
+            problem.high[self.involved],
+        )
+        yield low, high
+
+    def _descend(self, x: Floats, low: Floats, high: Floats) -> Floats:
+        problem = self.problem
+
+        def objective(x: Floats) -> tuple[float, Floats]:
+            # At 0 the slope that counts is the one on the side of the box.
+            inside = np.where((x == 0) & (high <= 0), -np.finfo(float).tiny, x * problem.stretch)
+            return problem.value(x), self.gradient(x) + problem.stretch * self.slopes[2](inside)
+
+        return self.region.descend(objective, x, low, high)
+
+
+def _mass_and_means(measure: Measure, y: Floats) -> tuple[float, dict[int, float]]:
+    template, tiny = measure.template, float(np.finfo(float).tiny)
+    first = template.lift[: 1 + template.support.variables] @ y
+    total = max(first[0], np.abs(first).max(), tiny)
+    means = {
+        t: centre + (0.0 if slot is None else radius * first[1 + slot] / total)
+        for t, (slot, centre, radius) in measure.scaled.axes.items()
+    }
+    return max(float(template.integral(measure.scaled.denominator) @ y), tiny), means
+
+
+def _snapped(problem: Problem, x: Floats) -> Floats:
+    """Interior points never quite reach 0, or any other point at which the penalty dips."""
+    function = problem.penalty.function
+    reach = max(SNAP * np.abs(x).max(), SNAP**2 * (problem.high - problem.low).max())
+    stretch = np.where(problem.stretch > 0, problem.stretch, 1.0)
+    for i, point in enumerate(function.breakpoints):
+        if point == 0 or not np.allclose(function.limits(i), function.values[i], 1e-9, 0):
+            x = np.where(np.abs(x - point / stretch) <= reach, point / stretch, x)
+    return np.clip(x, problem.low, problem.high)

@@ -1,0 +1,173 @@
+"""The moment method from problem to result."""
+
+import math
+
+import numpy as np
+
+from spikeproof.errors import InputError
+from spikeproof.model.arrays import Floats, spread
+from spikeproof.model.problem import Problem
+from spikeproof.model.result import Result, gap_floor
+from spikeproof.solvers.interrupt import on_interrupt
+from spikeproof.solvers.moment.demand import least_megabytes
+from spikeproof.solvers.moment.formulation import Formulation
+from spikeproof.solvers.moment.hierarchy import Climb
+from spikeproof.solvers.moment.limits import Halt, Limits, TooLarge
+from spikeproof.solvers.moment.oracle import lasso_signs, with_signs
+from spikeproof.solvers.moment.outline import Outline
+from spikeproof.solvers.moment.paper import Paper, PaperLinear
+from spikeproof.solvers.moment.points import Polisher, read_point
+from spikeproof.solvers.moment.polynomial import as_constraints
+from spikeproof.solvers.moment.program import Iterate, Program
+from spikeproof.solvers.moment.rows import dips
+from spikeproof.solvers.moment.tight import Tight
+from spikeproof.solvers.settings import Progress, Settings
+
+FORMULATIONS: dict[str, type[Formulation]] = {
+    "tight": Tight,
+    "paper": Paper,
+    "paper-linear": PaperLinear,
+}
+# Order 1 rarely closes a gap, and saves little.
+FIRST_ORDER = 2
+# Points are sought each time that the duality gap has shrunk by this factor.
+GLANCE = 10.0
+
+
+def solve_moment(problem: Problem, settings: Settings) -> Result:
+    """Bound J by moment relaxations. On a limit or Ctrl-C, return the best point and bound."""
+    run = MomentRun(problem, settings)
+    try:
+        with on_interrupt(run.limits.interrupt):
+            run.solve()
+    except Halt as halt:
+        run.reason = str(halt)
+    except TooLarge as refusal:
+        raise InputError(
+            f"{refusal} Raise the limit, lower the order, or use the oracle, chunks or the "
+            "method chain."
+        ) from None
+    return run.result()
+
+
+def outline_of(formulation: Formulation, order: int, limits: Limits) -> Outline:
+    """Lay a formulation out, unless it plainly cannot fit in memory at this order."""
+    problem, needed = formulation.problem, 0.0
+    free = set(np.flatnonzero(problem.low < problem.high).tolist())
+    for scope in formulation.scopes + formulation.bridges:
+        needed += least_megabytes(formulation.count_pieces(scope), len(scope & free), order)
+    limits.check_memory(needed, order)
+    return formulation.outline(limits.pause)
+
+
+class MomentRun(Climb):
+    """One solve. With the oracle, `held` is the problem with its signs fixed."""
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        super().__init__(settings)
+        self.problem = self.held = problem
+        self.constraints = as_constraints(settings.constraints, problem.length)
+        self.x: Floats | None = None
+        self.extracted: Floats | None = None
+        self.signs: Floats | None = None
+        self.glanced, self.floor = math.inf, gap_floor(problem)
+        start = 0.0 if settings.start is None else settings.start
+        self.starts = [spread(start, problem.length, "start", "unknown")]
+        if settings.oracle:
+            self.signs, lasso = lasso_signs(problem)
+            self.held = with_signs(problem, self.signs)
+            self.starts.append(lasso)
+        self.polisher = Polisher(self.held, self.constraints)
+
+    def solve(self) -> None:
+        """Run until the gap closes or a limit is reached."""
+        order = self.settings.order or FIRST_ORDER
+        self.limits.check_memory(least_megabytes(self.problem.length, 1, order), order)
+        self.formulation = FORMULATIONS[self.settings.formulation](self.held, self.constraints)
+        try:
+            self.outline = outline_of(self.formulation, order, self.limits)
+            self.climb(self.outline, FIRST_ORDER)
+        except Halt:
+            self._offer(*self.starts)
+            raise
+        self._offer(*self.starts)
+
+    def is_done(self) -> bool:
+        # A little under the tolerance, since the result's value is summed in another order.
+        allowed = 0.999 * self.settings.tolerance * max(abs(self.value), self.floor)
+        return self.value - self.bound <= allowed < math.inf
+
+    def read(self, program: Program, moments: Floats) -> None:
+        self.extracted, rounded = read_point(self.formulation, self.outline, program, moments)
+        self._offer(self.extracted, rounded)
+
+    def glance(self, program: Program, iterate: Iterate) -> bool:
+        gap = program.unit * iterate.gap
+        if gap < min(self.glanced / GLANCE, abs(self.bound)) and np.isfinite(iterate.moments).all():
+            self.glanced = gap
+            self.read(program, iterate.moments)
+        if self.settings.progress is not None:
+            stage = "order {order}, iteration {iterations}".format(**self.levels[-1])
+            bound = None if self.settings.oracle else max(self.bound, _floor_bound(self.held))
+            self.settings.progress(Progress(stage, None if self.x is None else self.value, bound))
+        return self.is_done()
+
+    def result(self) -> Result:
+        """What has been found and proved so far."""
+        if self.x is None:
+            raise InputError(
+                f"No point that meets the constraints was found. {self.reason} "
+                "Check that they can be met, or give such a point as start."
+            )
+        settings, bound = self.settings, max(self.bound, _floor_bound(self.held))
+        if self.constraints:
+            # The point meets them only to rounding, and may gain a little by that.
+            bound = min(bound, self.value)
+        details = {"formulation": settings.formulation, "backend": settings.backend}
+        details |= {
+            "order": self.levels[-1]["order"] if self.levels else None,
+            "orders": self.levels,
+        }
+        if self.limits.interrupted:
+            details["interrupted"] = True
+        claims = {"lower_bound": bound, "reason": self.reason}
+        if self.signs is not None:
+            details["signs"] = self.signs.astype(int).tolist()
+            claims = {"conditional_bound": bound, "reason": self._conditional_message(bound)}
+        return Result.of(
+            self.problem,
+            self.x,
+            method="moment",
+            tolerance=settings.tolerance,
+            extracted=self.extracted,
+            details=details,
+            **claims,
+        )
+
+    def _offer(self, *points: Floats) -> None:
+        for point in points:
+            for x in self.polisher.near(point):
+                if (value := self.problem.value(x)) < self.value:
+                    self.x, self.value = x, value
+
+    def _conditional_message(self, bound: float) -> str:
+        gap = max(self.value - bound, 0.0) / max(abs(self.value), self.floor)
+        return (
+            f"{self.reason} Among points with the oracle's signs the gap is {gap:.2g}. Other "
+            "signs may do better: drop the oracle for a bound."
+        ).strip()
+
+
+def _floor_bound(problem: Problem) -> float:
+    """The sum of each term's least value, which holds before any relaxation is solved."""
+    least, most = problem.response.function.extremes(*problem.signal_range())
+    misses = float(problem.y.min()) - most, float(problem.y.max()) - least
+    ends = (
+        float((problem.stretch * problem.low).min()),
+        float((problem.stretch * problem.high).max()),
+    )
+    function = problem.penalty.function
+    penalty = min([function.extremes(*ends)[0], *(value for _, value, _ in dips(function, *ends))])
+    loss = problem.loss.function.extremes(*misses)[0]
+    bound = float(problem.weights.sum()) * loss + problem.length * penalty
+    return float(bound - 1e-9 * abs(bound))
