@@ -1,0 +1,1 @@
+"""Choosing the penalty: from the data, or along a path."""
