@@ -8,7 +8,7 @@ from dataclasses import replace
 from spikeproof.model.problem import Problem
 from spikeproof.solvers.moment.junction import Scope, fill_in
 from spikeproof.solvers.moment.outline import Infeasible, Outline
-from spikeproof.solvers.moment.pieces import ROUNDING, Interval, Piece, Term, enclosure
+from spikeproof.solvers.moment.pieces import ROUNDING, Interval, Piece, Term, polynomial_range
 from spikeproof.solvers.moment.polynomial import ZERO, Constraint, Monomial, Polynomial, variable
 from spikeproof.solvers.moment.rows import Row, rows_of
 
@@ -84,7 +84,7 @@ class Formulation(ABC):
         return Outline(terms, self.constraints, pause)
 
     def _shortened(self, constraint: Constraint) -> list[Constraint]:
-        """A long constraint as a chain of short ones on running sums, which keeps measures small."""
+        """A long constraint as a chain of short ones on running sums, to keep measures small."""
         polynomial = constraint.polynomial
         groups: dict[int, dict[Monomial, float]] = defaultdict(dict)
         for monomial, c in polynomial.coefficients.items():
@@ -92,7 +92,7 @@ class Formulation(ABC):
         if len(groups) <= max(self.problem.operator.width, 3):
             return [constraint]
         parts = [Polynomial(groups[t]) for t in sorted(groups)]
-        ranges = [self._range(part) for part in parts]
+        ranges = [polynomial_range(p, {t: self.ranges[t] for t in p.scope}) for p in parts]
         # What the sum so far must reach, and may not pass, given all that the rest can add.
         need, cap = -sum(b for _, b in ranges), -sum(a for a, _ in ranges)
         slack = ROUNDING * len(parts) * sum(max(-a, b) for a, b in ranges)
@@ -108,14 +108,6 @@ class Formulation(ABC):
             found.append(running == total + part)
             total = running
         return [*found, Constraint(total + parts[-1], constraint.equality)]
-
-    def _range(self, polynomial: Polynomial) -> Interval:
-        """Bounds on a polynomial in the unknowns."""
-        box = {t: self.ranges[t] for t in polynomial.scope}
-        images = {t: (a + b) / 2 + (b - a) / 2 * variable(t) for t, (a, b) in box.items()}
-        least, most = enclosure(polynomial.substitute(images).coefficients)
-        slack = ROUNDING * polynomial.size({t: max(-a, b) for t, (a, b) in box.items()})
-        return least - slack, most + slack
 
     def _in_variables(self, polynomial: Polynomial) -> Polynomial:
         length = self.problem.length

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from spikeproof.errors import InputError
 from spikeproof.model.arrays import Floats
 from spikeproof.solvers.moment import conic, interior
 from spikeproof.solvers.moment.certificate import safe_bound
@@ -36,14 +35,31 @@ class Climb(ABC):
     reason: why the climb ended with the gap open.
     """
 
+    # Whether an order may end as soon as its bound is known well enough.
+    hasty = True
+
     def __init__(self, settings: Settings) -> None:
         self.settings, self.limits = settings, Limits(settings.time_limit, settings.memory_limit)
         self.bound, self.value, self.reason = -math.inf, math.inf, ""
         self.levels: list[dict[str, Any]] = []
 
     @abstractmethod
+    def divisor(self, value: float) -> float:
+        """What the gap at this value is a share of."""
+
+    def gap(self, value: float) -> float:
+        """How far a value may be from the minimum, as a share of it."""
+        if value == math.inf:
+            return math.inf
+        return max(value - self.bound, 0.0) / self.divisor(value)
+
+    def is_closed(self) -> bool:
+        """Whether the gap is within the tolerance."""
+        return self.gap(self.value) <= self.settings.tolerance
+
     def is_done(self) -> bool:
-        """Whether nothing is left to prove."""
+        """Whether a higher order has nothing to add."""
+        return self.is_closed()
 
     @abstractmethod
     def read(self, program: Program, moments: Floats) -> None:
@@ -55,12 +71,7 @@ class Climb(ABC):
 
     def climb(self, outline: Outline, first: int) -> None:
         """Solve the order in the settings, or each from `first` on. May raise Halt."""
-        asked, least = self.settings.order, outline.least_order
-        if asked is not None and asked < least:
-            raise InputError(
-                f"Order {asked} is too low for the degrees of this problem. Use {least} or more."
-            )
-        order = asked or max(first, least)
+        order = outline.checked(self.settings.order or max(first, outline.least_order))
         self.limits.check_memory(demand(outline, order, self.settings.backend).megabytes, order)
         while True:
             estimate = self._solve(outline, order)
@@ -96,19 +107,19 @@ class Climb(ABC):
         return -math.inf if best is None else program.unit * float(program.cost @ best.moments)
 
     def _is_settled(self, program: Program, iterate: Iterate, bound: float) -> bool:
-        left = self.value - bound
+        left = self.value - bound if self.hasty else 0.0
         return iterate.gap < EXHAUSTED or program.unit * iterate.gap < SETTLED * left < math.inf
 
     def _obstacle(self, outline: Outline, order: int, estimate: float) -> str:
         """Why not to try the next order; empty if there is no reason."""
-        if self.value - estimate < (self.value - self.bound) / 2 > 0:
+        if not self.is_closed() and self.value - estimate < (self.value - self.bound) / 2:
             return (
                 f"Order {order} looks exact, but rounding in the SDP solver leaves a gap. "
                 "Raise the tolerance, or narrow the bounds."
             )
         if self.settings.order is not None:
             return f"Order {order} leaves a gap. Try a higher one."
-        if order >= HIGHEST_ORDER or (self.levels[-1]["bound"] or 0.0) < self.bound:
+        if order >= HIGHEST_ORDER or _has_fallen(self.levels):
             return f"Order {order} leaves a gap, and rounding would spoil higher ones."
         needs = demand(outline, order + 1, self.settings.backend)
         try:
@@ -118,3 +129,9 @@ class Climb(ABC):
         if needs.operations > PATIENCE and not self.limits.timed:
             return f"Order {order + 1} would take minutes. Ask for it, or give a time limit."
         return ""
+
+
+def _has_fallen(levels: list[dict[str, Any]]) -> bool:
+    """Exact bounds never fall as the order rises."""
+    *earlier, last = (level["bound"] for level in levels)
+    return last is None or any(last < bound for bound in earlier)

@@ -6,7 +6,7 @@ from spikeproof.model.arrays import Floats
 from spikeproof.model.problem import Problem
 
 # The LASSO's lam, as a share of the least one that makes x = 0. The paper's 0.1 has units.
-SHARE = 0.02
+SHARE = 0.1
 ITERATIONS = 500
 
 

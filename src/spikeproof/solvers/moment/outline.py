@@ -76,12 +76,22 @@ class Outline:
         return max(piece.least_order for piece in self.pieces)
 
     @property
+    def size(self) -> float:
+        """The sum of the terms' coefficients: a scale for the objective."""
+        return sum(max(_norm(piece) for piece in node.pieces) for node in self.nodes)
+
+    @property
     def ceiling(self) -> float:
-        """No feasible point costs more, so a lower bound above this proves that there is none."""
-        return sum(
-            max((sum(abs(c) for _, c in p.numerator) + p.error) / p.floor for p in node.pieces)
-            for node in self.nodes
-        )
+        """No feasible point's cost is larger in size. A bound above this proves there is none."""
+        return sum(max((_norm(p) + p.error) / p.floor for p in n.pieces) for n in self.nodes)
+
+    def checked(self, order: int) -> int:
+        """The order, if the degrees allow it."""
+        if order < (least := self.least_order):
+            raise InputError(
+                f"Order {order} is too low for the degrees of this problem. Use {least} or more."
+            )
+        return order
 
     def joints(self, node: Node, order: int) -> list[Joint]:
         """How a node meets its parent. A root has one joint, which makes its mass 1."""
@@ -104,6 +114,10 @@ class Outline:
             node.pieces[:] = [p for p in node.pieces if _pattern(p, shared) in offered]
         if not all(node.pieces for node in self.nodes):
             raise Infeasible
+
+
+def _norm(scaled: Scaled) -> float:
+    return sum(abs(c) for _, c in scaled.numerator)
 
 
 def _pattern(scaled: Scaled, shared: tuple[int, ...]) -> Pattern:

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from spikeproof.errors import InputError
+from spikeproof.model.arrays import Floats
 from spikeproof.solvers.moment.monomials import Frozen, half_degree, reduced
 from spikeproof.solvers.moment.polynomial import ONE, ZERO, Constraint, Monomial, Polynomial
 
@@ -98,6 +99,13 @@ class Scaled:
             return asked
         return max(asked + half_degree(self.denominator), self._needed)
 
+    def point(self, u: Floats) -> dict[int, float]:
+        """The stated variables at u."""
+        return {
+            t: centre if slot is None else centre + radius * float(u[slot])
+            for t, (slot, centre, radius) in self.axes.items()
+        }
+
     @property
     def _needed(self) -> int:
         return max(self.support.half_degree, *map(half_degree, (self.numerator, self.denominator)))
@@ -109,7 +117,7 @@ def scale(piece: Piece) -> Scaled | None:
     inequalities, equalities, cancellation = frame.walls(), [], 1.0
     for constraint in piece.constraints:
         local, size = frame.express(constraint.polynomial)
-        least, most = enclosure(local)
+        least, most = _enclosure(local)
         if most < -ROUNDING * size or (constraint.equality and least > ROUNDING * size):
             return None
         if constraint.equality and most - least > ROUNDING * size:
@@ -137,7 +145,14 @@ def scale(piece: Piece) -> Scaled | None:
     )
 
 
-def enclosure(terms: Mapping[Monomial, float]) -> Interval:
+def polynomial_range(polynomial: Polynomial, box: Mapping[int, Interval]) -> Interval:
+    """Bounds on a polynomial over a box."""
+    local, size = _Frame(Piece(box)).express(polynomial)
+    least, most = _enclosure(local)
+    return least - ROUNDING * size, most + ROUNDING * size
+
+
+def _enclosure(terms: Mapping[Monomial, float]) -> Interval:
     """Bounds on a polynomial over [−1, 1]ⁿ."""
     least = most = terms.get((), 0.0)
     for monomial, c in terms.items():

@@ -11,7 +11,7 @@ from spikeproof.solvers.moment.descent import Region
 from spikeproof.solvers.moment.formulation import Formulation
 from spikeproof.solvers.moment.outline import Outline
 from spikeproof.solvers.moment.polynomial import Constraint
-from spikeproof.solvers.moment.program import Measure, Program
+from spikeproof.solvers.moment.program import Program
 from spikeproof.solvers.polish import polish
 
 # An amplitude within this share of the largest one from a breakpoint is taken to be on it.
@@ -30,8 +30,8 @@ def read_point(
     for measure, y in program.each(moments):
         t = outline.nodes[measure.node].term - first
         if 0 <= t < problem.length:
-            mass, means = _mass_and_means(measure, y)
-            found[t].append((mass, formulation.amplitude(t)(means)))
+            place = formulation.amplitude(t)(measure.scaled.point(measure.mean(y)))
+            found[t].append((max(measure.mass(y), np.finfo(float).tiny), place))
     mean, heaviest = np.empty(problem.length), np.empty(problem.length)
     for t, pieces in found.items():
         masses, places = np.array(pieces).T
@@ -86,17 +86,6 @@ class Polisher:
             return problem.value(x), self.gradient(x) + problem.stretch * self.slopes[2](inside)
 
         return self.region.descend(objective, x, low, high)
-
-
-def _mass_and_means(measure: Measure, y: Floats) -> tuple[float, dict[int, float]]:
-    template, tiny = measure.template, float(np.finfo(float).tiny)
-    first = template.lift[: 1 + template.support.variables] @ y
-    total = max(first[0], np.abs(first).max(), tiny)
-    means = {
-        t: centre + (0.0 if slot is None else radius * first[1 + slot] / total)
-        for t, (slot, centre, radius) in measure.scaled.axes.items()
-    }
-    return max(float(template.integral(measure.scaled.denominator) @ y), tiny), means
 
 
 def _snapped(problem: Problem, x: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Polynomials, their quotients and constraints, written with Python's operators."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -213,7 +213,7 @@ def compose(coefficients: Sequence[float], inner: Polynomial) -> Polynomial:
     return total
 
 
-def as_constraints(given: Iterable[Any], count: int) -> tuple[Constraint, ...]:
+def as_constraints(given: Any, count: float = math.inf) -> tuple[Constraint, ...]:
     """Check a list of constraints on `count` variables."""
     if not isinstance(given, list | tuple) or not all(isinstance(c, Constraint) for c in given):
         raise InputError(

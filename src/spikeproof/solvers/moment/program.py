@@ -29,6 +29,15 @@ class Measure:
     rows: Integers
     links: Floats
 
+    def mass(self, y: Floats) -> float:
+        """The share of its term that this piece holds."""
+        return float(self.template.integral(self.scaled.denominator) @ y)
+
+    def mean(self, y: Floats) -> Floats:
+        """The mean of the piece's own variables, kept within [−1, 1]."""
+        first = self.template.lift[: 1 + self.template.support.variables] @ y
+        return first[1:] / (np.abs(first).max() or 1.0)
+
 
 class Iterate(NamedTuple):
     """A back end's approximate y, λ and X, and the duality gap that it sees. None is trusted."""

@@ -89,7 +89,7 @@ def spans(function: Piecewise, low: float, high: float, *, jumps: bool = False) 
 
 
 def dips(function: Piecewise, low: float, high: float) -> list[tuple[float, float, float]]:
-    """(point, value, depth) for each breakpoint that lies below its limits from within the range."""
+    """(point, value, depth) for each breakpoint below its limits from within the range."""
     found = []
     for i, (point, value) in enumerate(zip(function.breakpoints, function.values, strict=True)):
         left, right = function.limits(i)

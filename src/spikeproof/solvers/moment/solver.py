@@ -1,6 +1,8 @@
 """The moment method from problem to result."""
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +19,7 @@ from spikeproof.solvers.moment.oracle import lasso_signs, with_signs
 from spikeproof.solvers.moment.outline import Outline
 from spikeproof.solvers.moment.paper import Paper, PaperLinear
 from spikeproof.solvers.moment.points import Polisher, read_point
-from spikeproof.solvers.moment.polynomial import as_constraints
+from spikeproof.solvers.moment.polynomial import Constraint, as_constraints
 from spikeproof.solvers.moment.program import Iterate, Program
 from spikeproof.solvers.moment.rows import dips
 from spikeproof.solvers.moment.tight import Tight
@@ -50,14 +52,21 @@ def solve_moment(problem: Problem, settings: Settings) -> Result:
     return run.result()
 
 
-def outline_of(formulation: Formulation, order: int, limits: Limits) -> Outline:
-    """Lay a formulation out, unless it plainly cannot fit in memory at this order."""
-    problem, needed = formulation.problem, 0.0
+def outline_of(
+    kind: type[Formulation],
+    problem: Problem,
+    constraints: Sequence[Constraint],
+    order: int,
+    limits: Limits,
+) -> tuple[Formulation, Outline]:
+    """Lay a problem out, unless it plainly cannot fit in memory at this order."""
+    limits.check_memory(least_megabytes(problem.length + problem.y.size, 0, order), order)
+    formulation, needed = kind(problem, constraints), 0.0
     free = set(np.flatnonzero(problem.low < problem.high).tolist())
     for scope in formulation.scopes + formulation.bridges:
         needed += least_megabytes(formulation.count_pieces(scope), len(scope & free), order)
     limits.check_memory(needed, order)
-    return formulation.outline(limits.pause)
+    return formulation, formulation.outline(limits.pause)
 
 
 class MomentRun(Climb):
@@ -70,32 +79,31 @@ class MomentRun(Climb):
         self.x: Floats | None = None
         self.extracted: Floats | None = None
         self.signs: Floats | None = None
-        self.glanced, self.floor = math.inf, gap_floor(problem)
+        self.glanced = math.inf
         start = 0.0 if settings.start is None else settings.start
         self.starts = [spread(start, problem.length, "start", "unknown")]
         if settings.oracle:
             self.signs, lasso = lasso_signs(problem)
             self.held = with_signs(problem, self.signs)
             self.starts.append(lasso)
+        self.bound = _floor_bound(self.held)
         self.polisher = Polisher(self.held, self.constraints)
 
     def solve(self) -> None:
         """Run until the gap closes or a limit is reached."""
-        order = self.settings.order or FIRST_ORDER
-        self.limits.check_memory(least_megabytes(self.problem.length, 1, order), order)
-        self.formulation = FORMULATIONS[self.settings.formulation](self.held, self.constraints)
+        kind, order = FORMULATIONS[self.settings.formulation], self.settings.order or FIRST_ORDER
         try:
-            self.outline = outline_of(self.formulation, order, self.limits)
+            self.formulation, self.outline = outline_of(
+                kind, self.held, self.constraints, order, self.limits
+            )
             self.climb(self.outline, FIRST_ORDER)
         except Halt:
             self._offer(*self.starts)
             raise
         self._offer(*self.starts)
 
-    def is_done(self) -> bool:
-        # A little under the tolerance, since the result's value is summed in another order.
-        allowed = 0.999 * self.settings.tolerance * max(abs(self.value), self.floor)
-        return self.value - self.bound <= allowed < math.inf
+    def divisor(self, value: float) -> float:
+        return max(abs(value), gap_floor(self.problem))
 
     def read(self, program: Program, moments: Floats) -> None:
         self.extracted, rounded = read_point(self.formulation, self.outline, program, moments)
@@ -103,12 +111,15 @@ class MomentRun(Climb):
 
     def glance(self, program: Program, iterate: Iterate) -> bool:
         gap = program.unit * iterate.gap
-        if gap < min(self.glanced / GLANCE, abs(self.bound)) and np.isfinite(iterate.moments).all():
+        if (
+            gap < min(self.glanced / GLANCE, abs(self.levels[-1]["bound"] or 0.0), self.value)
+            and np.isfinite(iterate.moments).all()
+        ):
             self.glanced = gap
             self.read(program, iterate.moments)
         if self.settings.progress is not None:
             stage = "order {order}, iteration {iterations}".format(**self.levels[-1])
-            bound = None if self.settings.oracle else max(self.bound, _floor_bound(self.held))
+            bound = None if self.settings.oracle else self.bound
             self.settings.progress(Progress(stage, None if self.x is None else self.value, bound))
         return self.is_done()
 
@@ -119,21 +130,21 @@ class MomentRun(Climb):
                 f"No point that meets the constraints was found. {self.reason} "
                 "Check that they can be met, or give such a point as start."
             )
-        settings, bound = self.settings, max(self.bound, _floor_bound(self.held))
+        settings, bound = self.settings, self.bound
         if self.constraints:
             # The point meets them only to rounding, and may gain a little by that.
             bound = min(bound, self.value)
-        details = {"formulation": settings.formulation, "backend": settings.backend}
+        details: dict[str, Any] = {"formulation": settings.formulation, "backend": settings.backend}
         details |= {
             "order": self.levels[-1]["order"] if self.levels else None,
             "orders": self.levels,
         }
         if self.limits.interrupted:
             details["interrupted"] = True
-        claims = {"lower_bound": bound, "reason": self.reason}
+        claims: dict[str, Any] = {"lower_bound": bound, "reason": self.reason}
         if self.signs is not None:
             details["signs"] = self.signs.astype(int).tolist()
-            claims = {"conditional_bound": bound, "reason": self._conditional_message(bound)}
+            claims = {"conditional_bound": bound, "reason": self._conditional_message()}
         return Result.of(
             self.problem,
             self.x,
@@ -150,11 +161,10 @@ class MomentRun(Climb):
                 if (value := self.problem.value(x)) < self.value:
                     self.x, self.value = x, value
 
-    def _conditional_message(self, bound: float) -> str:
-        gap = max(self.value - bound, 0.0) / max(abs(self.value), self.floor)
+    def _conditional_message(self) -> str:
         return (
-            f"{self.reason} Among points with the oracle's signs the gap is {gap:.2g}. Other "
-            "signs may do better: drop the oracle for a bound."
+            f"{self.reason} Among points with the oracle's signs the gap is "
+            f"{self.gap(self.value):.2g}. Other signs may do better: drop the oracle for a bound."
         ).strip()
 
 

@@ -1,0 +1,86 @@
+"""The sizes of a relaxation: by the formulas of the paper's appendix, and as built."""
+
+from math import comb
+
+from spikeproof.errors import InputError
+from spikeproof.model.arrays import as_count
+from spikeproof.model.operator import check_size
+from spikeproof.model.problem import Problem
+from spikeproof.solvers.moment.demand import demand
+from spikeproof.solvers.moment.limits import Limits
+from spikeproof.solvers.moment.program import Sizes
+from spikeproof.solvers.moment.relaxation import relax
+from spikeproof.solvers.moment.solver import FORMULATIONS, outline_of
+from spikeproof.solvers.settings import Settings
+
+MAX_TAPS = MAX_ORDER = 1000
+
+
+def paper_sizes(
+    length: int,
+    taps: int,
+    order: int,
+    decimation: int | None = None,
+    *,
+    binaries: int = 2,
+    fit_degree: int = 1,
+    penalty_degree: int = 0,
+) -> Sizes:
+    """The appendix's m, n, m_s and ℓ, which ignore r = |x| and substitution.
+
+    binaries, fit_degree, penalty_degree: its I, d_q and d_ζ; by default SCAD's under saturation.
+    """
+    length, taps, k = as_count(length, "length"), as_count(taps, "taps"), as_count(order, "order")
+    check_size(length, 0, 0)
+    binaries = as_count(binaries, "binaries", 0)
+    least = max(
+        as_count(fit_degree, "fit_degree", 0), as_count(penalty_degree, "penalty_degree", 0)
+    )
+    if k < least or k > MAX_ORDER or max(taps, binaries) > MAX_TAPS:
+        raise InputError(
+            f"The order must lie from {max(least, 1)} to {MAX_ORDER}, and taps and binaries may "
+            f"not exceed {MAX_TAPS}."
+        )
+    if decimation is None:
+        rows, gaps = length, 0
+    else:
+        rows = length - length // as_count(decimation, "decimation", 2)
+        gaps = (length - 1) // decimation
+    # Consecutive windows share taps − 1 unknowns, or one fewer across a deleted sample.
+    degree = 2 * (k - fit_degree)
+    coupling = (rows - 1 - gaps) * comb(taps - 1 + degree, degree)
+    coupling += gaps * comb(max(taps - 2, 0) + degree, degree)
+    window = comb(taps + k, k) + taps * comb(taps + k - 1, k - 1)
+    penalty = comb(1 + binaries + k, k) + (1 + 3 * binaries) * comb(binaries + k, k - 1)
+    return Sizes(
+        moments=rows * comb(taps + 2 * k, 2 * k) + length * comb(1 + binaries + 2 * k, 2 * k),
+        side=rows * window + length * penalty,
+        blocks=rows * (1 + taps) + length * (2 + 3 * binaries),
+        equalities=coupling + 2 * (k - penalty_degree) * length,
+    )
+
+
+def paper_parameters(problem: Problem) -> dict[str, int]:
+    """The appendix's I, d_q and d_ζ for a problem with an even penalty, as `paper_sizes` takes."""
+    response, penalty = problem.response.function, problem.penalty.function
+    return {
+        "binaries": sum(point > 0 for point in penalty.breakpoints),
+        "fit_degree": max(map(len, response.denominators)) - 1,
+        "penalty_degree": max(map(len, penalty.denominators)) // 2,
+    }
+
+
+def built_sizes(
+    problem: Problem,
+    order: int,
+    formulation: str = "tight",
+    memory_limit: float = Settings.memory_limit,
+) -> tuple[Sizes, float]:
+    """The sizes of the relaxation that `solve` builds, and the megabytes it expects to need."""
+    order = as_count(order, "order")
+    settings = Settings(formulation=formulation, memory_limit=memory_limit)
+    limits = Limits(None, settings.memory_limit)
+    outline = outline_of(FORMULATIONS[formulation], problem, (), order, limits)[1]
+    megabytes = demand(outline, outline.checked(order), settings.backend).megabytes
+    limits.check_memory(megabytes, order)
+    return relax(outline, order).sizes, megabytes
