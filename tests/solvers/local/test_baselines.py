@@ -96,3 +96,9 @@ def test_no_time_returns_the_start(method):
 @pytest.mark.parametrize("method", METHODS)
 def test_blank_data_give_no_spikes(method):
     assert not sp.solve(sp.Problem(np.zeros(9), [1, 2], penalty=sp.l0(1)), method).spikes
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_floor_at_zero_does_not_hide_the_spikes(method):
+    problem = sp.Problem([0, 1, 2, 1, 0], [1, 2, 1], sp.clip(5, floor=0), sp.l0(0.1), (0, 3))
+    assert sp.solve(problem, method).x[1] > 0.5

@@ -21,13 +21,14 @@ from spikeproof.solvers.lowered import (
     WEIGHT,
     Lowered,
 )
-from spikeproof.solvers.pieces import find_piece, piece_derivatives, piece_table, value
+from spikeproof.solvers.pieces import END, find_piece, piece_derivatives, piece_table, value
 
 # A descent ends when this many steps in a row each gain less than SETTLED of J.
 SETTLED, QUIET_STEPS = 1e-10, 8
 GROWTH = 1.2
-# A method's steps are limited to this many entries of A in all, but to no fewer than FEWEST.
-ENTRIES, FEWEST, MOST = 4e8, 200, 20_000
+# A method's steps fit in this much work, about nanoseconds, but number from FEWEST to MOST.
+WORK, FEWEST, MOST = 1.5e9, 200, 20_000
+ENTRY_WORK, UNKNOWN_WORK = 2.5, 200
 
 
 @dataclass
@@ -53,7 +54,8 @@ class Descent:
         current = _gradient(lowered, self.x, gradient) + _price(lowered, self.x)
         step = _first_step(lowered, gradient, current)
         longest, ahead, run, quiet = 1e6 * step, self.x, 0, 0
-        for _ in range(int(share * np.clip(ENTRIES / max(lowered.rows.size, 1), FEWEST, MOST))):
+        each = ENTRY_WORK * lowered.rows.size + UNKNOWN_WORK * lowered.length
+        for _ in range(int(share * np.clip(WORK / each, FEWEST, MOST))):
             if quiet == QUIET_STEPS or self.clock.halted():
                 break
             self.steps += 1
@@ -93,7 +95,11 @@ def inner(a: Floats, b: Floats) -> float:
 def row_model(lowered: Lowered, u: int, s: float) -> tuple[float, float, float]:
     """Row u's term at the signal s, its slope, and the curvature of its Gauss-Newton model."""
     residual = lowered.rows[u, READING] - value(lowered.response, s)
-    gain = piece_derivatives(lowered.response, find_piece(lowered.response, s), s)[0]
+    piece = find_piece(lowered.response, s)
+    gain = piece_derivatives(lowered.response, piece, s)[0]
+    if gain == 0 and lowered.response[piece, END] == s:
+        # At the edge of a flat stretch, such as a floor at 0, only the other side shows the way.
+        gain = piece_derivatives(lowered.response, piece + 1, s)[0]
     pull, bend = piece_derivatives(lowered.loss, find_piece(lowered.loss, residual), residual)
     secant = abs(pull / residual) if residual != 0 else abs(bend)
     weight = lowered.rows[u, WEIGHT]

@@ -1,25 +1,27 @@
 """Simulated annealing over local minima, on one block of unknowns."""
 
 import numpy as np
+from numba import njit
 
 from spikeproof.model.arrays import Floats
-from spikeproof.solvers.compiled import helper, inline, kernel
+from spikeproof.solvers.compiled import inline, kernel
 from spikeproof.solvers.lowered import Lowered
 from spikeproof.solvers.search.moves import CHANCE, EFFORT, PHASE, SITE, add, disturb, drop, slide
-from spikeproof.solvers.search.refit import MOVE_LEVEL, REPAIR_LEVEL, SAVE, UNDO, refit
+from spikeproof.solvers.search.refit import refit
 from spikeproof.solvers.search.state import (
     BOTTOM,
     FIRST_ROW,
     FREED,
     LEFT,
+    MOVE_LEVEL,
+    REPAIR_LEVEL,
     RIGHT,
     STOP_ROW,
     TOP,
     State,
-    copy,
     evaluate,
-    keep,
-    put,
+    save,
+    undo,
     within,
 )
 
@@ -34,8 +36,7 @@ REPAIRS = 24
 def assign(lowered: Lowered, state: State, x: Floats, first: int, stop: int) -> float:
     """Take a block's unknowns from x; return the block's part of J, less a constant."""
     for t in range(first, stop):
-        if state.x[t] != x[t]:
-            put(state, t, x[t])
+        state.x[t] = x[t]
     _look_at(state, first, stop)
     return evaluate(lowered, state)
 
@@ -61,16 +62,18 @@ def anneal(
         site = first + int(draws[move, SITE] * (stop - first))
         _focus_on(lowered, state, site, first, stop, int(reach * (0.5 + draws[move, PHASE])))
         before = evaluate(lowered, state)
-        keep(state, MOVE_LEVEL, SAVE)
+        save(state, MOVE_LEVEL)
         barred = disturb(lowered, state, site, reach, draws[move])
         rise = _repair(lowered, state, barred, draws[move], price) - before
         if rise < -heats[move] * np.log1p(-draws[move, CHANCE]):
             excess += rise
             if excess < 0:
                 excess = 0.0
-                copy(state.x, best, first, stop)
+                for t in range(first, stop):
+                    best[t] = state.x[t]
         else:
-            keep(state, MOVE_LEVEL, UNDO)
+            undo(state, MOVE_LEVEL)
+            evaluate(lowered, state)
     return excess
 
 
@@ -99,13 +102,14 @@ def _focus_on(
     _look_at(state, left, right)
 
 
-@helper
+# Merged into its caller before compiling, which spares Numba one pass over all the moves.
+@njit(inline="always")
 def _repair(lowered: Lowered, state: State, barred: int, draws: Floats, price: float) -> float:
     """Refit, then slide, drop and add in turn while that helps; return `evaluate`'s value."""
     enough, failures, phase = ACCURACY * price, 0, draws[EFFORT]
     current = refit(lowered, state, enough)
     for turn in range(REPAIRS):
-        keep(state, REPAIR_LEVEL, SAVE)
+        save(state, REPAIR_LEVEL)
         phase = (phase + 0.618) % 1
         if turn % 3 == 0:
             changed = slide(lowered, state, phase)
@@ -114,13 +118,11 @@ def _repair(lowered: Lowered, state: State, barred: int, draws: Floats, price: f
         else:
             changed = add(lowered, state, barred, phase, SLACK * price)
         trial = refit(lowered, state, enough) if changed else current
-        if trial < current - enough:
-            current, failures = trial, 0
-            continue
-        keep(state, REPAIR_LEVEL, UNDO)
-        failures += 1
+        failures = 0 if trial < current - enough else failures + 1
+        if not trial <= current:
+            undo(state, REPAIR_LEVEL)
+            trial = refit(lowered, state, enough)
+        current = trial
         if failures == 3:
             break
-        # Even a repair that changed nothing may have overwritten PULL.
-        current = refit(lowered, state, enough) if changed or turn % 3 < 2 else current
     return current

@@ -33,7 +33,7 @@ from spikeproof.solvers.search.state import (
     WORK,
     State,
     charge,
-    put,
+    grow,
     within,
 )
 
@@ -52,36 +52,31 @@ def _in_focus(state: State, t: float) -> int:
 
 
 @helper
-def _grow(lowered: Lowered, state: State, t: int, size: float) -> None:
-    put(state, t, within(lowered, t, state.x[t] + size))
-
-
-@helper
 def disturb(lowered: Lowered, state: State, site: int, reach: int, draws: Floats) -> int:
     """Shift, drop, merge, split, clear or insert. Return a place that `add` should not refill."""
     count, kind = state.focus[COUNT], draws[KIND]
     if count == 0 or kind >= CLEAR:
-        _grow(lowered, state, site, 2 * draws[SIZE] * _missing(state, site))
+        grow(lowered, state, site, 2 * draws[SIZE] * _missing(state, site))
         return -1
     i = int(draws[WHICH] * count)
     t, signed = state.listed[i], 2 * draws[DISTANCE] - 1
     size, distance = state.x[t], np.copysign(max(reach / 2, 2.0) ** abs(signed), signed)
-    _grow(lowered, state, t, -size)
+    grow(lowered, state, t, -size)
     if kind < SHIFT:
-        _grow(lowered, state, _in_focus(state, t + distance), size)
+        grow(lowered, state, _in_focus(state, t + distance), size)
     elif DROP <= kind < MERGE and count > 1:
         other = state.listed[i + 1 if i + 1 < count else i - 1]
         more = state.x[other]
-        _grow(lowered, state, other, -more)
+        grow(lowered, state, other, -more)
         centre = t + (other - t) * abs(more) / (abs(size) + abs(more))
-        _grow(lowered, state, _in_focus(state, centre), size + more)
+        grow(lowered, state, _in_focus(state, centre), size + more)
     elif MERGE <= kind < SPLIT:
         share = 0.2 + 0.6 * draws[SIZE]
-        _grow(lowered, state, _in_focus(state, t + 2 * share * distance), (1 - share) * size)
-        _grow(lowered, state, _in_focus(state, t - 2 * (1 - share) * distance), share * size)
+        grow(lowered, state, _in_focus(state, t + 2 * share * distance), (1 - share) * size)
+        grow(lowered, state, _in_focus(state, t - 2 * (1 - share) * distance), share * size)
     elif kind >= SPLIT:
         for j in range(max(i - 1, 0), min(i + 2 + int(3 * draws[SIZE]), count)):
-            _grow(lowered, state, state.listed[j], -state.x[state.listed[j]])
+            grow(lowered, state, state.listed[j], -state.x[state.listed[j]])
     return t
 
 
@@ -101,13 +96,13 @@ def _missing(state: State, t: int) -> float:
 def _follow(lowered: Lowered, state: State, i: int, change: float) -> None:
     """Change listed[i], the last in the factor, and let the spikes before it adapt."""
     for j in range(i):
-        state.vectors[PULL, j] = change * state.factor[i, j]
+        state.vectors[STEP, j] = change * state.factor[i, j]
     substitute(state, i)
-    _grow(lowered, state, state.listed[i], change)
+    grow(lowered, state, state.listed[i], change)
     for j in range(i):
         t = state.listed[j]
         step = state.vectors[STEP, j]
-        _grow(lowered, state, t, -state.x[t] if step / state.x[t] > 1 else -step)
+        grow(lowered, state, t, -state.x[t] if step / state.x[t] > 1 else -step)
 
 
 @helper
@@ -146,7 +141,7 @@ def add(lowered: Lowered, state: State, barred: int, phase: float, slack: float)
 @helper
 def drop(lowered: Lowered, state: State, slack: float) -> bool:
     """Drop the spike that is missed least once the others adapt, unless that loses over `slack`."""
-    count, best, which = state.focus[COUNT], slack, -1
+    count, best, which = state.focus[COUNT], slack, np.int64(-1)
     for i in range(count):
         t, spread = state.listed[i], _inverse_column(state, i)
         rest = within(lowered, t, 0.0)
@@ -163,20 +158,20 @@ def drop(lowered: Lowered, state: State, slack: float) -> bool:
     substitute(state, count)
     for i in range(count):
         t, step = state.listed[i], scale * state.vectors[STEP, i]
-        _grow(lowered, state, t, -state.x[t] if i == which or step / state.x[t] > 1 else -step)
+        grow(lowered, state, t, -state.x[t] if i == which or step / state.x[t] > 1 else -step)
     return True
 
 
 @helper
 def _inverse_column(state: State, i: int) -> float:
-    """Put column i of the factor's inverse in PULL; return the inverse Hessian's diagonal."""
+    """Put column i of the factor's inverse in STEP; return the inverse Hessian's diagonal."""
     total = 0.0
     for j in range(state.focus[COUNT]):
         rest = 1.0 if j == i else 0.0
         for k in range(i, j):
-            rest -= state.factor[j, k] * state.vectors[PULL, k]
-        state.vectors[PULL, j] = rest * state.factor[j, j]
-        total += state.vectors[PULL, j] ** 2
+            rest -= state.factor[j, k] * state.vectors[STEP, k]
+        state.vectors[STEP, j] = rest * state.factor[j, j]
+        total += state.vectors[STEP, j] ** 2
     return total
 
 
@@ -193,6 +188,7 @@ def slide(lowered: Lowered, state: State, phase: float) -> bool:
         state.vectors[EXTRA_SLOPE, j] = state.vectors[EXTRA_SLOPE, i]
         state.vectors[EXTRA_BEND, j] = 0.0
         eliminate(state, j, damping)
+        state.vectors[STEP, i] = state.vectors[PULL, i]
     substitute(state, 2 * count)
     moved = False
     for i in range(count):
@@ -202,7 +198,8 @@ def slide(lowered: Lowered, state: State, phase: float) -> bool:
         state.listed[count + i] = _in_focus(state, centre) if size * state.x[t] > 0 else t
         state.vectors[STEP, i] = size if size * state.x[t] > 0 else 0.0
         moved |= state.listed[count + i] != t
-        _grow(lowered, state, t, -state.x[t])
-    for i in range(count):
-        _grow(lowered, state, state.listed[count + i], state.vectors[STEP, i])
+    for i in range(count if moved else 0):
+        state.x[state.listed[i]] = within(lowered, state.listed[i], 0.0)
+    for i in range(count if moved else 0):
+        grow(lowered, state, state.listed[count + i], state.vectors[STEP, i])
     return moved

@@ -13,23 +13,22 @@ from spikeproof.solvers.search.state import (
     LOOP_WORK,
     PLACE,
     SLOPE,
+    STEP_LEVEL,
     STIFFNESS,
     STOP_ROW,
     WEIGHTED,
     WORK,
     State,
     evaluate,
-    keep,
-    put,
-    within,
+    grow,
+    save,
+    undo,
 )
 
 ITERATIONS = 10
 # Rows of `vectors`: the right-hand side through the factor, the step, and the system's additions.
 PULL, STEP, EXTRA_SLOPE, EXTRA_BEND = range(4)
 LEAST_DAMPING = 1e-7
-SAVE, UNDO = np.bool_(False), np.bool_(True)
-MOVE_LEVEL, REPAIR_LEVEL, STEP_LEVEL = map(np.int64, range(3))
 
 
 @helper
@@ -65,16 +64,17 @@ def eliminate(state: State, i: int, damping: float) -> tuple[float, float]:
     bend = max(bend, least)
     # The diagonal holds inverses, so 0 keeps an unknown where it is.
     factor[i, i] = 1 / np.sqrt(bend) if bend > 0 else 0.0
-    vectors[PULL, i] = slope * factor[i, i]
+    vectors[PULL, i] = vectors[STEP, i] = slope * factor[i, i]
     state.focus[WORK] += 4 * LOOP_WORK + i * i
     return slope, bend
 
 
 @inline
 def substitute(state: State, count: int) -> None:
-    """Finish the solve: −STEP is the Newton step of the first `count` listed unknowns."""
+    """Solve in place through the factor's transpose. From STEP = PULL, as `eliminate` leaves it,
+    −STEP becomes the Newton step of the first `count` listed unknowns."""
     for i in range(count - 1, -1, -1):
-        rest = state.vectors[PULL, i]
+        rest = state.vectors[STEP, i]
         for j in range(i + 1, count):
             rest -= state.factor[j, i] * state.vectors[STEP, j]
         state.vectors[STEP, i] = rest * state.factor[i, i]
@@ -93,7 +93,7 @@ def factorise(lowered: Lowered, state: State, damping: float) -> float:
         state.vectors[EXTRA_BEND, i] = stretch * stretch * max(bend, 0.0)
         slope = eliminate(state, i, damping)[0]
         if state.x[t] == lowered.unknowns[t, LOW if slope > 0 else HIGH]:
-            state.factor[i, i] = state.vectors[PULL, i] = 0.0
+            state.factor[i, i] = state.vectors[PULL, i] = state.vectors[STEP, i] = 0.0
         promised += state.vectors[PULL, i] ** 2 / 2
     return promised
 
@@ -102,28 +102,29 @@ def factorise(lowered: Lowered, state: State, damping: float) -> float:
 def refit(lowered: Lowered, state: State, enough: float) -> float:
     """Fit the sizes of the spikes in focus, until a step promises less than `enough`. A spike
     that would change sign leaves. Return `evaluate`'s value, with the factor up to date."""
-    current, damping = evaluate(lowered, state), LEAST_DAMPING
-    for iteration in range(ITERATIONS + 1):
-        if not factorise(lowered, state, damping) > enough or iteration == ITERATIONS:
-            break
-        count = state.focus[COUNT]
-        substitute(state, count)
-        keep(state, STEP_LEVEL, SAVE)
-        # Stop where the first spike reaches 0: the rest of the step counted on it.
-        share, leaving = 1.0, -1
-        for i in range(count):
-            ratio = state.x[state.listed[i]] / state.vectors[STEP, i]
-            if 0 < ratio < share:
-                share, leaving = ratio, i
-        for i in range(count):
-            t = state.listed[i]
-            size = 0.0 if i == leaving else state.x[t] - share * state.vectors[STEP, i]
-            put(state, t, within(lowered, t, size))
+    current, damping, iteration = np.inf, LEAST_DAMPING, 0
+    while True:
         trial = evaluate(lowered, state)
-        if trial < current:
-            current, damping = trial, max(damping / 30, LEAST_DAMPING)
-        else:
-            keep(state, STEP_LEVEL, UNDO)
-            evaluate(lowered, state)
-            damping = max(30 * damping, 1e-2)
-    return current
+        if iteration > 0 and not trial < current:
+            undo(state, STEP_LEVEL)
+            trial, damping = evaluate(lowered, state), max(900 * damping, 0.3)
+        current, damping = trial, max(damping / 30, LEAST_DAMPING)
+        if not factorise(lowered, state, damping) > enough or iteration == ITERATIONS:
+            return current
+        save(state, STEP_LEVEL)
+        _take_step(lowered, state)
+        iteration += 1
+
+
+@inline
+def _take_step(lowered: Lowered, state: State) -> None:
+    """Stop where the first spike reaches 0, since the rest of the step counted on it."""
+    count, share, leaving = state.focus[COUNT], 1.0, -1
+    substitute(state, count)
+    for i in range(count):
+        ratio = state.x[state.listed[i]] / state.vectors[STEP, i]
+        if 0 < ratio < share:
+            share, leaving = ratio, i
+    for i in range(count):
+        t = state.listed[i]
+        grow(lowered, state, t, -state.x[t] if i == leaving else -share * state.vectors[STEP, i])

@@ -19,7 +19,7 @@ from spikeproof.solvers.search.walk import Walk
 from spikeproof.solvers.settings import Progress, Settings
 
 # With no limit stated, the walk may do this much work: a few seconds, or more if it is long.
-DEFAULT_WORK, DEFAULT_WORK_PER_UNKNOWN = 3e9, 5e5
+DEFAULT_WORK, DEFAULT_WORK_PER_UNKNOWN = 3e9, 2e5
 # Moves a round for each peak's width of signal. They double from round to round.
 FIRST_MOVES, MOST_MOVES = 4, 128
 # The walk ends after this many rounds in a row with no gain, or more if a limit was stated.
@@ -27,7 +27,7 @@ PATIENCE, STATED_PATIENCE = 12, 60
 # Bytes at the peak: for each entry of A, and for each row and unknown.
 ENTRY_BYTES, TERM_BYTES, BOUND_TERM_BYTES = 48, 300, 1500
 # Polishing cannot be interrupted, so it is left out if one Newton step would cost more than this.
-POLISH_WORK = 2e7
+POLISH_WORK = 5e6
 
 SETTLED = "The search found nothing better."
 OUT_OF_WORK = "The search stopped at its work limit; set a time limit to go on."
@@ -117,7 +117,7 @@ class SearchRun:
         if self.clock.halted():
             return
         counts = np.concatenate([[0], np.cumsum(self.x != 0)])[self.lowered.spans]
-        if (np.diff(counts) ** 2).sum() <= POLISH_WORK:
+        if (np.diff(counts) ** 2).sum() + 10 * self.lowered.rows.size <= POLISH_WORK:
             self._offer(polish_lowered(self.lowered, self.x), "polish")
         descent = Descent(self.x, self.clock)
         descent.run(self.lowered, self.problem.penalty.function, share=0.1)

@@ -13,6 +13,7 @@ from spikeproof.solvers.lowered import (
     FIRST_ENTRY,
     HIGH,
     LOW,
+    OFFSET,
     READING,
     START,
     STOP,
@@ -27,6 +28,8 @@ LISTED = 2 * FREED
 
 FIRST_ROW, STOP_ROW, PLACE = range(3)
 SIGNAL, SLOPE, STIFFNESS, TARGET, WEIGHTED = range(5)
+# Rows of `saved_x`: the x that `terms` describe, then one for each level of undoing.
+APPLIED, MOVE_LEVEL, REPAIR_LEVEL, STEP_LEVEL = map(np.int64, range(4))
 # `focus`: the unknowns that may move, the rows they touch, and the number of listed spikes.
 LEFT, RIGHT, TOP, BOTTOM, COUNT, WORK = range(6)
 # Rough nanoseconds for a row's term, a proximal step and a short loop; an entry of A takes one.
@@ -41,8 +44,7 @@ class State(NamedTuple):
     segments: Floats  # of the penalty, for `prox`
     x: Floats
     terms: Floats  # (5, U): TARGET is the signal that would explain the reading
-    saved_x: Floats  # (3, T): one copy for each level of undoing
-    saved_terms: Floats  # (3, 3, U)
+    saved_x: Floats  # (4, T)
     focus: Integers
     listed: Integers  # unknowns, for which `factor` and `vectors` hold a Newton system
     factor: Floats
@@ -50,7 +52,7 @@ class State(NamedTuple):
 
 
 def new_state(problem: Problem, lowered: Lowered) -> State:
-    """The arrays for a problem; `x` and the signal remain to be set."""
+    """The arrays for a problem, at x = 0."""
     length, rows, spans = lowered.length, len(lowered.rows), lowered.spans
     first = lowered.ending[:-1]
     earliest = np.minimum.accumulate(spans[::-1, START])[::-1]
@@ -62,6 +64,7 @@ def new_state(problem: Problem, lowered: Lowered) -> State:
         t = spans[u, START] + k
         entries[places[t] + u - first[t]] = lowered.rows[u, FIRST_ENTRY + k]
     terms = np.zeros((5, rows))
+    terms[SIGNAL] = lowered.rows[:, OFFSET]
     terms[TARGET] = problem.response.invert(lowered.rows[:, READING])
     return State(
         np.column_stack([first, stop, places[:-1]]),
@@ -69,8 +72,7 @@ def new_state(problem: Problem, lowered: Lowered) -> State:
         segments_of(problem.penalty.function, lowered.unknowns),
         np.zeros(length),
         terms,
-        np.zeros((3, length)),
-        np.zeros((3, 3, rows)),
+        np.zeros((4, length)),
         np.zeros(6, np.int64),
         np.zeros(LISTED + 1, np.int64),
         np.zeros((LISTED + 1, LISTED + 1)),
@@ -90,10 +92,15 @@ def charge(lowered: Lowered, t: int, size: float) -> float:
     return value(lowered.penalty, lowered.unknowns[t, STRETCH] * size)
 
 
-@helper
-def put(state: State, t: int, size: float) -> None:
-    """Set x_t and the signal. The other terms wait for `evaluate`."""
-    change, state.x[t] = size - state.x[t], size
+@inline
+def grow(lowered: Lowered, state: State, t: int, size: float) -> None:
+    """Add to x_t, as far as its bounds allow. The rows follow at the next `evaluate`."""
+    state.x[t] = within(lowered, t, state.x[t] + size)
+
+
+@inline
+def _update_signal(state: State, t: int) -> None:
+    change, state.saved_x[APPLIED, t] = state.x[t] - state.saved_x[APPLIED, t], state.x[t]
     signal = state.terms[SIGNAL, state.columns[t, FIRST_ROW] : state.columns[t, STOP_ROW]]
     entries = state.entries[state.columns[t, PLACE] :]
     for k in range(signal.size):
@@ -104,35 +111,32 @@ def put(state: State, t: int, size: float) -> None:
 @helper
 def evaluate(lowered: Lowered, state: State) -> float:
     """Update the rows in focus and list its spikes; return their part of J, less a constant."""
-    total, focus, terms = 0.0, state.focus, state.terms
-    for u in range(focus[TOP], focus[BOTTOM]):
-        cost, terms[SLOPE, u], terms[STIFFNESS, u] = row_model(lowered, u, terms[SIGNAL, u])
-        total += cost
-    count = 0
+    total, count, focus, terms = 0.0, 0, state.focus, state.terms
     for t in range(focus[LEFT], focus[RIGHT]):
+        if state.x[t] != state.saved_x[APPLIED, t]:
+            _update_signal(state, t)
         rest = within(lowered, t, 0.0)
         if state.x[t] != rest:
             total += charge(lowered, t, state.x[t]) - charge(lowered, t, rest)
             state.listed[min(count, LISTED)] = t
             count += 1
+    for u in range(focus[TOP], focus[BOTTOM]):
+        cost, terms[SLOPE, u], terms[STIFFNESS, u] = row_model(lowered, u, terms[SIGNAL, u])
+        total += cost
     focus[COUNT] = min(count, LISTED)
     focus[WORK] += ROW_WORK * (focus[BOTTOM] - focus[TOP] + count)
     return total
 
 
-@helper
-def copy(source: Floats, target: Floats, first: int, stop: int) -> None:
-    """target[first:stop] = source[first:stop], which Numba would compile slowly."""
-    source, target = source[first:stop], target[first:stop]
-    for k in range(source.size):
-        target[k] = source[k]
+@inline
+def save(state: State, level: int) -> None:
+    """Remember the unknowns in focus."""
+    for t in range(state.focus[LEFT], state.focus[RIGHT]):
+        state.saved_x[level, t] = state.x[t]
 
 
-@helper
-def keep(state: State, level: int, undo: bool) -> None:
-    """Save what is in focus at a level, or bring it back. The list of spikes is not restored."""
-    for k in range(4):
-        now = state.x if k == 3 else state.terms[k]
-        then = state.saved_x[level] if k == 3 else state.saved_terms[level, k]
-        first, stop = state.focus[LEFT if k == 3 else TOP], state.focus[RIGHT if k == 3 else BOTTOM]
-        copy(then if undo else now, now if undo else then, first, stop)
+@inline
+def undo(state: State, level: int) -> None:
+    """Bring them back. The rows follow at the next `evaluate`."""
+    for t in range(state.focus[LEFT], state.focus[RIGHT]):
+        state.x[t] = state.saved_x[level, t]

@@ -6,10 +6,10 @@ from spikeproof.model.arrays import Floats
 from spikeproof.model.problem import Problem
 from spikeproof.solvers.local.clock import Clock
 from spikeproof.solvers.local.surrogates import linearised, prices
-from spikeproof.solvers.lowered import OFFSET, Lowered
+from spikeproof.solvers.lowered import Lowered
 from spikeproof.solvers.search.anneal import anneal, assign
 from spikeproof.solvers.search.moves import DRAWS
-from spikeproof.solvers.search.state import SIGNAL, WORK, new_state
+from spikeproof.solvers.search.state import WORK, new_state
 
 # A move reaches at least this many unknowns to each side, and a block is this many reaches long.
 LEAST_REACH, BLOCK_REACHES = 8, 5
@@ -27,7 +27,6 @@ class Walk:
     def __init__(self, problem: Problem, lowered: Lowered, x: Floats, value: float) -> None:
         """`value` is that of any good point: it sets the heat where the penalty cannot."""
         self.lowered, self.state = lowered, new_state(problem, lowered)
-        self.state.terms[SIGNAL] = lowered.rows[:, OFFSET]
         self.rest = np.clip(0.0, problem.low, problem.high)
         self.reach = max(problem.operator.width, LEAST_REACH)
         self.random, self.rounds = np.random.default_rng(0), 0

@@ -1,0 +1,75 @@
+"""`spikeproof reproduce`."""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+from spikeproof.cli import options
+from spikeproof.cli.options import text
+from spikeproof.cli.progress import announce_compiling, status_line
+from spikeproof.errors import InputError
+
+if TYPE_CHECKING:
+    from spikeproof.experiments.plan import Plan
+
+NAMES = "penalties, sizes, example, errors, orders, warm-start, chunks, timing"
+SHORTEST, LONGEST = 10, 1000
+
+
+def command(
+    experiments: Annotated[
+        list[str] | None, Argument(help=f"Any of {NAMES}. Default: all.", show_default=False)
+    ] = None,
+    output: Annotated[
+        Path, Option("--output", "-o", help="The folder for tables, plots and the journal.")
+    ] = Path("reproduction"),
+    quick: Annotated[bool, Option("--quick", help="Fewer cases: a few minutes.")] = False,
+    full: Annotated[bool, Option("--full", help="50 cases at every order: days.")] = False,
+    cases: Annotated[int | None, text("The most cases that any method gets.", "N")] = None,
+    noise: Annotated[
+        str, Option(help="The noise levels, which the paper omits.")
+    ] = "0.01,0.05,0.15",
+    length: Annotated[int, Option(help="The signals' length, T.")] = 100,
+    as_json: options.Json = False,
+) -> None:
+    """Rerun the paper's experiments, with the chain solver added. Run it again to resume."""
+    from spikeproof.experiments.reproduce import reproduce
+    from spikeproof.io.documents import envelope
+    from spikeproof.report.terminal import print_sheet, say
+
+    plan, found = _plan(quick, full, cases, noise, length), {}
+    announce_compiling()
+    try:
+        with status_line() as show:
+            for finding in reproduce(output, plan, experiments or [], show):
+                files = [str(path) for path in finding.files]
+                found[finding.name] = {"rows": finding.sheet.rows, "files": files}
+                if not as_json:
+                    say(f"{finding.caption:78}")
+                    print_sheet(finding.sheet)
+                    say(f"Wrote {' and '.join(files)}.")
+                    print(flush=True)
+    except KeyboardInterrupt:
+        print("Interrupted. Finished solves are kept: run it again to go on.", file=sys.stderr)
+        raise Exit(130) from None
+    if as_json:
+        options.print_json(envelope("reproduction", 1, {"experiments": found}))
+
+
+def _plan(quick: bool, full: bool, cases: int | None, noise: str, length: int) -> "Plan":
+    from spikeproof.experiments.plan import PLANS
+    from spikeproof.model.arrays import as_count
+
+    if quick and full:
+        raise InputError("Give --quick or --full, not both.")
+    noises = tuple(sorted(set(options.numbers(noise, "--noise", "0.01,0.05"))))
+    if not all(0 <= level <= 1 for level in noises):
+        raise InputError("Each --noise lies from 0 to 1, the size of the largest spike.")
+    if not SHORTEST <= length <= LONGEST:
+        raise InputError(f"--length lies from {SHORTEST} to {LONGEST}. The paper uses 100.")
+    plan = PLANS["quick" if quick else "full" if full else "standard"]
+    count = plan.cases if cases is None else as_count(cases, "--cases")
+    return replace(plan, cases=count, noises=noises, length=length)

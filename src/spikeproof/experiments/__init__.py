@@ -1,0 +1,1 @@
+"""The experiments of the paper, with the chain solver added to each."""
