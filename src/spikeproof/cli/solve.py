@@ -8,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 from spikeproof.cli import options
-from spikeproof.cli.options import text
+from spikeproof.cli.options import given, text
 from spikeproof.cli.progress import announce_compiling, describe, status_line
 from spikeproof.errors import InputError
 
@@ -18,37 +18,83 @@ if TYPE_CHECKING:
 
 
 def command(
-    files: Annotated[list[Path], Argument(help="Problem files, traces or folders.", metavar="FILE...")],
+    files: Annotated[
+        list[Path], Argument(help="Problem files, traces or folders.", metavar="FILE...")
+    ],
     channel: options.Channel = None,
     decimal: options.Decimal = None,
-    kernel: Annotated[str | None, text("Taps such as 1,2,1, or gaussian:fwhm=5 (in samples).", "KERNEL")] = None,
-    spacing: Annotated[float | None, text("Samples between candidate spikes. Default: 1.", "N")] = None,
-    decimation: Annotated[int | None, text("Every Nth sample was deleted from the file.", "N")] = None,
-    response: Annotated[str | None, text("linear (default), clip:level=L or saturation:chi=C.", "CURVE")] = None,
-    penalty: Annotated[str | None, text("auto (default), or l0:lam=1e4, scad, mcp, capped, cel0, l1, geman-mcclure.", "CURVE")] = None,
+    kernel: Annotated[
+        str | None, text("Taps such as 1,2,1, or gaussian:fwhm=5 (in samples).", "KERNEL")
+    ] = None,
+    spacing: Annotated[
+        float | None, text("Samples between candidate spikes. Default: 1.", "N")
+    ] = None,
+    decimation: Annotated[
+        int | None, text("Every Nth sample was deleted from the file.", "N")
+    ] = None,
+    response: Annotated[
+        str | None, text("linear (default), clip:level=L or saturation:chi=C.", "CURVE")
+    ] = None,
+    penalty: Annotated[
+        str | None,
+        text("auto (default), or l0:lam=1e4, scad, mcp, capped, cel0, l1, geman-mcclure.", "CURVE"),
+    ] = None,
     loss: Annotated[str | None, text("square (default) or huber:delta=D.", "CURVE")] = None,
-    bounds: Annotated[str | None, text("Bounds on amplitudes. Default: from the data.", "LOW,HIGH")] = None,
+    bounds: Annotated[
+        str | None, text("Bounds on amplitudes. Default: from the data.", "LOW,HIGH")
+    ] = None,
     baseline: Annotated[str | None, text("auto, a number, or none (default).", "HOW")] = None,
-    method: Annotated[str, text("chain (default), moment, search, fb, ilasso or irl1.", "NAME")] = "chain",
-    tolerance: Annotated[float, text("The gap that counts as optimal. Default: 1e-6.", "GAP")] = 1e-6,
-    time_limit: Annotated[float | None, text("Return the best so far after this long.", "SECONDS")] = None,
+    method: Annotated[
+        str, text("chain (default), moment, search, fb, ilasso or irl1.", "NAME")
+    ] = "chain",
+    tolerance: Annotated[
+        float, text("The gap that counts as optimal. Default: 1e-6.", "GAP")
+    ] = 1e-6,
+    time_limit: Annotated[
+        float | None, text("Return the best so far after this long.", "SECONDS")
+    ] = None,
     memory_limit: Annotated[float | None, text("Default: 2000.", "MB")] = None,
-    order: Annotated[int | None, text("The moment method's order. Default: it climbs.", "K")] = None,
-    formulation: Annotated[str | None, text("The moment method's tight (default) or paper.", "NAME")] = None,
-    backend: Annotated[str | None, text("The SDP solver: chain (default) or clarabel.", "NAME")] = None,
-    oracle: Annotated[bool, Option("--oracle", help="Let the LASSO fix the moment method's signs.")] = False,
+    order: Annotated[
+        int | None, text("The moment method's order. Default: it climbs.", "K")
+    ] = None,
+    formulation: Annotated[
+        str | None, text("tight (default), paper or paper-linear.", "NAME")
+    ] = None,
+    backend: Annotated[
+        str | None, text("The SDP solver: chain (default) or clarabel.", "NAME")
+    ] = None,
+    oracle: Annotated[
+        bool, Option("--oracle", help="Let the LASSO fix the moment method's signs.")
+    ] = False,
     chunk: Annotated[int | None, text("Average overlapping chunks of this length.", "N")] = None,
-    overlap: Annotated[int | None, text("The unknowns that neighbouring chunks share.", "N")] = None,
-    evidence: Annotated[bool | None, text("Each spike's evidence and range. Default: when quick.", "", "--evidence/--no-evidence")] = None,
-    rise: Annotated[float | None, text("The rise of J that a range allows. Default: 4 noise variances.", "J")] = None,
-    posterior: Annotated[bool, Option("--posterior", help="Also estimate each position's probability.")] = False,
+    overlap: Annotated[
+        int | None, text("The unknowns that neighbouring chunks share.", "N")
+    ] = None,
+    evidence: Annotated[
+        bool | None,
+        text(
+            "Each spike's evidence and range. Default: in a table or plot, when quick.",
+            "",
+            "--evidence/--no-evidence",
+        ),
+    ] = None,
+    rise: Annotated[
+        float | None, text("The rise of J that a range allows. Default: 4 noise variances.", "J")
+    ] = None,
+    posterior: Annotated[
+        bool, Option("--posterior", help="Also estimate each position's probability.")
+    ] = False,
     path: Annotated[bool, Option("--path", help="Also solve along a range of lam.")] = False,
     output: options.Table = None,
-    plot: Annotated[Path | None, text("Draw data, fit and spikes as .png, .svg or .pdf.", "FILE")] = None,
+    plot: Annotated[
+        Path | None, text("Draw data, fit and spikes as .png, .svg or .pdf.", "FILE")
+    ] = None,
     proof: Annotated[Path | None, text("Save a proof for 'spikeproof verify'.", "FILE")] = None,
     save_problem: Annotated[Path | None, text("Save the problem that was solved.", "FILE")] = None,
     as_json: options.Json = False,
-    require_optimal: Annotated[bool, Option("--require-optimal", help="Exit with status 3 unless optimal.")] = False,
+    require_optimal: Annotated[
+        bool, Option("--require-optimal", help="Exit with status 3 unless optimal.")
+    ] = False,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
     journal: options.Journal = None,
@@ -57,20 +103,36 @@ def command(
     from spikeproof.cli.solve_job import SolveJob
     from spikeproof.model.arrays import as_positive
 
-    level = baseline if baseline in (None, "auto", "none") else options.numbers(baseline or "", "--baseline", "auto")
-    table = _given(channel=channel, decimal=decimal, baseline=_one_level(level))
-    model = _given(kernel=kernel, spacing=spacing, decimation=decimation)
-    model |= _given(bounds=None if bounds is None else options.numbers(bounds, "--bounds", "0,100"))
-    for name, given in (("response", response), ("penalty", penalty), ("loss", loss)):
-        model |= _given(**{name: options.curve(given, f"--{name}")})
-    settings = _given(method=method, tolerance=tolerance, time_limit=time_limit, memory_limit=memory_limit)
-    settings |= _given(order=order, formulation=formulation, backend=backend, oracle=oracle or None)
-    settings |= _given(chunk=chunk, overlap=overlap, proof=True if proof else None)
-    job = SolveJob(table, model, settings, evidence, rise if rise is None else as_positive(rise, "rise"), posterior, path)
+    level = options.level(baseline, "--baseline")
+    table = given(channel=channel, decimal=decimal, baseline=None if level == "none" else level)
+    model = given(kernel=kernel, spacing=spacing, decimation=decimation)
+    model |= given(bounds=None if bounds is None else options.numbers(bounds, "--bounds", "0,100"))
+    for name, spec in (("response", response), ("penalty", penalty), ("loss", loss)):
+        model |= given(**{name: options.curve(spec, f"--{name}")})
+    settings = given(
+        method=method, tolerance=tolerance, time_limit=time_limit, memory_limit=memory_limit
+    )
+    settings |= given(order=order, formulation=formulation, backend=backend, oracle=oracle or None)
+    settings |= given(chunk=chunk, overlap=overlap, proof=True if proof else None)
+    if evidence is None and as_json and not plot:
+        evidence = False
+    job = SolveJob(
+        table,
+        model,
+        settings,
+        evidence,
+        rise if rise is None else as_positive(rise, "rise"),
+        posterior,
+        path,
+    )
     job.check()
     announce_compiling()
     if len(files) == 1 and not files[0].is_dir():
-        documents = [_solve_one(job, files[0], scheduler, _Outputs(output, plot, proof, save_problem), as_json)]
+        documents = [
+            _solve_one(
+                job, files[0], scheduler, _Outputs(output, plot, proof, save_problem), as_json
+            )
+        ]
     elif plot or proof or save_problem:
         raise InputError("--plot, --proof and --save-problem take one file. Solve it alone.")
     else:
@@ -90,17 +152,9 @@ class _Outputs(NamedTuple):
     problem: Path | None
 
 
-def _given(**flags: Any) -> dict[str, Any]:
-    return {name: value for name, value in flags.items() if value is not None}
-
-
-def _one_level(level: Any) -> Any:
-    if isinstance(level, list) and len(level) != 1:
-        raise InputError("--baseline is auto, none or one number.")
-    return level[0] if isinstance(level, list) else None if level == "none" else level
-
-
-def _solve_one(job: "SolveJob", file: Path, scheduler: str | None, out: _Outputs, as_json: bool) -> dict[str, Any]:
+def _solve_one(
+    job: "SolveJob", file: Path, scheduler: str | None, out: _Outputs, as_json: bool
+) -> dict[str, Any]:
     from spikeproof.batch.cluster import cluster_map
     from spikeproof.cli.solve_job import is_problem_file
     from spikeproof.io.atomic import check_outputs
@@ -109,7 +163,7 @@ def _solve_one(job: "SolveJob", file: Path, scheduler: str | None, out: _Outputs
 
     if out.proof and not out.problem and (job.model or not is_problem_file(file)):
         # `verify` needs the problem, and so far it exists only as flags.
-        out = out._replace(problem=out.proof.with_name(f"{out.proof.stem}.problem.json"))
+        out = out._replace(problem=options.problem_beside(out.proof))
     check_outputs(out, [file])
     check_plot_path(out.plot)
     if out.table:
@@ -144,6 +198,8 @@ def _write(solution: "Solution", file: Path, out: _Outputs) -> None:
     solution.notes += [f"Wrote {path}." for path in (out.table, out.plot, out.problem) if path]
     if out.proof and solution.result.proof:
         save_proof(solution.result.proof, out.proof)
-        solution.notes.append(f"Check the proof with: spikeproof verify {out.problem or file} {out.proof}")
+        solution.notes.append(
+            f"Check the proof with: spikeproof verify {out.problem or file} {out.proof}"
+        )
     elif out.proof:
         solution.notes.append("No pass finished, so there is no proof to write.")

@@ -34,8 +34,8 @@ class Settings:
     map: runs the windows of a long signal elsewhere, like the built-in map.
     chunk, overlap: solve the paper's overlapping chunks of this many unknowns, and average.
     order: the moment method's relaxation order; by default it climbs.
-    formulation, backend, oracle: the moment method's 'tight' or 'paper', its SDP solver 'chain'
-        or 'clarabel', and whether the LASSO fixes the signs.
+    formulation, backend, oracle: the moment method's 'tight', 'paper' or 'paper-linear', its SDP
+        solver 'chain' or 'clarabel', and whether the LASSO fixes the signs.
     constraints: the moment method's polynomial constraints on x; see docs/moment.md.
     """
 
@@ -72,7 +72,10 @@ class Settings:
         if not isinstance(self.constraints, list | tuple):
             raise InputError("constraints must be a list, such as [x[3] + x[4] <= 1].")
         object.__setattr__(self, "constraints", tuple(self.constraints))
-        choices = {"formulation": ("tight", "paper"), "backend": ("chain", "clarabel")}
+        choices = {
+            "formulation": ("tight", "paper", "paper-linear"),
+            "backend": ("chain", "clarabel"),
+        }
         for name, known in choices.items():
             if getattr(self, name) not in known:
                 raise InputError(f"{name} is {' or '.join(known)}, not {getattr(self, name)!r}.")

@@ -11,7 +11,7 @@ from spikeproof.model.arrays import Floats
 from spikeproof.solvers.moment import conic, interior
 from spikeproof.solvers.moment.certificate import safe_bound
 from spikeproof.solvers.moment.demand import demand
-from spikeproof.solvers.moment.limits import Limits, TooLarge
+from spikeproof.solvers.moment.limits import Limits, TooLarge, one_thread
 from spikeproof.solvers.moment.outline import Infeasible, Outline
 from spikeproof.solvers.moment.program import Iterate, Program
 from spikeproof.solvers.moment.relaxation import relax
@@ -23,7 +23,7 @@ HIGHEST_ORDER = 8
 # more operations than this: about a minute's work in all.
 PATIENCE = 2e10
 # An order is finished when its duality gap is this share of what separates bound and value ...
-SETTLED = 1e-3
+SETTLED = 1e-2
 # ... or this share of a typical cost, below which rounding takes over.
 EXHAUSTED = 1e-11
 
@@ -69,6 +69,7 @@ class Climb(ABC):
         """Called at each iteration. True ends the order early."""
         return False
 
+    @one_thread()
     def climb(self, outline: Outline, first: int) -> None:
         """Solve the order in the settings, or each from `first` on. May raise Halt."""
         order = outline.checked(self.settings.order or max(first, outline.least_order))

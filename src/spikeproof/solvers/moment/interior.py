@@ -12,9 +12,14 @@ import numpy as np
 from spikeproof.model.arrays import Floats
 from spikeproof.solvers.moment.newton import Newton
 from spikeproof.solvers.moment.program import Blocks, Iterate, Program
+from spikeproof.solvers.moment.step_length import longest_step
 
 MAX_ITERATIONS = 100
-REFINEMENTS = 3
+# S and X start at these multiples of the identity. Moments are at most 1, and costs about 1.
+SLACK, DUAL = 3.0, 0.1
+# Correctors reuse the factors, so they are repeated until the step is long enough.
+CORRECTORS, LONG_ENOUGH = 3, 0.85
+REFINEMENTS = 4
 # A step may miss its linear equations by this share of the duality gap.
 SLOPPINESS = 1e-2
 SHORTEST_STEP = 1e-3
@@ -27,6 +32,15 @@ class Step(NamedTuple):
     multipliers: Floats
     slacks: Blocks
     duals: Blocks
+
+
+class _System(NamedTuple):
+    """The factored equations, and how far the point is from A(y) = S, dual feasibility, E y = b."""
+
+    newton: Newton
+    misfits: Blocks
+    dual_residual: Floats
+    primal_residual: Floats
 
 
 def iterates(program: Program, pause: Callable[[], None]) -> Iterator[Iterate]:
@@ -52,9 +66,10 @@ class _Path:
     def __init__(self, program: Program, pause: Callable[[], None]) -> None:
         self.program, self.pause, self.careful = program, pause, False
         self.moments, self.multipliers = np.zeros(program.size), np.zeros(program.right.size)
-        self.spectra = [np.ones(shape[:3]) for shape in program.shapes]
-        self.scalings = [_diagonal(spectrum) for spectrum in self.spectra]
-        self.duals = list(self.scalings)
+        self.spectra = [np.full(shape[:3], (SLACK * DUAL) ** 0.5) for shape in program.shapes]
+        identities = [_diagonal(np.ones(shape[:3])) for shape in program.shapes]
+        self.scalings = [(DUAL / SLACK) ** 0.25 * identity for identity in identities]
+        self.duals = [DUAL * identity for identity in identities]
         self.side = program.sizes.side
 
     @property
@@ -64,55 +79,72 @@ class _Path:
 
     def advance(self) -> float:
         """Take one step, and return its length."""
-        program = self.program
-        newton = Newton(program, self.scalings, self.careful, self.pause)
+        program, gap = self.program, self.gap
         centres = [_diagonal(spectrum) for spectrum in self.spectra]
-        misfits = [s - c for s, c in zip(self._scaled(self.moments), centres, strict=True)]
-        residuals = (
+        system = _System(
+            Newton(program, self.scalings, self.careful, self.pause),
+            [s - c for s, c in zip(self._scaled(self.moments), centres, strict=True)],
             program.residual(self.multipliers, self.duals),
             program.right - program.couple(self.moments),
         )
-        gap = self.gap
-        aims = [-centre for centre in centres]
-        guess = self._direction(newton, aims, misfits, residuals, 10 * gap)
-        # Here ΔX = −Λ − ΔS, so one spectrum limits both lengths.
-        least, most = self._extremes(guess.slacks)
-        primal, dual = _length(least), _length(-1 - most)
+        step = self._direction(system, [-centre for centre in centres])
+        primal, dual = self._lengths(step, 1.0)
         left = sum(
             float(np.vdot(c + primal * s, c + dual * x))
-            for c, s, x in zip(centres, guess.slacks, guess.duals, strict=True)
+            for c, s, x in zip(centres, step.slacks, step.duals, strict=True)
         )
-        shortest = min(primal, dual)
-        centring = min(max(left / gap, 0.0), 1.0) ** max(1.0, 3 * shortest**2)
-        aims = self._corrected(guess, centring * gap / self.side)
-        step = self._direction(newton, aims, misfits, residuals, gap)
-        share = 0.9 + 0.08 * shortest
-        primal, dual = (_length(self._extremes(d)[0] / share) for d in (step.slacks, step.duals))
-        self._move(step, centres, primal, dual)
-        return max(primal, dual)
+        target = min(left / gap, 1.0) ** 2 * gap / self.side
+        share, lengths = 0.9 + 0.08 * min(primal, dual), (-1.0, -1.0)
+        for _ in range(CORRECTORS):
+            self.pause()
+            trial = self._direction(system, self._corrected(step, target))
+            reached = self._lengths(trial, share)
+            if sum(reached) < sum(lengths):
+                break
+            step, lengths = trial, reached
+            if min(lengths) > LONG_ENOUGH:
+                break
+        refined = self._refined(system, step)
+        if refined is not step:
+            lengths = self._lengths(refined, share)
+        self._move(refined, centres, *lengths)
+        return max(lengths)
 
-    def _direction(
-        self,
-        newton: Newton,
-        aims: Blocks,
-        misfits: Blocks,
-        residuals: tuple[Floats, Floats],
-        gap: float,
-    ) -> Step:
-        """Solve ΔS + ΔX = aims with the linear equations, refining against the true operators."""
-        program = self.program
-        moments, multipliers = np.zeros(program.size), np.zeros(program.right.size)
-        duals = [aim - misfit for aim, misfit in zip(aims, misfits, strict=True)]
-        for attempt in range(REFINEMENTS + 1):
-            f = program.adjoint(self._unscaled(duals)) + program.spread(multipliers) - residuals[0]
-            g = residuals[1] - program.couple(moments)
-            if attempt and np.abs(f).sum() + np.abs(g).sum() < SLOPPINESS * gap:
+    def _direction(self, system: _System, aims: Blocks) -> Step:
+        """Solve ΔS + ΔX = aims together with the linear equations."""
+        duals = [aim - misfit for aim, misfit in zip(aims, system.misfits, strict=True)]
+        start = Step(
+            np.zeros(self.moments.size), np.zeros(self.multipliers.size), system.misfits, duals
+        )
+        f = self.program.adjoint(self._unscaled(duals)) - system.dual_residual
+        return self._plus(start, *system.newton.solve(f, system.primal_residual))
+
+    def _refined(self, system: _System, step: Step) -> Step:
+        """Iterative refinement. Needing much of it means that Cholesky's digits have run out."""
+        program, allowed = self.program, SLOPPINESS * self.gap
+        for attempt in range(REFINEMENTS):
+            f = program.adjoint(self._unscaled(step.duals)) + program.spread(step.multipliers)
+            f -= system.dual_residual
+            g = system.primal_residual - program.couple(step.moments)
+            if np.abs(f).sum() + np.abs(g).sum() < allowed:
                 break
             self.careful |= attempt > 1
-            more_moments, more_multipliers = newton.solve(f, g)
-            moments, multipliers = moments + more_moments, multipliers + more_multipliers
-            duals = [x - s for x, s in zip(duals, self._scaled(more_moments), strict=True)]
-        return Step(moments, multipliers, [a - x for a, x in zip(aims, duals, strict=True)], duals)
+            step = self._plus(step, *system.newton.solve(f, g))
+        return step
+
+    def _plus(self, step: Step, moments: Floats, multipliers: Floats) -> Step:
+        changes = self._scaled(moments)
+        return Step(
+            step.moments + moments,
+            step.multipliers + multipliers,
+            [slack + change for slack, change in zip(step.slacks, changes, strict=True)],
+            [dual - change for dual, change in zip(step.duals, changes, strict=True)],
+        )
+
+    def _lengths(self, step: Step, share: float) -> tuple[float, float]:
+        """The primal and dual lengths, at most 1, that go this share of the way to the boundary."""
+        primal, dual = (longest_step(self.spectra, d, 1 / share) for d in (step.slacks, step.duals))
+        return share * primal, share * dual
 
     def _corrected(self, guess: Step, target: float) -> Blocks:
         """Mehrotra's aim: the point of the central path at `target`, to second order."""
@@ -122,15 +154,6 @@ class _Path:
             bend = (product + _turned(product)) / (spectrum[..., None] + spectrum[..., None, :])
             aims.append(_diagonal(target / spectrum - spectrum) - bend)
         return aims
-
-    def _extremes(self, directions: Blocks) -> tuple[float, float]:
-        """The least and greatest eigenvalue of Λ^(−1/2) Δ Λ^(−1/2)."""
-        least, most = np.inf, -np.inf
-        for spectrum, direction in zip(self.spectra, directions, strict=True):
-            root = spectrum**-0.5
-            values = np.linalg.eigvalsh(direction * root[..., None] * root[..., None, :])
-            least, most = min(least, values.min()), max(most, values.max())
-        return least, most
 
     def _move(self, step: Step, centres: Blocks, primal: float, dual: float) -> None:
         spectra, scalings, duals = [], [], []
@@ -152,11 +175,6 @@ class _Path:
 
     def _unscaled(self, duals: Blocks) -> Blocks:
         return [g @ dual @ _turned(g) for g, dual in zip(self.scalings, duals, strict=True)]
-
-
-def _length(least: float) -> float:
-    """The longest step, up to 1, that keeps I + step · Δ semidefinite."""
-    return 1 / max(-least, 1.0)
 
 
 def _turned(matrices: Floats) -> Floats:

@@ -1,7 +1,12 @@
-"""Time, memory and Ctrl-C."""
+"""Time, memory, threads and Ctrl-C."""
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+
+from threadpoolctl import ThreadpoolController
 
 from spikeproof.errors import InputError
 
@@ -40,3 +45,15 @@ class Limits:
                 f"Order {order} needs about {amount} MB or more, over the memory limit of "
                 f"{self.megabytes:,.0f} MB."
             )
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """The matrices are small, so BLAS threads gain nothing, and on a busy machine they crawl."""
+    with _controller().limit(limits=1, user_api="blas"):
+        yield
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()

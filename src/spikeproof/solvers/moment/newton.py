@@ -11,14 +11,14 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from scipy.linalg import LinAlgError, blas, lapack
+from scipy.linalg import LinAlgError, lapack
 
 from spikeproof.model.arrays import Floats, Integers
 from spikeproof.solvers.moment.program import Batch, Blocks, Program
 
 # Entries of Ã to hold at once: enough to hide Python's overhead, few enough to stay in cache.
 CHUNK = 150_000
-PANEL = 16
+PANEL = 8
 # Added to the Schur factor's diagonal, in proportion, since rows can be dependent in the limit.
 DAMPING = 1e-14
 
@@ -65,28 +65,37 @@ def triangle(side: int) -> tuple[Integers, Floats]:
 def _inverse_factors(
     batch: Batch, scalings: Blocks, careful: bool, pause: Callable[[], None]
 ) -> Floats:
-    found = np.empty((len(batch.measures), batch.size, batch.size))
+    count, size, blocks = len(batch.measures), batch.size, batch.runs[0][0].blocks
+    step = min(max(CHUNK // sum(block.size for block in blocks), 1), count)
+    # Fresh arrays of this size would cost more in page faults than the products do.
+    scratch = [np.empty((step, *block.shape)) for block in blocks]
+    ends = np.cumsum([each * side * (side + 1) // 2 for _, each, side, _ in batch.shapes])
+    matrices, found = np.empty((step, ends[-1], size)), np.empty((count, size, size))
+    outs = [
+        part.reshape(step, len(block), -1, size)
+        for part, block in zip(np.split(matrices, ends[:-1], axis=1), blocks, strict=True)
+    ]
     for template, run in batch.runs:
-        step = max(CHUNK // sum(block.size for block in template.blocks), 1)
         for first in range(run.start, run.stop, step):
             pause()
-            chunk = slice(first, min(first + step, run.stop))
-            parts = [_scaled(b, g[chunk]) for b, g in zip(template.blocks, scalings, strict=True)]
-            for out, matrix in zip(found[chunk], np.concatenate(parts, axis=1), strict=True):
-                out[:] = _inverse_factor(matrix, careful)
+            taken = min(step, run.stop - first)
+            for block, g, half, out in zip(template.blocks, scalings, scratch, outs, strict=True):
+                _scale(block, g[first : first + taken], half[:taken], out[:taken])
+            for i in range(taken):
+                found[first + i] = _inverse_factor(matrices[i], careful)
     return found
 
 
-def _scaled(block: Floats, scalings: Floats) -> Floats:
-    """The matrix of Ã for some measures, as [measure, entry of a triangle, unknown]."""
-    each, side, _, size = block.shape
-    turned = scalings.swapaxes(2, 3)
-    half = (turned @ block.reshape(each, side, -1)).reshape(-1, each, side, side, size)
-    whole = (turned[:, :, None] @ half).reshape(-1, each, side * side, size)
+def _scale(block: Floats, scalings: Floats, half: Floats, out: Floats) -> None:
+    """Write the triangles of Gᵀ A G into `out`, as [measure, matrix, entry, unknown]."""
+    each, side = block.shape[:2]
+    turned = np.ascontiguousarray(scalings.swapaxes(2, 3))
+    np.matmul(turned, block.reshape(each, side, -1), out=half.reshape(len(half), each, side, -1))
     places, weights = triangle(side)
-    packed = whole.take(places, axis=2)
-    packed *= weights[:, None]
-    return packed.reshape(len(packed), -1, size)
+    left = turned.take(places % side, axis=2) * weights[:, None]
+    for i in range(side):
+        row = slice(i * (i + 1) // 2, (i + 1) * (i + 2) // 2)
+        np.matmul(left[:, :, row], half[:, :, i], out=out[:, :, row])
 
 
 def _inverse_factor(matrix: Floats, careful: bool) -> Floats:
@@ -94,7 +103,7 @@ def _inverse_factor(matrix: Floats, careful: bool) -> Floats:
     if careful:
         factor, failed = np.triu(lapack.dgeqrt(min(PANEL, size), matrix)[0][:size]), 0
     else:
-        factor, failed = lapack.dpotrf(blas.dsyrk(1.0, matrix.T), overwrite_a=1)
+        factor, failed = lapack.dpotrf((matrix.T @ matrix).T, overwrite_a=1)
     inverse, singular = lapack.dtrtri(factor, overwrite_c=1)
     if failed or singular:
         raise LinAlgError

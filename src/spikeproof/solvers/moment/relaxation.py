@@ -7,6 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from spikeproof.model.arrays import Floats, Integers
+from spikeproof.solvers.moment.limits import one_thread
 from spikeproof.solvers.moment.monomials import Frozen, Monomials, monomials
 from spikeproof.solvers.moment.outline import Infeasible, Joint, Outline
 from spikeproof.solvers.moment.pieces import Axis, Scaled, Support
@@ -20,6 +21,7 @@ REDUNDANT = 1e-9
 Side = tuple[Template, Frozen, tuple[Axis, ...]]
 
 
+@one_thread()
 def relax(outline: Outline, order: int, pause: Callable[[], None] = lambda: None) -> Program:
     """Build the relaxation. `pause` is called often, and may raise to abandon the work."""
     builder = _Builder(order)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -67,6 +68,7 @@ def rows_of(problem: Problem) -> list[Row]:
     return [row for row in rows if row.weight]
 
 
+@lru_cache(maxsize=256)
 def spans(function: Piecewise, low: float, high: float, *, jumps: bool = False) -> list[Span]:
     """The formulas that cover [low, high].
 
@@ -88,6 +90,7 @@ def spans(function: Piecewise, low: float, high: float, *, jumps: bool = False) 
     return found
 
 
+@lru_cache(maxsize=256)
 def dips(function: Piecewise, low: float, high: float) -> list[tuple[float, float, float]]:
     """(point, value, depth) for each breakpoint below its limits from within the range."""
     found = []
@@ -113,6 +116,7 @@ def _jumps(function: Piecewise, index: int) -> bool:
     return not abs(left - right) <= ROUNDING / 8 * size
 
 
+@lru_cache(maxsize=256)
 def _extremes(top: Coefficients, bottom: Coefficients, low: float, high: float) -> Interval:
     """Bounds on top / bottom over [low, high], a little wider than its extremes."""
     if len(top) == len(bottom) == 1:
