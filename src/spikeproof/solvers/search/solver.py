@@ -62,7 +62,7 @@ class SearchRun:
         self.x = np.clip(start, problem.low, problem.high)
         self.value, self.bound = problem.value(self.x), floor_bound(problem)
         self.reason, self.rounds = OUT_OF_MEMORY, 0
-        if self._fits(TERM_BYTES) and not self.clock.halted():
+        if self._fits(TERM_BYTES) and not (self.clock.halted() or self._closed()):
             with self.clock.watching():
                 self.lowered = lower(problem)
                 self._run()
