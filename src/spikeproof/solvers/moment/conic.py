@@ -12,6 +12,7 @@ from spikeproof.solvers.moment.newton import triangle
 from spikeproof.solvers.moment.program import Blocks, Iterate, Program
 
 ACCURACY = 1e-10
+REGULARISATION = 1e-7
 FAR = 1e12
 
 
@@ -24,7 +25,9 @@ def iterates(program: Program, pause: Callable[[], None]) -> Iterator[Iterate]:
     right = np.concatenate([program.right, np.zeros(matrix.shape[0] - program.right.size)])
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads, settings.direct_solve_method = False, 1, "faer"
-    settings.chordal_decomposition_enable = False
+    # The program is scaled already, and its blocks are dense.
+    settings.equilibrate_enable = settings.chordal_decomposition_enable = False
+    settings.static_regularization_constant = REGULARISATION
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = ACCURACY
     no_quadratic = sparse.csc_matrix((program.size, program.size))
     solver = clarabel.DefaultSolver(no_quadratic, program.cost, matrix, right, cones, settings)
@@ -35,7 +38,9 @@ def iterates(program: Program, pause: Callable[[], None]) -> Iterator[Iterate]:
         # The duals are then a ray, along which the safe bound passes any cost.
         multipliers, packed = FAR * multipliers, FAR * packed
     gap = abs(float(np.dot(solution.s, solution.z)))
-    yield Iterate(np.array(solution.x), -multipliers, _unpacked(program, packed), gap)
+    yield Iterate(
+        np.array(solution.x), -multipliers, _unpacked(program, packed), gap, solution.iterations
+    )
     pause()
 
 

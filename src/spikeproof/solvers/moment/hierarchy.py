@@ -93,7 +93,7 @@ class Climb(ABC):
         best, bound = None, -math.inf
         try:
             for iterate in BACKENDS[self.settings.backend](program, self.limits.pause):
-                level["iterations"] += 1
+                level["iterations"] = iterate.iterations
                 if (found := safe_bound(program, iterate)) > bound:
                     best, bound, level["bound"] = iterate, found, found
                     self.bound = max(self.bound, bound)

@@ -46,14 +46,14 @@ class _System(NamedTuple):
 def iterates(program: Program, pause: Callable[[], None]) -> Iterator[Iterate]:
     """Ever better points, until the arithmetic gives out. The caller decides when to stop."""
     path = _Path(program, pause)
-    for _ in range(MAX_ITERATIONS):
+    for count in range(1, MAX_ITERATIONS + 1):
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
                 length = path.advance()
         except (np.linalg.LinAlgError, FloatingPointError):
             length = 0.0
         if length > 0:
-            yield Iterate(path.moments, path.multipliers, path.duals, path.gap)
+            yield Iterate(path.moments, path.multipliers, path.duals, path.gap, count)
         if length < SHORTEST_STEP:
             if path.careful:
                 return

@@ -42,7 +42,7 @@ class Limits:
         if needed > self.megabytes:
             amount = f"{needed:,.0f}" if needed < 1e9 else f"{needed:.0e}"
             raise TooLarge(
-                f"Order {order} needs about {amount} MB or more, over the memory limit of "
+                f"Order {order} needs about {amount} MB, over the memory limit of "
                 f"{self.megabytes:,.0f} MB."
             )
 

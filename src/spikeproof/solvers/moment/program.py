@@ -46,6 +46,7 @@ class Iterate(NamedTuple):
     multipliers: Floats
     duals: Blocks
     gap: float
+    iterations: int
 
 
 class Sizes(NamedTuple):

@@ -7,10 +7,10 @@ from spikeproof.model.arrays import as_count
 from spikeproof.model.operator import check_size
 from spikeproof.model.problem import Problem
 from spikeproof.solvers.moment.demand import demand
+from spikeproof.solvers.moment.layout import lay_out
 from spikeproof.solvers.moment.limits import Limits
 from spikeproof.solvers.moment.program import Sizes
 from spikeproof.solvers.moment.relaxation import relax
-from spikeproof.solvers.moment.solver import FORMULATIONS, outline_of
 from spikeproof.solvers.settings import Settings
 
 MAX_TAPS = MAX_ORDER = 1000
@@ -77,10 +77,12 @@ def built_sizes(
     memory_limit: float = Settings.memory_limit,
 ) -> tuple[Sizes, float]:
     """The sizes of the relaxation that `solve` builds, and the megabytes it expects to need."""
+    if not isinstance(problem, Problem):
+        raise InputError("built_sizes takes a Problem. For the formulas alone use paper_sizes.")
     order = as_count(order, "order")
     settings = Settings(formulation=formulation, memory_limit=memory_limit)
     limits = Limits(None, settings.memory_limit)
-    outline = outline_of(FORMULATIONS[formulation], problem, (), order, limits)[1]
+    outline = lay_out(problem, (), settings, order, limits)[1]
     megabytes = demand(outline, outline.checked(order), settings.backend).megabytes
     limits.check_memory(megabytes, order)
     return relax(outline, order).sizes, megabytes

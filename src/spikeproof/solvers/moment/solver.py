@@ -1,7 +1,6 @@
 """The moment method from problem to result."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,25 +10,16 @@ from spikeproof.model.arrays import Floats, spread
 from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result, gap_floor
 from spikeproof.solvers.interrupt import on_interrupt
-from spikeproof.solvers.moment.demand import least_megabytes
-from spikeproof.solvers.moment.formulation import Formulation
 from spikeproof.solvers.moment.hierarchy import Climb
-from spikeproof.solvers.moment.limits import Halt, Limits, TooLarge
+from spikeproof.solvers.moment.layout import lay_out
+from spikeproof.solvers.moment.limits import Halt, TooLarge
 from spikeproof.solvers.moment.oracle import lasso_signs, with_signs
-from spikeproof.solvers.moment.outline import Outline
-from spikeproof.solvers.moment.paper import Paper, PaperLinear
 from spikeproof.solvers.moment.points import Polisher, read_point
-from spikeproof.solvers.moment.polynomial import Constraint, as_constraints
+from spikeproof.solvers.moment.polynomial import as_constraints
 from spikeproof.solvers.moment.program import Iterate, Program
 from spikeproof.solvers.moment.rows import dips
-from spikeproof.solvers.moment.tight import Tight
 from spikeproof.solvers.settings import Progress, Settings
 
-FORMULATIONS: dict[str, type[Formulation]] = {
-    "tight": Tight,
-    "paper": Paper,
-    "paper-linear": PaperLinear,
-}
 # Order 1 rarely closes a gap, and saves little.
 FIRST_ORDER = 2
 # Points are sought each time that the duality gap has shrunk by this factor.
@@ -50,23 +40,6 @@ def solve_moment(problem: Problem, settings: Settings) -> Result:
             "method chain."
         ) from None
     return run.result()
-
-
-def outline_of(
-    kind: type[Formulation],
-    problem: Problem,
-    constraints: Sequence[Constraint],
-    order: int,
-    limits: Limits,
-) -> tuple[Formulation, Outline]:
-    """Lay a problem out, unless it plainly cannot fit in memory at this order."""
-    limits.check_memory(least_megabytes(problem.length + problem.y.size, 0, order), order)
-    formulation, needed = kind(problem, constraints), 0.0
-    free = set(np.flatnonzero(problem.low < problem.high).tolist())
-    for scope in formulation.scopes + formulation.bridges:
-        needed += least_megabytes(formulation.count_pieces(scope), len(scope & free), order)
-    limits.check_memory(needed, order)
-    return formulation, formulation.outline(limits.pause)
 
 
 class MomentRun(Climb):
@@ -91,10 +64,10 @@ class MomentRun(Climb):
 
     def solve(self) -> None:
         """Run until the gap closes or a limit is reached."""
-        kind, order = FORMULATIONS[self.settings.formulation], self.settings.order or FIRST_ORDER
+        order = self.settings.order or FIRST_ORDER
         try:
-            self.formulation, self.outline = outline_of(
-                kind, self.held, self.constraints, order, self.limits
+            self.formulation, self.outline = lay_out(
+                self.held, self.constraints, self.settings, order, self.limits
             )
             self.climb(self.outline, FIRST_ORDER)
         except Halt:
