@@ -21,7 +21,9 @@ def key_of(*parts: bytes | str) -> str:
     """A digest of all that decides a result, so that a stale one is never reused."""
     digest = hashlib.sha256(__version__.encode())
     for part in parts:
-        digest.update(hashlib.sha256(part if isinstance(part, bytes) else ascii(part).encode()).digest())
+        digest.update(
+            hashlib.sha256(part if isinstance(part, bytes) else ascii(part).encode()).digest()
+        )
     return digest.hexdigest()
 
 
@@ -29,7 +31,7 @@ class Journal:
     """`finished` holds each item's document by key. With no path, nothing is stored."""
 
     def __init__(self, path: PathLike | None) -> None:
-        self.path, self.finished = path and Path(path), dict[str, Any]()
+        self.path, self.finished = None if path is None else Path(path), dict[str, Any]()
         if not self.path:
             return
         if not self.path.is_file():

@@ -39,9 +39,13 @@ def solve_many(
     progress: called with the number done and the number in all.
     options: the rest go to `solve`.
     """
-    model = {name: options.pop(name) for name in inspect.signature(Problem).parameters if name in options}
+    model = {
+        name: options.pop(name) for name in inspect.signature(Problem).parameters if name in options
+    }
     items = _as_list(problems)
-    if any(isinstance(item, Problem) == bool(model) for item in items) or (model and "kernel" not in model):
+    if any(isinstance(item, Problem) == bool(model) for item in items) or (
+        model and "kernel" not in model
+    ):
         raise InputError("Give a list of Problems, or a 2-D array together with kernel=...")
     options = {"method": "chain", "threads": 1, **options}
     if checked_settings(**options).proof and journal:
@@ -84,7 +88,7 @@ def peaks_many(
 def _as_list(items: Any) -> list[Any]:
     if isinstance(items, str) or not np.iterable(items) or getattr(items, "ndim", 2) != 2:
         raise InputError("Give a list of inputs, or a 2-D array with one in each row.")
-    return list(items.to_numpy() if hasattr(items, "iloc") else items)
+    return list(np.asarray(items) if hasattr(items, "iloc") else items)
 
 
 def _solve_one(model: dict[str, Any], options: dict[str, Any], item: Any) -> Result:
@@ -99,5 +103,9 @@ def _key(item: Any, model: dict[str, Any], options: dict[str, Any]) -> str:
         problem = Problem(item, **model) if model else item
     except InputError:
         return ""
-    settings = json.dumps(options, sort_keys=True, default=lambda v: np.asarray(v).tolist() if np.iterable(v) else repr(v))
+    settings = json.dumps(
+        options,
+        sort_keys=True,
+        default=lambda v: np.asarray(v).tolist() if np.iterable(v) else repr(v),
+    )
     return key_of(fingerprint(problem), problem.operator.positions.tobytes(), settings)

@@ -10,7 +10,17 @@ import typer
 from spikeproof import __version__
 from spikeproof.errors import InputError
 
-COMMANDS = ("demo", "peaks", "calibrate", "channels", "simulate", "solve", "verify", "sizes", "reproduce")
+COMMANDS = (
+    "demo",
+    "peaks",
+    "calibrate",
+    "channels",
+    "simulate",
+    "solve",
+    "verify",
+    "sizes",
+    "reproduce",
+)
 
 app = typer.Typer(
     help="Recover spikes from blurred, saturated, subsampled data, and prove the fit optimal.",

@@ -15,7 +15,7 @@ from spikeproof.batch.runner import Failure, run_many
 from spikeproof.cli.options import print_json
 from spikeproof.cli.progress import status_line
 from spikeproof.errors import InputError
-from spikeproof.io.atomic import check_outputs
+from spikeproof.io.atomic import check_outputs, make_folder
 from spikeproof.io.documents import envelope
 from spikeproof.report.sheets import Sheet, check_table_path, write_report
 from spikeproof.report.terminal import print_sheet, say
@@ -44,25 +44,38 @@ class Batch:
         found: list[Path] = []
         for path in given:
             below = sorted(path.rglob("*")) if path.is_dir() else []
-            found += [
-                file
-                for file in below
-                if file.is_file() and file.resolve() not in skipped
-                and not any(part.startswith((".", "~$")) for part in file.relative_to(path).parts)
-            ] if path.is_dir() else [path]
+            found += (
+                [
+                    file
+                    for file in below
+                    if file.is_file()
+                    and file.resolve() not in skipped
+                    and not any(
+                        part.startswith((".", "~$")) for part in file.relative_to(path).parts
+                    )
+                ]
+                if path.is_dir()
+                else [path]
+            )
         if not found:
             raise InputError(f"{given[0]} holds no files. Check the folder.")
         return list(dict.fromkeys(found))
 
     def run(
-        self, job: Callable[[Path], Document], files: list[Path], tabulate: Callable[[Document], Sheet]
+        self,
+        job: Callable[[Path], Document],
+        files: list[Path],
+        tabulate: Callable[[Document], Sheet],
     ) -> list[Document]:
         """Run the job on each file, and report one combined table. Exit 1 if a file failed."""
         check_outputs([self.output, self._journal_beside_output()], [*files, *self.helpers])
         if self.output:
             check_table_path(self.output)
         recipe = key_of(repr(job), *map(_content, self.helpers))
-        place = self._journal_beside_output() or _cache() / f"{key_of(recipe, *(str(f.resolve()) for f in files))[:32]}.journal"
+        place = (
+            self._journal_beside_output()
+            or _cache() / f"{key_of(recipe, *(str(f.resolve()) for f in files))[:32]}.journal"
+        )
         documents = self._documents(job, files, Journal(place), recipe)
         failed = [document for document in documents if "error" in document]
         sheet = Sheet.stacked([_with_file(document, tabulate) for document in documents])
@@ -73,7 +86,10 @@ class Batch:
             print_json(whole)
         else:
             print_sheet(sheet.without("error"))
-            say(f"{len(files) - len(failed)} of {len(files)} files done." + (f" Wrote {self.output}." if self.output else ""))
+            say(
+                f"{len(files) - len(failed)} of {len(files)} files done."
+                + (f" Wrote {self.output}." if self.output else "")
+            )
         for document in failed:
             print(f"Failed: {document['file']}: {document['error']}", file=sys.stderr)
         if failed:
@@ -106,7 +122,9 @@ class Batch:
         return [{**done[i], "file": str(file)} for i, file in enumerate(files)]
 
     def _journal_beside_output(self) -> Path | None:
-        return self.journal or (self.output and self.output.with_name(self.output.name + ".journal"))
+        return self.journal or (
+            self.output and self.output.with_name(self.output.name + ".journal")
+        )
 
 
 def _with_file(document: Document, tabulate: Callable[[Document], Sheet]) -> Sheet:
@@ -125,9 +143,6 @@ def _content(path: Path) -> bytes:
 
 
 def _cache() -> Path:
-    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "spikeproof"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        raise InputError(f"Cannot create {folder}. Give --output or --journal.") from None
-    return folder
+    return make_folder(
+        Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "spikeproof"
+    )

@@ -34,6 +34,8 @@ def command(
         for trace in read_traces(file, decimal)
     ]
     if as_json:
-        options.print_json({"channels": [{k.replace(" ", "_"): v for k, v in row.items()} for row in rows]})
+        options.print_json(
+            {"channels": [{k.replace(" ", "_"): v for k, v in row.items()} for row in rows]}
+        )
     else:
         print_sheet(Sheet(rows), most=None)

@@ -19,6 +19,7 @@ Channel = Annotated[
     str | None, text("The channel or column, by name or number.", "NAME", "--channel", "--column")
 ]
 Decimal = Annotated[str | None, text("The decimal mark, . or , if a file leaves doubt.", "MARK")]
+TimeUnit = Annotated[str | None, text("min or s, for a file that does not say.", "UNIT")]
 Table = Annotated[
     Path | None, text("Write the table as .csv, .tsv, .xlsx or .json.", "FILE", "--output", "-o")
 ]
@@ -35,19 +36,39 @@ def print_json(document: dict[str, Any]) -> None:
     print(json.dumps(document, allow_nan=False))
 
 
-def numbers(given: str, flag: str, example: str) -> list[float]:
+def given(**flags: Any) -> dict[str, Any]:
+    """The flags that the user gave."""
+    return {name: value for name, value in flags.items() if value is not None}
+
+
+def problem_beside(proof: Path) -> Path:
+    """Where the problem goes that a proof needs, if no file holds it yet."""
+    return proof.parent / f"{proof.stem}.problem.json"
+
+
+def level(how: str | None, flag: str) -> str | float | None:
+    """'auto', 'none' or a number."""
+    if how is None or how.lower() in ("auto", "none"):
+        return how and how.lower()
+    try:
+        return float(how)
+    except ValueError:
+        raise InputError(f"Cannot read {flag} {how}. Give auto, none or a number.") from None
+
+
+def numbers(listed: str, flag: str, example: str) -> list[float]:
     """The numbers of a flag such as --bounds 0,100."""
     try:
-        return [float(part) for part in given.split(",")]
+        return [float(part) for part in listed.split(",")]
     except ValueError:
-        raise InputError(f"Cannot read {flag} {given}. Write it as {flag} {example}.") from None
+        raise InputError(f"Cannot read {flag} {listed}. Write it as {flag} {example}.") from None
 
 
-def curve(given: str | None, flag: str) -> Any:
+def curve(spec: str | None, flag: str) -> Any:
     """A response, penalty or loss: text such as clip:level=8000, JSON, or a JSON file's name."""
-    if given is None or not given.strip().lower().endswith(("}", ".json")):
-        return given
+    if spec is None or not spec.strip().lower().endswith(("}", ".json")):
+        return spec
     try:
-        return json.loads(given if given.strip().endswith("}") else Path(given).read_bytes())
+        return json.loads(spec if spec.strip().endswith("}") else Path(spec).read_bytes())
     except (OSError, ValueError):
         raise InputError(f"Cannot read {flag} as JSON. See docs/model.md for its form.") from None

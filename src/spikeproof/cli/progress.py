@@ -23,7 +23,9 @@ def announce_compiling() -> None:
         def on_start(self, _: Any) -> None:
             if not self.said:
                 self.said = True
-                print("Compiling the solver. This happens once, in under a minute.", file=sys.stderr)
+                print(
+                    "Compiling the solver. This happens once, in under a minute.", file=sys.stderr
+                )
 
         def on_end(self, _: Any) -> None:
             pass
@@ -40,7 +42,12 @@ def status_line() -> Iterator[Callable[[str], None]]:
         nonlocal last
         if time.monotonic() - last >= (TERMINAL_PACE if live else LOG_PACE):
             last = time.monotonic()
-            print(f"\r{line:78.78}" if live else line, end="\r" if live else "\n", file=sys.stderr, flush=True)
+            print(
+                f"\r{line:78.78}" if live else line,
+                end="\r" if live else "\n",
+                file=sys.stderr,
+                flush=True,
+            )
 
     try:
         yield show

@@ -11,9 +11,13 @@ from spikeproof.cli.options import text
 
 def command(
     file: Annotated[Path, Argument(help="The problem file to write.")] = Path("problem.json"),
-    truth: Annotated[Path | None, text("Where the true spikes go. Default: FILE's stem.truth.csv.", "FILE")] = None,
+    truth: Annotated[
+        Path | None, text("Where the true spikes go. Default: FILE's stem.truth.csv.", "FILE")
+    ] = None,
     length: Annotated[int, Option(help="The number of unknowns, T.")] = 100,
-    kernel: Annotated[str, Option(help="Taps, pascal:taps=L or gaussian:fwhm=W.")] = "pascal:taps=3",
+    kernel: Annotated[
+        str, Option(help="Taps, pascal:taps=L or gaussian:fwhm=W.")
+    ] = "pascal:taps=3",
     response: Annotated[str, Option(help="The detector's response.")] = "saturation:chi=0.3",
     penalty: Annotated[str, Option(help="The penalty to store.")] = "scad:lam=0.15,gamma=2.1",
     decimation: Annotated[int | None, text("Delete every Nth sample.", "N")] = None,
@@ -44,7 +48,11 @@ def command(
         seed=seed,
     )
     save_problem(made.problem, file)
-    write_table(truth, ["position", "amplitude"], zip(made.problem.operator.positions, made.truth, strict=True))
+    write_table(
+        truth,
+        ["position", "amplitude"],
+        zip(made.problem.operator.positions, made.truth, strict=True),
+    )
     if as_json:
         options.print_json({"problem": str(file), "truth": str(truth), "x": made.truth.tolist()})
     else:

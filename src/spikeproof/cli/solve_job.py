@@ -1,6 +1,6 @@
 """From one file and the flags of `solve` to a solution."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +36,7 @@ class SolveJob:
     path: bool = False
 
     def __call__(self, file: Path) -> dict[str, Any]:
-        solution = self.run(file, threads=1)
+        solution = replace(self, evidence=bool(self.evidence)).run(file, threads=1)
         if solution.result.details.get("interrupted"):
             raise KeyboardInterrupt
         return solution.document()
@@ -44,7 +44,12 @@ class SolveJob:
     def check(self) -> None:
         """Refuse bad flags once, before any file is read."""
         checked_settings(**self.settings)
-        checks: dict[str, Any] = {"kernel": parse_kernel, "response": Response.of, "penalty": Penalty.of, "loss": Loss.of}
+        checks: dict[str, Any] = {
+            "kernel": parse_kernel,
+            "response": Response.of,
+            "penalty": Penalty.of,
+            "loss": Loss.of,
+        }
         for name in checks.keys() & self.model.keys():
             checks[name](self.model[name])
 
@@ -56,7 +61,11 @@ class SolveJob:
         if result.details.get("interrupted"):
             return solution
         cost = result.details.get("terms", np.inf) * len(result.spikes)
-        cheap = result.status == "optimal" and cost < CHEAP_EVIDENCE and "time_limit" not in self.settings
+        cheap = (
+            result.status == "optimal"
+            and cost < CHEAP_EVIDENCE
+            and "time_limit" not in self.settings
+        )
         if self.evidence or self.rise is not None or (self.evidence is None and cheap):
             from spikeproof.solvers.chain.evidence import evidence
 
@@ -67,7 +76,10 @@ class SolveJob:
         if self.posterior:
             from spikeproof.solvers.posterior.estimate import posterior
 
-            solution.posterior = posterior(solution.problem)
+            try:
+                solution.posterior = posterior(solution.problem)
+            except InputError as error:
+                notes.append(str(error))
         if self.path:
             from spikeproof.solvers.tuning.path import penalty_path
 
@@ -103,7 +115,9 @@ class SolveJob:
         if isinstance(kernel := parse_kernel(model["kernel"]), Gaussian):
             notes.append(f"Kernel: {kernel}, with up to {problem.operator.width} unknowns a row.")
         if "bounds" not in model:
-            notes.append(f"Bounds, chosen from the data: {problem.low[0]:.6g} to {problem.high[0]:.6g}.")
+            notes.append(
+                f"Bounds, chosen from the data: {problem.low[0]:.6g} to {problem.high[0]:.6g}."
+            )
         return problem, notes
 
 
@@ -113,7 +127,9 @@ def is_problem_file(file: Path) -> bool:
         return True
     try:
         with file.open("rb") as stream:
-            return file.is_file() and stream.read(200).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
+            return file.is_file() and stream.read(200).lstrip(
+                b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"
+            ).startswith(b"{")
     except OSError:
         return False
 

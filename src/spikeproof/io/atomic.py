@@ -28,6 +28,15 @@ def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike]
         seen.add(path.resolve())
 
 
+def make_folder(path: PathLike) -> Path:
+    """Create a folder for outputs, if it is not there, and return its full path."""
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot create {path}: {error.strerror}. Choose another place.") from None
+    return Path(path).resolve()
+
+
 @contextmanager
 def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     """Yield a binary file that takes the place of `path` only if the block finishes."""

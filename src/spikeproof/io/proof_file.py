@@ -28,7 +28,8 @@ def save_proof(proof: Proof, path: PathLike) -> None:
     if not isinstance(proof, Proof):
         raise InputError("There is no proof to save. Get one with solve(..., proof=True).proof.")
     claims = envelope("proof", VERSION, {name: getattr(proof, name) for name in CLAIMS})
-    lows, highs, cells = (np.concatenate([[], *(s[k] for s in proof.stages)]) for k in range(3))
+    empty = Stage(np.zeros(0), np.zeros(0), np.zeros(0, np.bool_), np.zeros(1, np.int64))
+    lows, highs, cells, _ = map(np.concatenate, zip(empty, *proof.stages, strict=True))
     arrays: dict[str, Any] = {
         "claims": list(json.dumps(claims, allow_nan=False).encode()),
         "x": proof.x,

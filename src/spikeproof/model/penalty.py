@@ -98,11 +98,17 @@ def l1(lam: float) -> Penalty:
     return Penalty("l1", {"lam": lam}, _even([], [[0, lam]]))
 
 
-def geman_mcclure(lam: float, delta: float) -> Penalty:
-    """lam·|x| / (delta + |x|). Lowering delta brings it closer to l0."""
-    lam, delta = _as_lam(lam), as_positive(delta, "delta")
-    function = _even([], [[0, lam]], [[delta, 1]])
-    return Penalty("geman-mcclure", {"lam": lam, "delta": delta}, function)
+def geman_mcclure(lam: float, delta: float, ridge: float = 0.0) -> Penalty:
+    """lam·|x| / (delta + |x|) + ridge·x². Lowering delta brings it closer to l0.
+
+    Raising ridge holds back the spikes whose size the readings leave open.
+    """
+    lam, delta, ridge = _as_lam(lam), as_positive(delta, "delta"), as_number(ridge, "ridge")
+    if not 0 <= ridge < 1e150:
+        raise InputError(f"ridge must be 0 or more, and below 1e150, not {ridge:g}.")
+    parameters = {"lam": lam, "delta": delta} | ({"ridge": ridge} if ridge else {})
+    function = _even([], [[0, lam, ridge * delta, ridge]], [[delta, 1]])
+    return Penalty("geman-mcclure", parameters, function)
 
 
 def auto() -> Penalty:

@@ -6,15 +6,17 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, percentile_filter
 
 from spikeproof.model.arrays import Flags, Floats, Integers
-from spikeproof.peaks.survey import Survey, maxima_of
+from spikeproof.peaks.survey import Survey, maxima_of, roughness
 
 # A peak reaches until the signal is straight to within the noise or this share of its height,
-# but no further than this many of its widths.
-STRAIGHT, MOST_WIDTHS = 1e-4, 12
+# but no further than this many half-widths.
+STRAIGHT, MOST_LAGS = 1e-4, 24
+# A valley is far from a peak at this many widths past its half height.
+FAR = 2.0
 # A straight line may run under this many typical widths of crowded peaks.
 LONGEST_LINE = 30
 # A dip is a negative peak, not a valley, if it is this share of the signal's range below the rest.
-NEGATIVE_DEPTH = 0.02
+NEGATIVE_DEPTH = 0.002
 
 
 @dataclass(frozen=True)
@@ -37,14 +39,21 @@ def find_baseline(axis: Floats, signal: Floats, seen: Survey) -> Baseline:
     """Mask the peaks of both signs, and join what is left."""
     size, maxima = signal.size, seen.maxima
     first, last = np.zeros((2, maxima.apex.size), np.int64)
-    masked = np.zeros(size, np.bool_)
-    for k, (left, right, height) in enumerate(zip(maxima.left, maxima.right, maxima.prominence, strict=True)):
-        lag, straight = max(round(right - left), 2), max(3 * seen.noise, STRAIGHT * height)
+    stretches = roughness(seen.smooth, max(round(seen.width / 2), 1))
+    quiet = (
+        min(seen.noise, 1.5 * float(np.quantile(stretches, 0.2))) if stretches.size else seen.noise
+    )
+    for k, (left, right, height) in enumerate(
+        zip(maxima.left, maxima.right, maxima.prominence, strict=True)
+    ):
+        lag, straight = max(round((right - left) / 2), 2), max(3 * quiet, STRAIGHT * height)
         first[k] = max(int(left) - _reach(seen.smooth[int(left) :: -1], lag, straight), 0)
         last[k] = min(int(right) + 1 + _reach(seen.smooth[int(right) :], lag, straight), size - 1)
-        masked[first[k] : last[k] + 1] = True
+    _part_at_valleys(seen, first, last)
     negative = _negative_peaks(seen)
-    masked |= negative
+    masked = negative.copy()
+    for begin, end in zip(first, last, strict=True):
+        masked[begin + (begin > 0) : end + (end == size - 1)] = True
     weights = gaussian_filter1d(1.0 * ~masked, seen.width / 3)
     level = gaussian_filter1d(signal * ~masked, seen.width / 3) / np.maximum(weights, 1e-9)
     level[masked] = seen.smooth[masked]
@@ -56,32 +65,62 @@ def find_baseline(axis: Floats, signal: Floats, seen: Survey) -> Baseline:
 
 def _reach(onward: Floats, lag: int, straight: float) -> int:
     """How far past its half height a peak goes on bending the signal."""
-    part = onward[: (MOST_WIDTHS + 3) * lag]
+    part = onward[: (MOST_LAGS + 3) * lag]
     if part.size <= 2 * lag:
         return part.size
     bends = np.abs(part[: -2 * lag] - 2 * part[lag:-lag] + part[2 * lag :]) / 2
     quiet = maximum_filter1d(bends, lag, origin=-(lag // 2)) < straight
-    return min((int(quiet.argmax()) if quiet.any() else part.size) + lag, MOST_WIDTHS * lag)
+    return int(
+        np.clip((quiet.argmax() if quiet.any() else part.size) + lag, 2.5 * lag, MOST_LAGS * lag)
+    )
+
+
+def _part_at_valleys(seen: Survey, first: Integers, last: Integers) -> None:
+    """No peak reaches across a valley that is far from both its neighbours, or that lies at the
+    foot of a peak on a much broader, lower hump."""
+    maxima, widths = seen.maxima, seen.maxima.width
+    for k in range(maxima.apex.size - 1):
+        valley = maxima.apex[k] + int(seen.smooth[maxima.apex[k] : maxima.apex[k + 1]].argmin())
+        far = (
+            valley - maxima.right[k] > FAR * widths[k]
+            and maxima.left[k + 1] - valley > FAR * widths[k + 1]
+        )
+        tall, low = sorted((k, k + 1), key=lambda j: -maxima.prominence[j])
+        on_hump = (
+            widths[low] > 4 * widths[tall] and maxima.prominence[tall] > 4 * maxima.prominence[low]
+        )
+        if far or on_hump:
+            last[: k + 1], first[k + 1 :] = (
+                np.minimum(last[: k + 1], valley),
+                np.maximum(first[k + 1 :], valley),
+            )
 
 
 def _negative_peaks(seen: Survey) -> Flags:
     smooth, negative = seen.smooth, np.zeros(seen.smooth.size, np.bool_)
-    depth, step = max(NEGATIVE_DEPTH * float(np.ptp(smooth)), 10 * seen.noise), max(int(seen.width / 2), 1)
+    depth, step = (
+        max(NEGATIVE_DEPTH * float(np.ptp(smooth)), 10 * seen.noise),
+        max(int(seen.width / 2), 1),
+    )
     floor = percentile_filter(smooth[::step], 25, 81, mode="reflect")
-    dips = maxima_of(-smooth, depth)
+    dips = maxima_of(-smooth, depth, int(6 * seen.width) + 3)
     below = floor[dips.apex // step] - smooth[dips.apex]
-    for apex, fall in zip(dips.apex, below, strict=True):
-        under = smooth < smooth[apex] + fall / 2 if fall > depth else None
-        if under is not None:
-            begin, stop = next(run for run in runs(under) if run[0] <= apex < run[1])
-            if stop - begin < 4 * seen.width:
-                margin = 2 * (stop - begin) + 1
-                negative[max(begin - margin, 0) : stop + margin] = True
+    dips = dips.select(
+        (below > np.maximum(depth, dips.prominence / 3)) & (dips.width < 3 * seen.width)
+    )
+    for left, right, width in zip(dips.left, dips.right, dips.width, strict=True):
+        negative[max(int(left - 1.5 * width), 0) : int(right + 1.5 * width) + 2] = True
     return negative
 
 
 def _anchor(
-    axis: Floats, level: Floats, anchored: Flags, negative: Flags, seen: Survey, begin: int, end: int
+    axis: Floats,
+    level: Floats,
+    anchored: Flags,
+    negative: Flags,
+    seen: Survey,
+    begin: int,
+    end: int,
 ) -> None:
     """Tie the line under one masked stretch down wherever the signal would cross it."""
     lowest, span = level[begin : end + 1].min(), float(np.ptp(level[begin : end + 1]))

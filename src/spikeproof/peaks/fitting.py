@@ -42,9 +42,21 @@ class Fit:
         given, count = self.parameters if parameters is None else parameters, len(self.guesses)
         own = np.clip(given[..., : 3 * count], -20, 20).reshape(*given.shape[:-1], count, 3, 1)
         height, centre, width = self.guesses.T[:, :, None]
-        z = (axis - centre - width * own[..., 1, :]) * FWHM_PER_DEVIATION / (width * np.exp(own[..., 2, :]))
+        z = (
+            (axis - centre - width * own[..., 1, :])
+            * FWHM_PER_DEVIATION
+            / (width * np.exp(own[..., 2, :]))
+        )
         shape = np.moveaxis(given[..., 3 * count :], -1, 0)[..., None, None]
         return height * np.exp(own[..., 0, :]) * self.family.curve(z, *shape)
+
+    @property
+    def freedom(self) -> float:
+        """Occam's price, in the units of `cost`, for how finely the parameters had to be set."""
+        if self.covariance is None:
+            return 50.0
+        spread = np.append(np.tile(LATITUDE, len(self.guesses)), self.family.spread)
+        return float(2 * np.log(spread).sum() - np.linalg.slogdet(self.covariance)[1])
 
     def nudged(self) -> Floats:
         """The parameters, then each moved by STEP in turn: the input of a numerical gradient."""
@@ -60,7 +72,9 @@ def fit_peaks(family: Family, guesses: Floats, readings: Readings) -> Fit:
     def residuals(parameters: Floats) -> Floats:
         misses = start.curves(readings.axis, parameters).sum(axis=-2) - readings.values
         misses = np.where(readings.censored, np.minimum(misses, 0), misses) / readings.deviations
-        return np.concatenate([np.clip(misses, -1e12, 1e12), (parameters - usual) / spread], axis=-1)
+        return np.concatenate(
+            [np.clip(misses, -1e12, 1e12), (parameters - usual) / spread], axis=-1
+        )
 
     def jacobian(parameters: Floats) -> Floats:
         rows = residuals(Fit(family, guesses, parameters).nudged())
@@ -69,6 +83,8 @@ def fit_peaks(family: Family, guesses: Floats, readings: Readings) -> Fit:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         options = {"col_deriv": True, "maxfev": MAX_EVALUATIONS, "ftol": 1e-5, "factor": 1.0}
-        found, covariance, *_ = leastsq(residuals, usual, (), jacobian, True, diag=np.ones(usual.size), **options)
+        found, covariance, *_ = leastsq(
+            residuals, usual, (), jacobian, True, diag=np.ones(usual.size), **options
+        )
         cost = float(np.sum(residuals(found) ** 2))
     return Fit(family, guesses, found, cost, covariance) if np.isfinite(cost) else start

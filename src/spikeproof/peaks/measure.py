@@ -2,24 +2,26 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from scipy.integrate import trapezoid
 
-from spikeproof.model.arrays import Floats
+from spikeproof.model.arrays import Flags, Floats
 from spikeproof.peaks.fitting import Fit
 from spikeproof.peaks.groups import Group
 from spikeproof.peaks.restore import Flanks, restore
 from spikeproof.peaks.scene import Scene
 from spikeproof.peaks.shapes import Family, half_height_span
+from spikeproof.peaks.sharing import share_out
 
-# A peak under this share of its group's tallest is skimmed off, if the joint fit misses the
-# signal there by more than the second share of the peak.
-RIDER_SHARE, RIDER_MISS = 0.1, 0.05
 # Where to end a tail is a matter of convention, worth about this share of an area.
 TAIL_DOUBT = 0.008
 # The model fills in between samples once a width has fewer than this many, or across a gap.
-ENOUGH_SAMPLES = 3.0
+# A single raised sample, though, says nothing of what lies beside it.
+ENOUGH_SAMPLES, LEAST_SAMPLES = 3.0, 1.15
+
+Shape = Callable[[Floats], Floats]
 
 
 @dataclass
@@ -52,30 +54,43 @@ class Knowledge:
 
 def measure(scene: Scene, group: Group, fit: Fit, knowledge: Knowledge) -> list[Component]:
     """Share a group's signal among its peaks, restoring those that are saturated."""
-    axis, signal, censored = (a[group.part] for a in (scene.axis, scene.signal, scene.censored))
+    axis, signal = scene.axis[group.part], scene.signal[group.part]
+    censored = scene.censored[group.part]
     models = np.maximum(fit.curves(axis), 0) + 1e-200
     parts = [Component(group, signal, model) for model in models]
-    fine: list[Callable[[Floats], Floats]] = [lambda at, k=k: fit.curves(at)[k] for k in range(len(parts))]  # type: ignore[misc]
-    restored = signal
-    if censored.any():
-        restored = _from_reference(scene, group, knowledge.reference, parts)
-        if restored is None:
-            for k in np.argsort(-models.max(axis=1)):
-                fine[k] = _restore_one(scene, parts[k], models, k, knowledge) or fine[k]
-                models[k] = np.maximum(fine[k](axis), 0) + 1e-200
-            restored = np.where(censored, np.maximum(models.sum(axis=0), signal), signal)
-    curves = _shared_out(axis, restored, models, scene.seen.noise)
+    shapes: list[Shape] = [partial(_one_curve, fit, k) for k in range(len(parts))]
+    restored = (
+        _from_reference(scene, group, knowledge.reference, parts) if censored.any() else signal
+    )
+    if restored is None:
+        owners = np.where(censored, models.argmax(axis=0), -1)
+        for k in np.unique(owners[censored]):
+            others = models.sum(axis=0) - models[k]
+            shapes[k] = _restore_one(scene, parts[k], owners == k, others, knowledge) or shapes[k]
+            models[k] = np.maximum(shapes[k](axis), 0) + 1e-200
+        restored = np.where(censored, np.maximum(models.sum(axis=0), signal), signal)
+    curves = share_out(axis, restored, models, fit.guesses, scene.seen.noise)
     for k, part in enumerate(parts):
         part.curve, part.fitted = curves[k], models[k]
-        _integrate(scene, part, fine[k], models.sum(axis=0) - restored)
+        _integrate(scene, part, shapes[k], models.sum(axis=0) - restored)
     return sorted(parts, key=lambda part: part.centre)
 
 
-def _from_reference(scene: Scene, group: Group, reference: Floats | None, parts: list[Component]) -> Floats | None:
+def _one_curve(fit: Fit, k: int, axis: Floats) -> Floats:
+    return fit.curves(axis)[k]
+
+
+def _from_reference(
+    scene: Scene, group: Group, reference: Floats | None, parts: list[Component]
+) -> Floats | None:
     """The signal with its censored samples taken from the reference, scaled to the flanks."""
     if reference is None:
         return None
-    signal, censored, guide = scene.signal[group.part], scene.censored[group.part], reference[group.part]
+    signal, censored, guide = (
+        scene.signal[group.part],
+        scene.censored[group.part],
+        reference[group.part],
+    )
     flanks = ~censored & (signal > 0.15 * signal[censored].min())
     if flanks.sum() < 2 or not np.all(guide[censored] > 0) or not np.all(guide[flanks] > 0):
         return None
@@ -83,22 +98,21 @@ def _from_reference(scene: Scene, group: Group, reference: Floats | None, parts:
     scatter = float(np.std(np.log(signal[flanks] / guide[flanks]), ddof=1))
     for part in parts:
         if censored[part.fitted.argmax()]:
-            part.saturated, part.deviation = True, float(np.hypot(scatter / np.sqrt(min(flanks.sum(), 8)), 0.01))
+            part.saturated, part.deviation = (
+                True,
+                float(np.hypot(scatter / np.sqrt(min(flanks.sum(), 8)), 0.01)),
+            )
             part.notes.append("restored from the reference")
     return np.where(censored, np.maximum(ratio * guide, signal), signal)
 
 
 def _restore_one(
-    scene: Scene, part: Component, models: Floats, k: int, knowledge: Knowledge
-) -> Callable[[Floats], Floats] | None:
+    scene: Scene, part: Component, own: Flags, others: Floats, knowledge: Knowledge
+) -> Shape | None:
     span = part.group.part
     censored = scene.censored[span]
-    own = censored & (models.argmax(axis=0) == k)
-    if not own.any():
-        return None
-    others = models.sum(axis=0) - models[k]
     noise = np.hypot(scene.seen.scatter * scene.gain[span], 0.1 * others)
-    sharp = scene.detector.kind in ("flat", "curve")
+    sharp = scene.detector.is_sharp
     flanks = Flanks(scene.axis[span], scene.signal[span] - others, noise, censored, own, sharp)
     standard = knowledge.standard and knowledge.standard(float(flanks.axis[own].mean()))
     found = restore(flanks, knowledge.families, standard)
@@ -112,36 +126,7 @@ def _restore_one(
     return found.curve
 
 
-def _shared_out(axis: Floats, signal: Floats, models: Floats, noise: float) -> Floats:
-    """Each peak's part of the signal. Beside a huge peak, a small one would inherit the errors
-    of the huge one's model, so it is cut off along the tail in place of that."""
-    heights, miss = models.max(axis=1), models.sum(axis=0) - signal
-    curves, shared = np.zeros_like(models), np.ones(len(models), np.bool_)
-    for k in np.flatnonzero(heights < RIDER_SHARE * heights.max()):
-        near = models[k] > 0.05 * heights[k]
-        if np.sqrt(np.mean(miss[near] ** 2)) > RIDER_MISS * heights[k] + 2 * noise:
-            curves[k], shared[k] = _skimmed(axis, signal - curves.sum(axis=0), models[k], noise), False
-    curves[shared] = (signal - curves.sum(axis=0)) * models[shared] / models[shared].sum(axis=0)
-    return curves
-
-
-def _skimmed(axis: Floats, signal: Floats, model: Floats, noise: float) -> Floats:
-    """What stands above the exponential that touches the signal on both sides of a peak."""
-    left, right = half_height_span(axis, model)
-    apex, width = int(np.clip(model.argmax(), 1, axis.size - 2)), right - left
-    first = min(int(axis.searchsorted(left - 2 * width)), apex - 1)
-    last = max(min(int(axis.searchsorted(right + 3 * width)), axis.size - 1), apex + 1)
-    logs, a, b = np.log(np.maximum(signal, 0) + noise), first, last
-    for _ in range(4):
-        a = first + int(np.argmax((logs[b] - logs[first:apex]) / (axis[b] - axis[first:apex])))
-        after = slice(apex + 1, last + 1)
-        b = apex + 1 + int(np.argmin((logs[after] - logs[a]) / (axis[after] - axis[a])))
-    curve = np.zeros_like(signal)
-    curve[a:b] = signal[a:b] + noise - np.exp(np.interp(axis[a:b], axis[[a, b]], logs[[a, b]]))
-    return curve
-
-
-def _integrate(scene: Scene, part: Component, model: Callable[[Floats], Floats], miss: Floats) -> None:
+def _integrate(scene: Scene, part: Component, model: Shape, miss: Floats) -> None:
     group, seen = part.group, scene.seen
     axis, curve = scene.axis[group.part], part.curve
     left, right = half_height_span(axis, curve if curve.max() > 0 else part.fitted)
@@ -149,22 +134,35 @@ def _integrate(scene: Scene, part: Component, model: Callable[[Floats], Floats],
     part.centre, part.height = _apex(axis, curve, part.width, seen.scatter)
     inside = (axis[1:] > left - part.width) & (axis[:-1] < right + part.width)
     correction = 0.0
-    if np.diff(axis)[inside].max(initial=0) * ENOUGH_SAMPLES > part.width or part.saturated:
-        fine = np.linspace(axis[0], axis[-1], int(min(20 * np.ptp(axis) / max(part.width, 1), 2000)) + 2)
+    sparse = np.diff(axis)[inside].max(initial=0) * ENOUGH_SAMPLES > part.width > LEAST_SAMPLES
+    if sparse or part.saturated:
+        fine = np.linspace(
+            axis[0], axis[-1], int(min(20 * np.ptp(axis) / max(part.width, 1), 2000)) + 2
+        )
         dense = model(fine)
         correction = float(trapezoid(dense, fine) - trapezoid(part.fitted, axis))
         if abs(correction) < 0.5 * part.area and np.abs(miss).max() < 0.1 * part.height:
             part.area += correction
-            part.centre, part.height = _apex(fine, dense + np.interp(fine, axis, curve - part.fitted), 0, 0)
+            part.centre, part.height = _apex(
+                fine, dense + np.interp(fine, axis, curve - part.fitted), 0, 0
+            )
     extent = min(float(np.ptp(axis)), 5 * part.width)
-    overlap = np.minimum(np.abs(curve), np.abs(scene.signal[group.part] - curve) * ~scene.censored[group.part])
-    shared = float(trapezoid(overlap, axis)) if len(group.guesses) > 1 or np.ptp(overlap) > 0 else 0.0
+    overlap = np.minimum(
+        np.abs(curve), np.abs(scene.signal[group.part] - curve) * ~scene.censored[group.part]
+    )
+    shared = float(trapezoid(overlap, axis))
     noise = seen.noise * float(np.mean(scene.gain[group.part])) * extent
-    part.doubt = float(np.linalg.norm([noise / 1.5, TAIL_DOUBT * part.area, shared / 3, min(abs(correction), part.area) / 3]))
-    at_edge = [i for i, edge in ((0, group.first == 0), (-1, group.stop == scene.axis.size)) if edge]
+    part.doubt = float(
+        np.linalg.norm(
+            [noise / 1.5, TAIL_DOUBT * part.area, shared / 3, min(abs(correction), part.area) / 3]
+        )
+    )
+    at_edge = [
+        i for i, edge in ((0, group.first == 0), (-1, group.stop == scene.axis.size)) if edge
+    ]
     if part.recoverable and any(curve[i] > 0.1 * part.height for i in at_edge):
         part.notes.append("cut off by the end of the record")
-    elif len(part.group.guesses) > 1 and shared > 0.02 * part.area:
+    elif shared > 0.02 * part.area:
         part.notes.append("overlaps")
 
 

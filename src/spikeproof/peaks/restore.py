@@ -20,11 +20,13 @@ SHARP_MISFIT, SOFT_MISFIT = 0.003, 0.015
 INDEPENDENT_READINGS = 12
 LOWEST_SHARE = 0.02
 # Costs are divided by this before they weight the shapes, since all shapes are somewhat wrong.
-TEMPERING = 3.0
+TEMPERING = 2.0
 # What no shape's fit reveals: the logarithm of the area is this uncertain per unit of
 # log(height / ceiling), raised to this power.
-UNSEEN, UNSEEN_POWER = 0.075, 1.3
+UNSEEN, UNSEEN_POWER = 0.06, 1.3
 UNSEEN_WITH_STANDARD = 0.04
+# Beyond this the flanks say nothing, and the interval only shows the order of magnitude.
+MOST_DEVIATION = 0.8
 
 
 @dataclass(frozen=True)
@@ -57,14 +59,16 @@ class Flanks:
     sharp: bool
 
 
-def restore(flanks: Flanks, families: Sequence[Family], standard: Family | None) -> Restoration | None:
+def restore(
+    flanks: Flanks, families: Sequence[Family], standard: Family | None
+) -> Restoration | None:
     """The restoration, or None if either flank is missing. A standard's shape is used alone,
     unless it fits far worse than the families."""
     axis, values = flanks.axis, flanks.values
     first, last = np.flatnonzero(flanks.own)[[0, -1]]
     ceiling = float(np.quantile(values[flanks.own], 0.25))
     usable = ~flanks.censored & (values > LOWEST_SHARE * ceiling)
-    if ceiling <= 0 or flanks.censored[: first + 1].all() and first == 0 or last == axis.size - 1:
+    if ceiling <= 0 or (flanks.censored[: first + 1].all() and first == 0) or last == axis.size - 1:
         return None
     usable[[first - 1, last + 1]] = ~flanks.censored[[first - 1, last + 1]]
     if usable.sum() < 2:
@@ -73,7 +77,9 @@ def restore(flanks: Flanks, families: Sequence[Family], standard: Family | None)
     misfit = (SHARP_MISFIT if flanks.sharp else SOFT_MISFIT) * ceiling / share**2
     misfit *= np.sqrt(max(np.count_nonzero(usable & (share > 0.2)) / INDEPENDENT_READINGS, 1.0))
     used = usable | flanks.own
-    readings = Readings(axis[used], values[used], np.hypot(misfit, flanks.noise)[used], flanks.censored[used])
+    readings = Readings(
+        axis[used], values[used], np.hypot(misfit, flanks.noise)[used], flanks.censored[used]
+    )
     span = (axis[last] + axis[last + 1] - axis[first] - axis[first - 1]) / 2
     guess = np.array([[2.5 * ceiling, (axis[first] + axis[last]) / 2, max(0.85 * span, 1.5)]])
     fits = [fit_peaks(family, guess, readings) for family in families]
@@ -89,7 +95,8 @@ def _combine(fits: list[Fit], flanks: Flanks, ceiling: float, unseen: float) -> 
     costs = np.array([fit.cost for fit in fits])
     # If even the best shape misses, the data are rougher than assumed, and say less.
     roughness = max(costs.min() / 4, 1.0)
-    weights = np.exp((costs.min() - costs) / (2 * TEMPERING * roughness))
+    scores = (costs / roughness + np.array([fit.freedom for fit in fits])) / (2 * TEMPERING)
+    weights = np.exp(scores.min() - scores)
     weights /= weights.sum()
     logs, variances, heights = np.zeros((3, len(fits)))
     for k, fit in enumerate(fits):
@@ -100,4 +107,6 @@ def _combine(fits: list[Fit], flanks: Flanks, ceiling: float, unseen: float) -> 
         logs[k], heights[k] = areas[0], max(curves[0].max() / ceiling, 1.0)
     variance = weights @ ((logs - weights @ logs) ** 2 + variances * min(roughness, 4.0))
     hidden = unseen * np.log(weights @ heights) ** UNSEEN_POWER
-    return Restoration(tuple(fits), weights, float(min(np.hypot(np.sqrt(variance), hidden), 1.5)))
+    return Restoration(
+        tuple(fits), weights, float(min(np.hypot(np.sqrt(variance), hidden), MOST_DEVIATION))
+    )

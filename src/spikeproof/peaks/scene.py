@@ -60,10 +60,26 @@ def set_scene(
         levelled[first:stop] = signal[first:stop].max()
     seen = survey(levelled, width and width / step, noise and noise / quiet_slope / scale)
     gain, maxima = np.maximum(quiet_slope / slope, 1.0), seen.maxima
-    clear = censored[maxima.apex] | (maxima.prominence >= PROMINENCE * seen.noise * gain[maxima.apex])
+    clear = censored[maxima.apex] | (
+        maxima.prominence >= PROMINENCE * seen.noise * gain[maxima.apex]
+    )
     seen = Survey(seen.smooth, seen.noise, seen.scatter, seen.width, maxima.select(clear))
     found = find_baseline(axis, levelled, seen)
     if baseline is not None:
-        found = Baseline(detector.linearise(baseline) / scale, found.first, found.last, found.negative)
+        found = Baseline(
+            detector.linearise(baseline) / scale, found.first, found.last, found.negative
+        )
     smooth = smoothed(levelled - found.level, seen.width)
-    return Scene(axis, signal - found.level, smooth, censored, gain, found, seen, detector, float(times[0]), step, scale)
+    return Scene(
+        axis,
+        signal - found.level,
+        smooth,
+        censored,
+        gain,
+        found,
+        seen,
+        detector,
+        float(times[0]),
+        step,
+        scale,
+    )

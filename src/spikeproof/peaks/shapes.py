@@ -74,7 +74,9 @@ def half_height_span(axis: Floats, curve: Floats) -> tuple[float, float]:
     half = curve.max() / 2
     first, last = np.flatnonzero(curve >= half)[[0, -1]]
     before, after = [max(first - 1, 0), first], [min(last + 1, curve.size - 1), last]
-    return float(np.interp(half, curve[before], axis[before])), float(np.interp(half, curve[after], axis[after]))
+    return float(np.interp(half, curve[before], axis[before])), float(
+        np.interp(half, curve[after], axis[after])
+    )
 
 
 def learned_family(name: str, axis: Floats, curve: Floats) -> Family:

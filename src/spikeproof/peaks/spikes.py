@@ -15,18 +15,20 @@ from spikeproof.peaks.scene import Scene
 from spikeproof.peaks.survey import width_along
 from spikeproof.solvers.solve import solve
 
-# Candidates are this share of the local width apart: five unknowns a row, or four on long runs.
-SPACING, LONG_SPACING, LONG_RUN = 0.5, 0.65, 1500
+# The share of the kernel's width between candidates, by how many widths the peaks cover at most:
+# five, four or three unknowns a row, so that a crowded run stays quick to prove.
+SPACINGS = ((30, 0.5), (100, 0.62), (np.inf, 0.8))
 # Readings are averaged down to about this many a width.
 ROWS_PER_WIDTH = 4
-NARROWEST = 1.4
+# The kernel is somewhat narrower than the peaks, since spikes can add width but not remove it.
+KERNEL_SHARE, NARROWEST = 0.8, 1.4
 # A train of Gaussians follows a real peak to about this share of its local height.
-SHAPE_ERROR = 0.05
+SHAPE_ERROR = 0.04
 # The price of a spike, in noise variances: a lone peak pays it at about 4.5 deviations.
 PRICE = 60.0
 # A spike may be this many times the signal around it, or this many under a ceiling.
 HEADROOM, HIDDEN_HEADROOM = 2.0, 200.0
-TOLERANCE, WORK_LIMIT = 1e-3, 2e9
+TOLERANCE, WORK_LIMIT = 1e-3, 1e9
 
 
 @dataclass(frozen=True)
@@ -47,22 +49,31 @@ def find_spikes(scene: Scene, proof: bool = False) -> Train:
     """Build the banded problem and solve it."""
     axis, seen = scene.axis, scene.seen
     whole = ~scene.censored[seen.maxima.apex]
-    widths = width_along(seen.maxima.select(whole), seen.width / (1 if whole.any() else 1.5), axis.size)
-    widths = np.maximum(widths, NARROWEST)
+    widths = width_along(
+        seen.maxima.select(whole), seen.width / (1 if whole.any() else 1.5), axis.size
+    )
+    widths = np.maximum(KERNEL_SHARE * widths, NARROWEST)
     # Counting in local widths makes bins and candidates follow the drift along the run.
     progress = np.append(0, np.cumsum(1 / widths[1:]))
-    spacing = SPACING if progress[-1] < LONG_RUN else LONG_SPACING
-    indices = np.interp(np.arange(0, progress[-1] + spacing / 2, spacing), progress, np.arange(axis.size))
+    covered = np.sum((scene.smooth > 5 * seen.noise) / widths) + progress[-1] / 100
+    spacing = next(spacing for most, spacing in SPACINGS if covered <= most)
+    indices = np.interp(
+        np.arange(0, progress[-1] + spacing / 2, spacing), progress, np.arange(axis.size)
+    )
     positions = np.interp(indices, np.arange(axis.size), axis)
     spans = np.gradient(positions) / spacing if positions.size > 1 else widths[:1]
     bins = np.unique((progress * ROWS_PER_WIDTH).astype(np.int64), return_inverse=True)[1]
 
-    def binned(values: Floats) -> Floats:
+    def binned(values: np.ndarray) -> Floats:
         return np.bincount(bins, values) / np.bincount(bins)
 
-    at, offset, censored = binned(axis), binned(scene.baseline.level), binned(1.0 * scene.censored) > 0.5
+    at, offset, censored = (
+        binned(axis),
+        binned(scene.baseline.level),
+        binned(1.0 * scene.censored) > 0.5,
+    )
     signal = np.maximum(binned(scene.signal), -2 * seen.noise)
-    nearby = np.maximum(maximum_filter1d(signal, 3), 0)
+    nearby = np.maximum(maximum_filter1d(signal, 2 * ROWS_PER_WIDTH - 1), 0)
     weights = 1 / ((seen.noise * binned(scene.gain)) ** 2 + (SHAPE_ERROR * nearby) ** 2)
     level = scene.level if censored.any() else np.inf
     room = maximum_filter1d(nearby * np.where(censored, HIDDEN_HEADROOM, HEADROOM), 5)

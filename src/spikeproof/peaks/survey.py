@@ -39,6 +39,11 @@ class Maxima:
         """The full widths at half prominence."""
         return self.right - self.left
 
+    def joined(self, other: "Maxima") -> "Maxima":
+        """These and others, in order."""
+        both = Maxima(*map(np.append, vars(self).values(), vars(other).values()))
+        return both.select(np.argsort(both.apex))
+
     def select(self, keep: Flags | Integers) -> "Maxima":
         """Some of them."""
         return Maxima(self.apex[keep], self.prominence[keep], self.left[keep], self.right[keep])
@@ -60,7 +65,9 @@ def survey(signal: Floats, width: float | None = None, scatter: float | None = N
     measured = scatter_of(signal)
     found = _at_scale(signal, width or _first_width(signal, measured), measured, scatter)
     if width is None and found.maxima.apex.size:
-        clear = found.maxima.prominence > min(CLEAR * found.noise, found.maxima.prominence.max() / 2)
+        clear = found.maxima.prominence > min(
+            CLEAR * found.noise, found.maxima.prominence.max() / 2
+        )
         found = _at_scale(signal, _typical(found.maxima.select(clear)), measured, scatter)
     return found
 
@@ -75,7 +82,13 @@ def scatter_of(signal: Floats) -> float:
     """The deviation of white noise, from fourth differences, which a smooth peak hardly moves."""
     steps = np.abs(np.diff(signal, min(4, signal.size - 1)))
     white = float(np.quantile(steps, 0.4)) / (0.5244 * np.sqrt(70))
-    return max(white, quantum(signal) / np.sqrt(12), FINEST_NOISE * float(np.ptp(signal)))
+    # A mass spectrometer reports 0 for whatever is under its threshold, which hides the noise.
+    raised = signal[signal > signal.min()]
+    thresholded = 0.1 * signal.size < raised.size < 0.8 * signal.size
+    hidden = float(raised.min() - signal.min()) / 2 if thresholded and raised.size > 20 else 0.0
+    return max(
+        white, hidden, quantum(signal) / np.sqrt(12), FINEST_NOISE * (float(np.ptp(signal)) or 1.0)
+    )
 
 
 def maxima_of(smooth: Floats, least: float, window: int | None = None) -> Maxima:
@@ -101,19 +114,29 @@ def width_along(maxima: Maxima, typical: float, size: int) -> Floats:
     return np.minimum.accumulate((rising + WIDTH_DRIFT * at)[::-1])[::-1] - WIDTH_DRIFT * at
 
 
-def _wander(smooth: Floats, width: float, scatter: float) -> float:
-    """The noise over a peak's width, from the quieter stretches' departures from a line."""
-    lag, span = max(round(width), 1), float(np.ptp(smooth))
-    white = scatter * min(1.0, 1.5 / np.sqrt(width))
-    bends = smooth[lag:-lag] - (smooth[: -2 * lag] + smooth[2 * lag :]) / 2 if smooth.size > 2 * lag else smooth[:0]
+def roughness(smooth: Floats, lag: int) -> Floats:
+    """For each stretch, the deviation of the noise that would bend it so much over this lag."""
+    bends = (
+        smooth[lag:-lag] - (smooth[: -2 * lag] + smooth[2 * lag :]) / 2
+        if smooth.size > 2 * lag
+        else smooth[:0]
+    )
     block = 3 * lag + 6
     blocks = bends[: bends.size // block * block].reshape(-1, block)
-    sizes = np.sqrt(np.mean(blocks**2, axis=1) / 1.5)
+    return np.sqrt(np.mean(blocks**2, axis=1) / 1.5)
+
+
+def _wander(smooth: Floats, width: float, scatter: float) -> float:
+    """The noise over a peak's width, from the quieter stretches."""
+    sizes, span = roughness(smooth, max(round(width), 1)), float(np.ptp(smooth))
+    white = scatter * min(1.0, 1.5 / np.sqrt(width))
     if sizes.size < 3:
         return white
     typical, quiet = np.quantile(sizes, [0.5, 0.15])
     # In a short or crowded trace no stretch is quiet, and peaks would pass for noise.
-    return float(max(white, min(typical, 2.5 * quiet, max(2 * white, span / 60 * min(sizes.size / 30, 1)))))
+    return float(
+        max(white, min(typical, 2.5 * quiet, max(2 * white, span / 60 * min(sizes.size / 30, 1))))
+    )
 
 
 def _first_width(signal: Floats, scatter: float) -> float:
@@ -122,7 +145,11 @@ def _first_width(signal: Floats, scatter: float) -> float:
     while width <= max(signal.size / 8, 2):
         smooth = smoothed(signal, width)
         noise = _wander(smooth, width, scatter)
-        found = maxima_of(smooth, max(4 * noise, 0.02 * float(np.ptp(smooth))), _window(signal.size / 40 + 4 * width))
+        found = maxima_of(
+            smooth,
+            max(4 * noise, 0.02 * float(np.ptp(smooth))),
+            _window(signal.size / 40 + 4 * width),
+        )
         ratio = found.prominence.max(initial=0.0) / noise
         if ratio > 2 * CLEAR:
             return _typical(found.select(found.prominence > CLEAR * noise))
@@ -146,15 +173,48 @@ def _typical(maxima: Maxima) -> float:
 
 def _at_scale(signal: Floats, width: float, measured: float, scatter: float | None) -> Survey:
     smooth = smoothed(signal, width)
-    noise = _wander(smooth, width, measured) if scatter is None else scatter * min(1.0, 1.5 / np.sqrt(width))
+    noise = (
+        _wander(smooth, width, measured)
+        if scatter is None
+        else scatter * min(1.0, 1.5 / np.sqrt(width))
+    )
     # Padding lets a peak that the record cuts off count as a maximum.
     padded = np.pad(smooth, 1, constant_values=np.median(smooth))
     found = maxima_of(smooth, PROMINENCE * noise, _window(width))
     cut = maxima_of(padded, max(0.3 * float(np.ptp(smooth)), 2 * CLEAR * noise))
-    cut = replace(cut, apex=cut.apex - 1, left=np.maximum(cut.left - 1, 0), right=np.minimum(cut.right - 1, signal.size - 1))
-    cut = cut.select(((cut.left == 0) | (cut.right == signal.size - 1)) & (cut.width < signal.size / 8))
+    cut = replace(
+        cut,
+        apex=cut.apex - 1,
+        left=np.maximum(cut.left - 1, 0),
+        right=np.minimum(cut.right - 1, signal.size - 1),
+    )
+    cut = cut.select(
+        ((cut.left == 0) | (cut.right == signal.size - 1)) & (cut.width < signal.size / 8)
+    )
     found = found.select(found.width < HUMP_WIDTHS * width)
     for left, right in zip(cut.left, cut.right, strict=True):
         found = found.select((found.apex < left) | (found.apex > right))
-    both = Maxima(*(np.concatenate(pair) for pair in zip(vars(found).values(), vars(cut).values(), strict=True)))
-    return Survey(smooth, noise, scatter or measured, width, both.select(np.argsort(both.apex)))
+    found = found.joined(cut)
+    return Survey(
+        smooth,
+        noise,
+        scatter or measured,
+        width,
+        found.joined(_riders(smooth, width, noise, found)),
+    )
+
+
+def _riders(smooth: Floats, width: float, noise: float, known: Maxima) -> Maxima:
+    """Small peaks on a slope so steep that they have no maximum. Each is a bulge with a hollow on
+    both sides, which a step in the baseline lacks."""
+    lag = max(round(width / 2), 2)
+    padded = np.pad(smooth, lag, mode="reflect", reflect_type="odd")
+    bulge = 2 * smooth - padded[: -2 * lag] - padded[2 * lag :]
+    lobes = maxima_of(bulge, 3 * CLEAR * noise, 6 * lag + 1)
+    height, claimed = bulge[lobes.apex], np.zeros(smooth.size, np.bool_)
+    for left, right, span in zip(known.left, known.right, known.width + lag / 2, strict=True):
+        claimed[max(int(left - span), 0) : int(right + span) + 1] = True
+    fall = np.abs(padded[lobes.apex] - padded[lobes.apex + 2 * lag])
+    plain = (height > np.maximum(CLEAR * noise, fall / 4)) & (lobes.prominence > 1.4 * height)
+    lobes = lobes.select(plain & ~claimed[lobes.apex])
+    return replace(lobes, prominence=bulge[lobes.apex])

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+import numpy as np
+
 from spikeproof.errors import optional
 from spikeproof.io.documents import envelope
 from spikeproof.io.trace import Trace
@@ -44,7 +46,12 @@ class Peak:
     concentration_low: float | None = None
     concentration_high: float | None = None
     first: int = field(default=0, repr=False, compare=False)
-    curve: Floats | None = field(default=None, repr=False, compare=False)
+    curve: Floats = field(default_factory=lambda: np.zeros(0), repr=False, compare=False)
+
+    @property
+    def samples(self) -> slice:
+        """Where `curve` lies in the table's arrays."""
+        return slice(self.first, self.first + self.curve.size)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +92,12 @@ class PeakTable:
         """The units of time, height and area; None where the file's own axis serves."""
         signal = self.trace.signal_unit
         area = self.trace.time_unit and f"{signal or 'signal'}·s"
-        return {"time": self.trace.time_unit, "height": signal, "area": area, "concentration": self.concentration_unit}
+        return {
+            "time": self.trace.time_unit,
+            "height": signal,
+            "area": area,
+            "concentration": self.concentration_unit,
+        }
 
     def rows(self) -> list[dict[str, Any]]:
         """Each peak's figures by name."""
@@ -102,11 +114,17 @@ class PeakTable:
             names = ("status", "value", "lower_bound", "gap")
             proved = {name: getattr(self.result, name) for name in names}
             proved["spikes"] = len(self.result.spikes)
-        body: dict[str, Any] = {"file": self.trace.source, "channel": self.trace.name, "units": self.units}
+        body: dict[str, Any] = {
+            "file": self.trace.source,
+            "channel": self.trace.name,
+            "units": self.units,
+        }
         body |= {"peaks": self.rows(), "estimated": dict(self.model), "proved": proved}
         return envelope("peaks", VERSION, body | {"notes": list(self.notes)})
 
     def to_frame(self) -> Any:
         """The peaks as a pandas data frame."""
-        columns = None if self.peaks else ["time", "height", "area", "area_low", "area_high", "saturated"]
+        columns = (
+            None if self.peaks else ["time", "height", "area", "area_low", "area_high", "saturated"]
+        )
         return optional("pandas", "formats", "A data frame").DataFrame(self.rows(), columns=columns)

@@ -60,10 +60,10 @@ def polynomials(function: Piecewise) -> list[Floats]:
 
     They are formed in exact arithmetic and rounded once.
     """
-    pieces = []
+    pieces: list[tuple[np.ndarray, ...]] = []
     for pair in zip(function.numerators, function.denominators, strict=True):
         top, bottom = (np.array([Fraction(c) for c in row]) for row in pair)
-        slope = polysub(polymul(polyder(top), bottom), polymul(top, polyder(bottom)))
+        slope: np.ndarray = polysub(polymul(polyder(top), bottom), polymul(top, polyder(bottom)))
         bend = polysub(polymul(polyder(slope), bottom), 2 * polymul(slope, polyder(bottom)))
         pieces.append((top, bottom, slope, bend))
     return [

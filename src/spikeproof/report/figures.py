@@ -17,7 +17,9 @@ def check_plot_path(path: PathLike | None) -> None:
         raise InputError(f"Cannot tell what to draw in {path}. End it in {', '.join(SUFFIXES)}.")
 
 
-def new_figure(rows: int, columns: int = 1, size: tuple[float, float] = (10, 6), **options: Any) -> tuple[Any, Any]:
+def new_figure(
+    rows: int, columns: int = 1, size: tuple[float, float] = (10, 6), **options: Any
+) -> tuple[Any, Any]:
     """A figure, and its axes in a flat array."""
     from matplotlib.figure import Figure
 
@@ -30,7 +32,14 @@ def new_figure(rows: int, columns: int = 1, size: tuple[float, float] = (10, 6),
 
 def legend_above(panel: Any) -> None:
     """One line of keys over a panel, where it hides nothing."""
-    panel.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False, borderaxespad=0, fontsize=9)
+    panel.legend(
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=6,
+        frameon=False,
+        borderaxespad=0,
+        fontsize=9,
+    )
 
 
 def save_figure(figure: Any, path: PathLike) -> None:

@@ -43,8 +43,12 @@ class Solution:
 
     def show(self) -> None:
         """Print the tables and the verdict."""
-        result = self.result
-        print_sheet(Sheet([{"position": s.position, "amplitude": s.amplitude} for s in result.spikes]) if self.evidence is None else Sheet(list(map(self._evidence_row, self.evidence.spikes))))
+        result, count = self.result, len(self.result.spikes)
+        print_sheet(
+            Sheet([{"position": s.position, "amplitude": s.amplitude} for s in result.spikes])
+            if self.evidence is None
+            else Sheet(list(map(self._evidence_row, self.evidence.spikes)))
+        )
         if self.evidence is not None and self.evidence.spikes:
             self._show_evidence(self.evidence)
         if self.posterior is not None:
@@ -55,7 +59,7 @@ class Solution:
         print()
         for note in self.notes:
             say(note)
-        figures = f"{len(result.spikes)} spikes, J = {result.value:.9g}"
+        figures = f"{count} spike{'s' * (count != 1)}, J = {result.value:.9g}"
         if result.lower_bound is not None:
             figures += f", lower bound {result.lower_bound:.9g}, gap {result.gap:.1e}"
         if result.conditional_bound is not None:
@@ -89,16 +93,14 @@ class Solution:
 
     def _show_posterior(self, posterior: "Posterior") -> None:
         print()
-        say(
-            f"Estimated, not proved: the posterior, with noise {posterior.noise:.3g} and spike "
-            f"rate {posterior.rate:.3g} learned from the data."
-        )
+        say(posterior.note)
+        low, high = posterior.low, posterior.high
         rows = [
             {
                 "position": float(self.problem.operator.positions[t]),
                 "probability": f"{posterior.probability[t]:.2f}",
                 "mean": f"{posterior.mean[t]:.4g}",
-                f"{posterior.level:.0%} interval": f"{posterior.low[t]:.3g} to {posterior.high[t]:.3g}",
+                f"{posterior.level:.0%} interval": f"{low[t]:.3g} to {high[t]:.3g}",
             }
             for t in (posterior.probability >= LISTED_PROBABILITY).nonzero()[0]
         ]

@@ -6,7 +6,16 @@ import numpy as np
 
 from spikeproof.io.atomic import PathLike
 from spikeproof.model.arrays import Floats
-from spikeproof.report.figures import BLUE, GREEN, GREY, ORANGE, RED, legend_above, new_figure, save_figure
+from spikeproof.report.figures import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    legend_above,
+    new_figure,
+    save_figure,
+)
 from spikeproof.report.solution import Solution
 
 # Beyond this many readings, they are drawn as a line.
@@ -16,22 +25,35 @@ MAX_DOTS = 1500
 def plot_solution(solution: Solution, path: PathLike, truth: Floats | None = None) -> None:
     """Draw the readings with the fit, and below them the spikes."""
     problem, result, extra = solution.problem, solution.result, solution.posterior is not None
-    figure, axes = new_figure(2 + extra, size=(10, 5.5 + 1.5 * extra), sharex=True, height_ratios=[2, 2, 1][: 2 + extra])
+    figure, axes = new_figure(
+        2 + extra, size=(10, 5.5 + 1.5 * extra), sharex=True, height_ratios=[2, 2, 1][: 2 + extra]
+    )
     order = np.argsort(problem.operator.times)
     times, dots = problem.operator.times[order], problem.y.size <= MAX_DOTS
     if problem.response.kind == "clip":
-        axes[0].plot(times, problem.signal(result.x)[order], ":", color=RED, label="before clipping")
+        axes[0].plot(
+            times, problem.signal(result.x)[order], ":", color=RED, label="before clipping"
+        )
     axes[0].plot(times, problem.y[order], "." if dots else "-", color=GREY, lw=1.6, label="data")
     axes[0].plot(times, problem.predict(result.x)[order], color=BLUE, lw=1, label="fit")
     if problem.offset.any():
-        axes[0].plot(times, problem.response(problem.offset)[order], "--", color=GREEN, lw=1, label="baseline")
+        axes[0].plot(
+            times,
+            problem.response(problem.offset)[order],
+            "--",
+            color=GREEN,
+            lw=1,
+            label="baseline",
+        )
     axes[0].set_ylabel("reading")
     gap = "" if result.gap is None else f", gap {result.gap:.1e}"
     axes[0].set_title(f"{result.status}{gap}", loc="left", fontweight="bold")
     _draw_spikes(axes[1], solution, truth)
     if solution.posterior is not None:
         positions = problem.operator.positions
-        axes[1].plot(positions, solution.posterior.mean, "_", color=GREEN, label="posterior mean (estimate)")
+        axes[1].plot(
+            positions, solution.posterior.mean, "_", color=GREEN, label="posterior mean (estimate)"
+        )
         axes[2].vlines(positions, 0, solution.posterior.probability, color=GREEN)
         axes[2].set(ylabel="probability\n(estimate)", ylim=(0, 1.05))
     axes[-1].set_xlabel("position")
@@ -41,7 +63,11 @@ def plot_solution(solution: Solution, path: PathLike, truth: Floats | None = Non
 
 
 def _draw_spikes(panel: Any, solution: Solution, truth: Floats | None) -> None:
-    positions, x, evidence = solution.problem.operator.positions, solution.result.x, solution.evidence
+    positions, x, evidence = (
+        solution.problem.operator.positions,
+        solution.result.x,
+        solution.evidence,
+    )
     panel.axhline(0, color=GREY, lw=0.6)
     panel.set_ylabel("amplitude")
     firm = x != 0
@@ -51,11 +77,24 @@ def _draw_spikes(panel: Any, solution: Solution, truth: Floats | None) -> None:
         firm[[s.index for s in evidence.spikes if s.evidence < evidence.rise]] = False
         weak = (x != 0) & ~firm
         if weak.any():
-            panel.plot(positions[weak], x[weak], "o", ms=3, mfc="white", color=BLUE, label="weak evidence")
-        others = [spike for other in evidence.alternatives for spike in other.new if not x[spike.index]]
+            panel.plot(
+                positions[weak], x[weak], "o", ms=3, mfc="white", color=BLUE, label="weak evidence"
+            )
+        others = [
+            spike for other in evidence.alternatives for spike in other.new if not x[spike.index]
+        ]
         if others:
-            panel.plot([s.position for s in others], [s.amplitude for s in others], "d", ms=4, color=RED, label="other explanations")
+            panel.plot(
+                [s.position for s in others],
+                [s.amplitude for s in others],
+                "d",
+                ms=4,
+                color=RED,
+                label="other explanations",
+            )
     panel.vlines(positions[x != 0], 0, x[x != 0], color=BLUE, lw=1)
     panel.plot(positions[firm], x[firm], "o", ms=4, color=BLUE, label="spikes")
     if truth is not None:
-        panel.plot(positions[truth != 0], truth[truth != 0], "x", color=ORANGE, mew=1.5, label="truth")
+        panel.plot(
+            positions[truth != 0], truth[truth != 0], "x", color=ORANGE, mew=1.5, label="truth"
+        )

@@ -13,7 +13,7 @@ from spikeproof.model.arrays import Flags
 from spikeproof.solvers.settings import Settings
 
 # With no limit stated, a solve may price this many terms: about a minute, or more if it is long.
-DEFAULT_WORK = 6e10
+DEFAULT_WORK = 3e10
 DEFAULT_WORK_PER_UNKNOWN = 2e6
 # The share of the memory limit for the sweeps. The rest is for the interpreter and the problem.
 SWEEP_MEMORY_SHARE = 0.7

@@ -55,16 +55,15 @@ def evidence(
         return Evidence(rise, (), ())
     survey = _Survey(problem, result, rise)
     lows, highs = survey.ranges()
-    spikes, others = [], {}
+    spikes, others = [], dict[frozenset[int], Alternative]()
     for spike in result.spikes:
         t, least, most = spike.index, math.inf, math.inf
         if problem.low[t] <= 0 <= problem.high[t]:
             least, most, other = survey.without(spike)
             if other is not None:
                 others.setdefault(_support_change(other), other)
-        spikes.append(
-            SpikeEvidence(*vars(spike).values(), least, most, *map(float, (lows[t], highs[t])))
-        )
+        extent = float(lows[t]), float(highs[t])
+        spikes.append(SpikeEvidence(spike.position, spike.amplitude, t, least, most, *extent))
     closest = sorted(others.values(), key=lambda other: other.value)[:wanted]
     return Evidence(rise, tuple(spikes), tuple(closest))
 
@@ -75,7 +74,7 @@ def _scale(problem: Problem, result: Result) -> float:
 
 def _default_rise(problem: Problem, result: Result) -> float:
     fit = np.abs(problem.weights * problem.loss(problem.y - problem.predict(result.x))).sum()
-    freedom = max(np.count_nonzero(problem.weights) - len(result.spikes), 1)
+    freedom = max(int(np.count_nonzero(problem.weights)) - len(result.spikes), 1)
     return max(RISE_VARIANCES * float(fit) / freedom, 1e-4 * _scale(problem, result) / freedom)
 
 

@@ -67,7 +67,7 @@ class Grid(NamedTuple):
 def join_grids(grids: list[Grid]) -> Grid:
     """The grids of consecutive runs of unknowns, as one."""
     counts = np.concatenate([[0], *(np.diff(grid.starts) for grid in grids)])
-    lows, highs, joined = (np.concatenate([grid[k] for grid in grids]) for k in range(3))
+    lows, highs, joined, _ = map(np.concatenate, zip(*grids, strict=True))
     return Grid(lows, highs, joined, np.cumsum(counts))
 
 

@@ -156,7 +156,7 @@ class Refinement:
         goal, chain, value = self.goal, self.chain, self.best.value
         # The gap is the sum of the corrections along one path, and its zeros pay none.
         floor = max(0.5 * goal.allowed(value), 1e-15 * abs(value), 1e-280)
-        floor /= max(np.count_nonzero(found.path), 1)
+        floor /= int(np.count_nonzero(found.path)) or 1
         ends_inside = isinstance(chain.leaving, np.ndarray)
         stop = int(chain.lowered.oldest[-1]) if ends_inside else chain.lowered.length
         threshold = max(value + goal.rise, bound)

@@ -1,0 +1,80 @@
+"""A peak table as rows and sentences, for the terminal and the HTML page alike."""
+
+from typing import Any
+
+from spikeproof.peaks.table import Peak, PeakTable
+from spikeproof.report.sheets import Sheet
+from spikeproof.report.terminal import print_sheet, say, shown
+
+
+def readable_rows(table: PeakTable) -> list[dict[str, str]]:
+    """Each peak's figures as text, under titles with units."""
+    units = {name: f" ({unit})" if unit else "" for name, unit in table.units.items()}
+
+    def row(number: int, peak: Peak) -> dict[str, str]:
+        cells = {"#": str(number), f"time{units['time']}": shown(peak.time, 5)}
+        cells[f"height{units['height']}"] = shown(peak.height, 4)
+        cells[f"area{units['area']}"] = shown(peak.area, 5) or "unknown"
+        cells["area interval"] = _interval(peak.area_low, peak.area_high)
+        cells["saturated"] = shown(peak.saturated)
+        cells["as measured"] = shown(peak.measured_area, 5) if peak.saturated else ""
+        if table.concentration_unit is not None:
+            cells["analyte"] = shown(peak.analyte)
+            cells[f"concentration{units['concentration']}"] = shown(peak.concentration, 4)
+            cells["interval"] = _interval(peak.concentration_low, peak.concentration_high)
+        return cells | {"note": peak.note}
+
+    return [row(number, peak) for number, peak in enumerate(table, 1)]
+
+
+def statements(table: PeakTable) -> dict[str, str]:
+    """What was estimated, and what was proved."""
+    model, result = table.model, table.result
+    signal, time = (
+        f" {table.units[name]}" if table.units[name] else "" for name in ("height", "time")
+    )
+    detector = "no ceiling"
+    if model["response"]:
+        detector = f"detector {model['response']}"
+    elif model["ceiling"] is not None:
+        detector = f"{model['ceiling_kind']} ceiling at {model['ceiling']:.6g}{signal}"
+    (low, high), (early, late) = model["baseline_range"], model["width_drift"]
+    estimated = (
+        f"{detector}; {model['baseline']} baseline from {low:.3g} to {high:.3g}{signal}; noise "
+        f"{model['noise']:.2g}{signal}; peak width {early:.3g}{time} early and {late:.3g}{time} "
+        f"late; shape {model['shape']}. Every time, height, area and interval is an estimate."
+    )
+    proved = "nothing, since there was nothing to fit."
+    if result is not None:
+        proved = f"under that model, the {len(result.spikes)} spikes that locate the peaks are "
+        proved += "the best fit" if result.status == "optimal" else "near the best fit"
+        proved += f" ({result.status}, gap {result.gap:.1e})."
+    return {"Estimated": estimated, "Proved": proved}
+
+
+def title_of(table: PeakTable) -> str:
+    """One line that names the trace and counts its peaks."""
+    source = ", ".join(filter(None, [table.trace.source, table.trace.name]))
+    count = f"{len(table)} peak{'s' * (len(table) != 1)}"
+    return f"{source}: {count}, {sum(peak.saturated for peak in table)} saturated"
+
+
+def show_peaks(table: PeakTable) -> None:
+    """Print the table and what stands behind it."""
+    say(title_of(table))
+    print()
+    print_sheet(Sheet(readable_rows(table)))
+    print()
+    for sentence in (*table.notes, *(f"{k}: {text}" for k, text in statements(table).items())):
+        say(sentence)
+
+
+def peak_sheet(document: dict[str, Any]) -> Sheet:
+    """A peaks document's rows, for a spreadsheet."""
+    units = {f"{name}_unit": unit for name, unit in document["units"].items() if unit}
+    titles = ("time", "height", "area", "area_low", "area_high", "saturated")
+    return Sheet([peak | units for peak in document["peaks"]], titles)
+
+
+def _interval(low: float | None, high: float | None) -> str:
+    return "" if low is None else f"{shown(low, 4)} to {shown(high, 4)}"

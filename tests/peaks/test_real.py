@@ -1,0 +1,109 @@
+"""Real traces, against vendors' tables, second channels and the untouched data."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from shared_files import DATA, LADDER, needs_data
+
+import spikeproof as sp
+
+pytestmark = needs_data
+SATURATED = DATA / "saturated"
+VENDORS = {
+    ("andi_hplc_uv.cdf", None): {3.268: 556.8, 17.17: 2314.5, 19.63: 3948.4},
+    ("agilent_gc_fid.ch", None): {2.824: 45713.7, 9.209: 17.71},
+    ("shimadzu_multichannel.txt", "Detector B"): {11.395: 904.583, 15.593: 493.483},
+    ("shimadzu_negative_peak.txt", None): {4.047: 12707.065},
+}
+
+
+def near(table, time):
+    return min(table, key=lambda peak: abs(peak.time - time))
+
+
+@pytest.mark.parametrize(("file", "channel"), VENDORS)
+def test_areas_agree_with_the_vendors_table(file, channel):
+    table, areas = sp.find_peaks(DATA / "formats" / file, channel=channel), VENDORS[file, channel]
+    assert [near(table, time).area for time in areas] == pytest.approx(
+        list(areas.values()), rel=0.02
+    )
+    assert not any(peak.saturated for peak in table)
+
+
+@pytest.mark.parametrize(
+    "file",
+    [
+        "gc_fid_alkanes.xy",
+        "jcamp_chromatogram.jdx",
+        "waters_sec.arw",
+        "andi_ms_tic.cdf",
+        "chromeleon6_latin1.txt",
+    ],
+)
+def test_an_unsaturated_file_has_no_flag(file):
+    table = sp.find_peaks(DATA / "formats" / file)
+    assert len(table) > 0
+    assert not any(peak.saturated for peak in table)
+
+
+@pytest.mark.parametrize(
+    ("reference", "error"), [(None, 0.1), (SATURATED / "mrm_89-45_reference.csv", 0.03)]
+)
+def test_lactate_matches_its_second_transition(reference, error):
+    second = sp.read_trace(SATURATED / "mrm_89-45_reference.csv")
+    table = sp.find_peaks(SATURATED / "mrm_89-43_saturated.csv", reference=reference)
+    peak = near(table, 3.68)
+    times = table.times[peak.samples]
+    guide = np.interp(times, second.times, second.signal)
+    implied = (
+        6.6 * 60 * np.trapezoid(guide - np.interp(times, times[[0, -1]], guide[[0, -1]]), times)
+    )
+    assert peak.saturated
+    assert peak.area == pytest.approx(implied, rel=error)
+
+
+@pytest.mark.parametrize(
+    ("file", "time"), [("mrm_133-115_dipped_top.csv", 12.22), ("mrm_137-119_saturated.csv", 12.45)]
+)
+def test_a_dipping_or_rounded_top_is_one_saturated_peak(file, time):
+    [peak] = [peak for peak in sp.find_peaks(SATURATED / file) if abs(peak.time - time) < 0.1]
+    assert peak.saturated
+
+
+def test_a_record_that_starts_on_its_plateau_gets_no_area():
+    table = sp.find_peaks(SATURATED / "gcms_solvent_mz49_clipped.csv", channel="mz49")
+    [peak] = [peak for peak in table if peak.start < 1.16]
+    assert (peak.saturated, peak.area, peak.area_high) == (True, None, None)
+    assert "unrecoverable" in peak.note
+
+
+def test_every_ladder_peak_is_found_and_only_the_clipped_one_flagged():
+    table = sp.find_peaks(SATURATED / "capillary_fragments.fsa", channel="DATA4")
+    assert all(abs(near(table, scan).time - scan) <= 3 for scan in LADDER)
+    assert [round(peak.time) for peak in table if peak.saturated] == [1264]
+
+
+@pytest.mark.parametrize(("share", "alone", "helped"), [(0.5, 0.03, 0.015), (0.25, 0.08, 0.03)])
+def test_clipped_real_peaks_are_restored(share, alone, helped):
+    folder = DATA / "calibration/melatonin"
+    trace, times = sp.read_trace(folder / "standard_0750.0_ug_per_mL.txt"), (3.42, 5.07, 6.96)
+    truth = sp.find_peaks(trace)
+    clipped = replace(trace, signal=np.minimum(trace.signal, share * near(truth, 5.07).height))
+    for standard, error in ((None, alone), (folder / "standard_0250.0_ug_per_mL.txt", helped)):
+        table = sp.find_peaks(clipped, standard=standard)
+        assert (
+            np.median([abs(near(table, t).area / near(truth, t).area - 1) for t in times]) < error
+        )
+
+
+def test_a_softly_saturated_series_is_calibrated():
+    levels = [100, 250, 500, 1000, 2500, 5000]
+    names = [f"calibration/melatonin/standard_{level:06.1f}_ug_per_mL.txt" for level in levels]
+    traces = [sp.read_trace(DATA / name) for name in names]
+    bent = [
+        replace(trace, signal=trace.signal / (1 + np.abs(trace.signal) / 1450)) for trace in traces
+    ]
+    top = near(sp.find_peaks(bent[-1], calibration=sp.calibrate(bent, levels)), 6.96)
+    assert top.measured_area < 0.65 * 5136
+    assert (top.area, top.concentration) == pytest.approx((5136, 5000), rel=0.03)

@@ -1,0 +1,94 @@
+"""The promise: no point within the bounds is ever below `lower_bound`."""
+
+import numpy as np
+import pytest
+from random_problems import brute_force, random_problem
+from shared_files import CASES, EXPECTED, needs_cases
+
+import spikeproof as sp
+from spikeproof.solvers.chain import block, solver
+from spikeproof.solvers.chain.curves import describe
+from spikeproof.solvers.chain.grid import DEVIATION_CHARGE, VARIANCE_CHARGE
+
+
+def bounds_by_pass(problem):
+    seen = []
+    result = sp.solve(problem, work_limit=3e6, progress=lambda now: seen.append(now.lower_bound))
+    return result, [*seen, result.lower_bound]
+
+
+@needs_cases
+@pytest.mark.parametrize("name", sorted(EXPECTED))
+def test_shared_case_is_optimal_within_its_bracket(name):
+    result = sp.solve(sp.load_problem(CASES / f"{name.removesuffix('.json')}.json"))
+    assert result.status == "optimal"
+    assert result.lower_bound <= EXPECTED[name]["minimum_at_most"]
+    assert result.value >= EXPECTED[name]["minimum_at_least"]
+
+
+@pytest.mark.parametrize("seed", range(176))
+def test_brute_force_never_gets_under_the_bound(seed):
+    problem = random_problem(seed)
+    (result, bounds), least = bounds_by_pass(problem), brute_force(problem)
+    assert max(bounds) <= least + 1e-14
+    assert result.gap < 1e-3
+
+
+def test_without_the_curvature_correction_brute_force_gets_under_the_bound(monkeypatch):
+    def uncorrected(*arguments):
+        knots = knots_of(*arguments)
+        knots[:, [VARIANCE_CHARGE, DEVIATION_CHARGE]] = 0.0
+        return knots
+
+    def is_caught(problem):
+        return max(bounds_by_pass(problem)[1]) > brute_force(problem) + 1e-14
+
+    knots_of = block.knots_of
+    monkeypatch.setattr(block, "knots_of", uncorrected)
+    assert any(is_caught(random_problem(seed)) for seed in range(176))
+
+
+@pytest.mark.parametrize("response", ["linear", "saturation:chi=0.3", "clip:level=0.3,floor=-0.2"])
+@pytest.mark.parametrize("seed", range(3))
+def test_specialised_kernels_agree_with_the_general_one(response, seed, monkeypatch):
+    problem = sp.simulate(20, response=response, seed=seed, decimation=4).problem
+    quick = sp.solve(problem)
+    monkeypatch.setattr(solver, "describe", lambda problem: describe(problem, specialise=False))
+    general = sp.solve(problem)
+    assert quick.status == general.status == "optimal"
+    assert quick.lower_bound <= general.value
+    assert general.lower_bound <= quick.value
+
+
+def test_sweeping_in_blocks_gives_the_same_answer():
+    problem = sp.simulate(400, seed=3).problem
+    whole, blocks = sp.solve(problem), sp.solve(problem, memory_limit=1.5)
+    assert blocks.status == "optimal"
+    assert blocks.details["terms"] > whole.details["terms"]
+    assert blocks.value == pytest.approx(whole.value, rel=1e-6)
+
+
+def test_a_long_signal_learned_in_windows_matches_one_solved_whole(monkeypatch):
+    problem = sp.simulate(1500, seed=1, signed=False).problem
+    whole = sp.solve(problem)
+    monkeypatch.setattr(solver, "LONG", 1000)
+    windowed = sp.solve(problem, proof=True)
+    assert windowed.status == "optimal"
+    assert max(windowed.lower_bound, whole.lower_bound) <= min(windowed.value, whole.value)
+    assert sp.verify(problem, windowed.proof)
+
+
+@pytest.mark.parametrize(("y_unit", "x_unit"), [(1e9, 1), (1e-9, 1e6), (3.7, 1e-12)])
+def test_results_do_not_depend_on_units(y_unit, x_unit):
+    plain = sp.simulate(60, penalty="l0:lam=0.02", seed=2).problem
+    scaled = sp.Problem(
+        plain.y * y_unit,
+        plain.operator.kernel / x_unit,
+        sp.saturation(0.3, gain=y_unit),
+        sp.l0(0.02 * y_unit**2),
+        (-x_unit, x_unit),
+    )
+    one, other = sp.solve(plain), sp.solve(scaled)
+    assert other.status == "optimal"
+    assert other.value / y_unit**2 == pytest.approx(one.value, rel=1e-6)
+    assert np.allclose(other.x / x_unit, one.x, atol=1e-4)
