@@ -64,7 +64,7 @@ def learn_amplitudes(
     """
     least = float(np.clip(least, 1e-12 * most, most / 8))
     edges = np.geomspace(least, most, math.ceil(BINS_PER_OCTAVE * math.log2(most / least)) + 1)
-    guess = np.diff(edges) / (1 + (edges[1:] / (2 * max(typical, least))) ** 3)
+    guess = np.diff(edges) / (1 + (edges[1:] / (2 * max(typical, least))) ** 4)
     counts = np.histogram(np.clip(np.abs(spikes), least, most), edges, weights=masses)[0]
     width = BANDWIDTH * (1 + masses.sum()) ** -0.2 * BINS_PER_OCTAVE / math.log(2)
     shares = gaussian_filter1d(counts.astype(float), width) + GUESSED_SPIKES * guess / guess.sum()

@@ -2,18 +2,20 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spikeproof.model.arrays import Flags, Floats, Integers
 from spikeproof.solvers.lowered import HIGH, LOW, Lowered
 from spikeproof.solvers.posterior.amplitudes import Amplitudes
 from spikeproof.solvers.posterior.sweep import sweep_terms
 
-# The blur that one cell may keep; see `Marginals`.
-TOLERATED_BLUR = 0.004
-MOST_PARTS = 6
-MOST_CELLS_A_SIDE = 24
+MOST_PARTS = 4
+MOST_PARTS_A_SIDE = 16
+# Neighbouring cells that are each less probable than this become one.
+IMPROBABLE = 1e-4
 # Gauss-Legendre points on [0, 1], and their weights.
 NODES = 0.5 + np.sqrt(0.15) * np.array([[-1.0], [0.0], [1.0]])
 NODE_WEIGHTS = np.array([5.0, 8.0, 5.0]) / 18
@@ -56,7 +58,7 @@ class Cells:
         """The cells that are zero, or a fixed value."""
         return self.sides % 3 == 1
 
-    def total(self, values: Floats) -> Floats:
+    def total(self, values: NDArray[Any]) -> NDArray[Any]:
         """The sum over each unknown's cells."""
         return np.add.reduceat(values, self.starts[:-1])
 
@@ -65,45 +67,41 @@ class Cells:
         return amplitudes.quantile(self.low, self.high, NODES)
 
     def table(self, amplitudes: Amplitudes, rate: float) -> Floats:
-        """Each cell's mean, variance and log probability under the prior."""
+        """Each cell's mean, variance, ends and log probability under the prior."""
         nodes = self.nodes(amplitudes)
         mean = np.clip(NODE_WEIGHTS @ nodes, self.low, self.high)
         mass = np.maximum(amplitudes.mass(self.low, self.high), 1e-100)
         prior = np.where(self.points, 1 - rate, rate * mass / self.total(mass)[self.owners])
-        return np.column_stack([mean, NODE_WEIGHTS @ (nodes - mean) ** 2, np.log(prior)])
+        variance = NODE_WEIGHTS @ (nodes - mean) ** 2
+        return np.column_stack([mean, variance, self.low, self.high, np.log(prior)])
 
-    def redrawn(self, parts: Floats, unit: float, lowered: Lowered, budget: float) -> "Cells":
-        """New cells, about parts[c] in place of cell c, or fewer if a sweep would pass `budget`.
+    def merged(self, masses: Floats, parts: Floats) -> tuple["Cells", Floats]:
+        """Join the runs of improbable cells. Return the cells, and the parts that each wants."""
+        idle = (masses < IMPROBABLE) & (parts < 0.3)
+        joins = np.append(False, idle[1:] & idle[:-1] & (np.diff(self.sides) == 0))
+        firsts = np.flatnonzero(~joins)
+        high = np.maximum.reduceat(self.high, firsts)
+        return Cells(self.sides[firsts], self.low[firsts], high), parts[firsts]
 
-        A cell is divided evenly in the logarithm of its sizes above `unit`.
-        """
-        parts = np.maximum(parts, 1e-6)
-        sides, firsts, group = np.unique(self.sides, return_index=True, return_inverse=True)
-        wanted = np.add.reduceat(parts, firsts)
-        counts = _affordable(np.minimum(wanted, MOST_CELLS_A_SIDE), sides, lowered, budget)
-        parts = parts * (counts / wanted)[group]
-        # On this scale old cell c ends at ends[c], and new cell i runs from i to i + 1.
-        ends, new = np.cumsum(parts), np.arange(counts.sum())
-        old = np.searchsorted(ends, new, side="right")
-        share = 1 - (ends[old] - new) / parts[old]
+    def split(self, parts: Floats, unit: float, lowered: Lowered, budget: float) -> "Cells":
+        """Cut cell c in about parts[c], evenly in the logarithm of the sizes above `unit`."""
+        counts = self._affordable(parts, lowered, budget)
+        old = np.repeat(np.arange(counts.size), counts)
+        stops = np.cumsum(counts)
+        share = 1 - (stops[old] - np.arange(old.size)) / counts[old]
         begin, end = np.arcsinh(self.low[old] / unit), np.arcsinh(self.high[old] / unit)
         low = np.clip(unit * np.sinh(begin + share * (end - begin)), self.low[old], self.high[old])
-        stops = np.cumsum(counts)
-        low[stops - counts] = self.low[firsts]
+        low[stops - counts] = self.low
         high = np.roll(low, -1)
-        high[stops - 1] = np.maximum.reduceat(self.high, firsts)
-        return Cells(np.repeat(sides, counts), low, high)
+        high[stops - 1] = self.high
+        return Cells(self.sides[old], low, high)
 
-
-def parts_for(blurs: Floats) -> Floats:
-    """How many cells should replace each: cutting one in n leaves each part 1/n³ of its blur."""
-    return np.minimum(np.cbrt(blurs / TOLERATED_BLUR), MOST_PARTS)
-
-
-def _affordable(wanted: Floats, sides: Integers, lowered: Lowered, budget: float) -> Integers:
-    while True:
-        counts = np.where(sides % 3 == 1, 1, np.ceil(wanted)).astype(np.int64)
-        each = np.bincount(sides // 3, counts).astype(np.int64)
-        if counts.max() == 1 or sweep_terms(lowered, each) <= budget:
-            return counts
-        wanted = 0.9 * wanted
+    def _affordable(self, parts: Floats, lowered: Lowered, budget: float) -> Integers:
+        """Whole numbers of parts, the neediest first, for a sweep of at most `budget` terms."""
+        parts = np.where(self.points, 0.0, parts)
+        parts /= np.maximum(np.bincount(self.sides, parts) / MOST_PARTS_A_SIDE, 1.0)[self.sides]
+        while True:
+            counts = np.clip(np.ceil(parts), 1, MOST_PARTS).astype(np.int64)
+            if counts.max() == 1 or sweep_terms(lowered, self.total(counts)) <= budget:
+                return counts
+            parts *= 0.8

@@ -14,11 +14,14 @@ from spikeproof.solvers.posterior.cells import Cells
 from spikeproof.solvers.posterior.excerpt import excerpt
 from spikeproof.solvers.posterior.learning import Beliefs, infer, least_terms
 from spikeproof.solvers.posterior.survey import survey
-from spikeproof.solvers.posterior.sweep import MEAN
+from spikeproof.solvers.posterior.sweep import MEAN, Marginals
 
-# A sweep may price this many terms, or this many for each unknown of a long signal.
-TERMS = 4e7
-TERMS_PER_UNKNOWN = 2e4
+# A sweep may price this many times the terms of the coarsest cells, and at least AMPLE in all.
+REFINEMENT = 8
+AMPLE = 4e6
+# A problem is refused if its coarsest cells need more terms than both of these.
+MOST_TERMS = 8e6
+MOST_TERMS_PER_UNKNOWN = 1e4
 # Long signals are swept in sections, with a margin of this many rows' widths on either side.
 SECTION = 2048
 MARGIN = 16
@@ -75,19 +78,18 @@ def posterior(
     given = {} if noise is None else {"noise": as_positive(noise, "noise")}
     given |= {} if rate is None else {"rate": _as_share(rate, "rate")}
     level, lowered = _as_share(level, "level"), lower(problem)
-    allowance = max(TERMS / problem.length, TERMS_PER_UNKNOWN)
-    if least_terms(lowered) > allowance * problem.length:
+    if least_terms(lowered) > max(MOST_TERMS, MOST_TERMS_PER_UNKNOWN * problem.length):
         raise InputError(
             f"A posterior with {problem.operator.width} unknowns a row is too much work. Space the "
             "spikes more widely (spacing), shorten the kernel, or keep the spikes to one sign."
         )
     part = excerpt(problem)
     beliefs = Beliefs.first(problem, survey(part), **given)
-    beliefs, cells, marginals = infer(lower(part), beliefs, allowance * part.length)
+    beliefs, cells, marginals = _infer(lower(part), beliefs)
     if part is problem:
         summary, sharpness = _summary(cells, marginals.masses, beliefs, level), marginals.sharpness
     else:
-        summary, sharpness = _in_sections(lowered, beliefs.settled(), allowance, level)
+        summary, sharpness = _in_sections(lowered, beliefs.settled(), level)
     freeze(summary)
     mean, probability, low, high = summary
     learned = beliefs.noise, beliefs.rate, beliefs.amplitudes
@@ -102,16 +104,16 @@ def _as_share(value: float, name: str) -> float:
     return float(value)
 
 
-def _in_sections(
-    lowered: Lowered, beliefs: Beliefs, allowance: float, level: float
-) -> tuple[Floats, float]:
+def _infer(lowered: Lowered, beliefs: Beliefs) -> tuple[Beliefs, Cells, Marginals]:
+    return infer(lowered, beliefs, max(AMPLE, REFINEMENT * least_terms(lowered)))
+
+
+def _in_sections(lowered: Lowered, beliefs: Beliefs, level: float) -> tuple[Floats, float]:
     """The summary of a long signal, and its mean sharpness."""
     summary, sharpness, margin = np.empty((4, lowered.length)), [], MARGIN * lowered.width
     for begin in range(0, lowered.length, SECTION):
         first, stop = max(begin - margin, 0), min(begin + SECTION + margin, lowered.length)
-        _, cells, marginals = infer(
-            lowered.window(first, stop), beliefs, allowance * (stop - first)
-        )
+        _, cells, marginals = _infer(lowered.window(first, stop), beliefs)
         found = _summary(cells, marginals.masses, beliefs, level)
         summary[:, begin : begin + SECTION] = found[:, begin - first :][:, :SECTION]
         sharpness.append(marginals.sharpness)

@@ -9,15 +9,18 @@ from spikeproof.model.arrays import Floats
 from spikeproof.model.problem import Problem
 from spikeproof.solvers.lowered import Lowered
 from spikeproof.solvers.posterior.amplitudes import Amplitudes, learn_amplitudes
-from spikeproof.solvers.posterior.cells import NODE_WEIGHTS, Cells, parts_for
+from spikeproof.solvers.posterior.cells import NODE_WEIGHTS, Cells
 from spikeproof.solvers.posterior.survey import Survey
 from spikeproof.solvers.posterior.sweep import Marginals, sum_product, sweep_terms
 
 # Anything under this many standard errors is no spike: the rate could not be told from the noise.
 LEAST_SPIKE = 2.0
-FIRST_CELLS = 5
+# The first sweep may price this many terms for each unknown, unless the coarsest cells need more.
+FIRST_TERMS = 1000
 PASSES = 20
-# Learning stops when a pass changes the noise by less than this share, and little else.
+# The blur that one cell may keep; see `Marginals`.
+TOLERATED_BLUR = 0.005
+# Learning stops when a pass changes the noise by less than this share, and the rate by thrice it.
 SETTLED = 0.01
 
 
@@ -53,6 +56,11 @@ class Beliefs:
         amplitudes = _amplitudes(spikes, masses, self.survey, noise, self.amplitudes.edges[-1])
         return replace(self, noise=noise, rate=rate, amplitudes=amplitudes)
 
+    def is_near(self, other: "Beliefs") -> bool:
+        """Whether learning has come to rest between the two."""
+        changes = self.noise / other.noise - 1, (self.rate / other.rate - 1) / 3
+        return max(map(abs, changes)) < SETTLED
+
     def settled(self) -> "Beliefs":
         """The same beliefs, with nothing left to learn."""
         return replace(self, fixed=frozenset({"noise", "rate", "amplitudes"}))
@@ -67,21 +75,25 @@ def _amplitudes(
 
 def infer(lowered: Lowered, beliefs: Beliefs, budget: float) -> tuple[Beliefs, Cells, Marginals]:
     """Sweep until beliefs and cells are at rest, pricing at most `budget` terms a sweep."""
-    cells, blur = Cells.whole(lowered), math.inf
-    parts = np.full(cells.sides.size, float(FIRST_CELLS))
-    for done in range(1, PASSES + 1):
-        cells = cells.redrawn(parts, beliefs.amplitudes.edges[1], lowered, budget)
+    cells = Cells.whole(lowered)
+    first = min(budget, max(FIRST_TERMS * lowered.length, least_terms(lowered)))
+    cells = cells.split(np.full(cells.sides.size, 4.0), beliefs.amplitudes.edges[1], lowered, first)
+    least_blur = math.inf
+    for left in reversed(range(PASSES)):
         table = cells.table(beliefs.amplitudes, beliefs.rate)
         marginals = sum_product(lowered, cells.starts, table, beliefs.noise)
-        after, before, blur = beliefs.updated(cells, marginals), blur, marginals.blurs.sum()
-        at_rest = (
-            abs(after.noise / beliefs.noise - 1) < SETTLED
-            and abs(after.rate / beliefs.rate - 1) < 3 * SETTLED
-            and abs(blur - before) <= 0.2 * blur
-        )
-        if (at_rest and done >= 4) or done == PASSES:
+        after = beliefs.updated(cells, marginals)
+        # Cutting a cell in n leaves each part 1/n³ of its blur.
+        kept, parts = cells, np.cbrt(marginals.blurs / TOLERATED_BLUR)
+        sharp, blur = parts.max() < 2, marginals.blurs.sum()
+        # Where the model misfits, merged cells come back to life. From then on none are merged.
+        least_blur = blur if blur < least_blur else 0.0
+        if least_blur:
+            kept, parts = cells.merged(marginals.masses, parts)
+        finer = kept.split(parts, after.amplitudes.edges[1], lowered, budget)
+        if not left or (after.is_near(beliefs) and (sharp or np.array_equal(finer.low, cells.low))):
             break
-        beliefs, parts = after, parts_for(marginals.blurs)
+        beliefs, cells = after, finer
     return beliefs, cells, marginals
 
 

@@ -5,7 +5,7 @@ is kept. That costs the same for any width of kernel, and proves nothing.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -26,6 +26,8 @@ ROUNDS = 80
 LEAST_GAIN = 4.0
 # With more spikes than this share of the readings, too few are left to measure the noise.
 FULLEST = 0.5
+# Fewer readings than this say nothing about the noise, and are taken as exact.
+FEWEST_READINGS = 4
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,9 @@ class _Pursuit:
             barred = (
                 (barred | chosen) & ~fit.spikes if (chosen & ~fit.spikes).any() else barred & False
             )
+            if self.readings < FEWEST_READINGS:
+                best = replace(fit, variance=self.least_noise**2)
+                continue
             if fit.spikes.sum() > FULLEST * self.readings:
                 break
             best = min(best, fit, key=lambda candidate: candidate.description)

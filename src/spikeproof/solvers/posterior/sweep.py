@@ -18,7 +18,7 @@ from spikeproof.solvers.compiled import inline, kernel
 from spikeproof.solvers.lowered import FIRST_ENTRY, OFFSET, READING, START, STOP, WEIGHT, Lowered
 from spikeproof.solvers.pieces import find_piece, piece_derivatives, value
 
-MEAN, VARIANCE, LOG_PRIOR = range(3)
+MEAN, VARIANCE, LOW, HIGH, LOG_PRIOR = range(5)
 MASS, BLUR = range(2)
 MISFIT, FREEDOM, READINGS = range(3)
 # Terms below e^−NEGLIGIBLE of their sum are left out.
@@ -27,7 +27,7 @@ NEGLIGIBLE = 25.0
 
 class _Chain(NamedTuple):
     starts: Integers  # (T + 1): cells starts[t] ≤ c < starts[t + 1] belong to unknown t
-    cells: Floats  # (C, 3): MEAN, VARIANCE, LOG_PRIOR
+    cells: Floats  # (C, 5): MEAN, VARIANCE, LOW, HIGH, LOG_PRIOR
     states: Integers  # (T + 2): the states before step t are states[t] ≤ i < states[t + 1]
     chosen: Integers  # (T): the cells of the tuple at hand
     precision: float  # 1 / noise²
@@ -112,14 +112,33 @@ def _reading(lowered: Lowered, chain: _Chain, u: int) -> tuple[float, float, flo
 
 
 @inline
+def _shortfall(lowered: Lowered, chain: _Chain, u: int, residual: float) -> float:
+    """The residual that is left wherever x lies in the chosen cells, if the response is monotone."""
+    start = lowered.spans[u, START]
+    least = most = lowered.rows[u, OFFSET]
+    for t in range(start, lowered.spans[u, STOP]):
+        entry, cell = lowered.rows[u, FIRST_ENTRY + t - start], chain.chosen[t]
+        one, other = entry * chain.cells[cell, LOW], entry * chain.cells[cell, HIGH]
+        least, most = least + min(one, other), most + max(one, other)
+    one = lowered.rows[u, READING] - value(lowered.response, least)
+    other = lowered.rows[u, READING] - value(lowered.response, most)
+    return max(min(one, other, residual), 0.0) + min(max(one, other, residual), 0.0)
+
+
+@inline
 def _cost(lowered: Lowered, chain: _Chain, t: int) -> float:
     """−log likelihood of step t's rows, given the chosen cells."""
     total = 0.0
     for u in range(lowered.ending[t], lowered.ending[t + 1]):
         residual, _, blur = _reading(lowered, chain, u)
-        fit = lowered.rows[u, WEIGHT] * chain.precision * value(lowered.loss, residual)
-        # A cell's width is one unknown however many rows see it, so they share its price.
-        total += fit / (1 + blur) + math.log(1 + chain.sharing * blur) / chain.sharing
+        fit = value(lowered.loss, residual) / (1 + blur)
+        if blur > 1:
+            # A variance has tails but a cell has edges: it must not explain what lies beyond them.
+            fit = max(fit, value(lowered.loss, _shortfall(lowered, chain, u, residual)))
+        total += lowered.rows[u, WEIGHT] * chain.precision * fit
+        if blur > 0:
+            # A cell's width is one unknown however many rows see it, so they share its price.
+            total += math.log(1 + chain.sharing * blur) / chain.sharing
     return total / 2
 
 

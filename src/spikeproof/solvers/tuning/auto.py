@@ -50,6 +50,7 @@ def choose_penalty(problem: Problem) -> Choice:
     penalty = geman_mcclure(
         _rounded(price * found.noise**2),
         _rounded(softness * found.resolution),
+        _rounded((found.noise / found.amplitude) ** 2),
     )
     note = f"The penalty {penalty} was chosen for an estimated noise of {found.noise:.3g}."
     return Choice(penalty, found.noise, note)
