@@ -158,7 +158,7 @@ class _Path:
     def _move(self, step: Step, centres: Blocks, primal: float, dual: float) -> None:
         spectra, scalings, duals = [], [], []
         for g, centre, ds, dx in zip(self.scalings, centres, step.slacks, step.duals, strict=True):
-            root = np.linalg.cholesky(centre + dual * dx)
+            root = np.asarray(np.linalg.cholesky(centre + dual * dx))
             squares, vectors = np.linalg.eigh(_turned(root) @ (centre + primal * ds) @ root)
             half = g @ (root @ vectors)
             spectra.append(np.sqrt(squares))

@@ -12,10 +12,14 @@ from spikeproof.solvers.moment.formulation import Formulation
 from spikeproof.solvers.moment.outline import Outline
 from spikeproof.solvers.moment.polynomial import Constraint
 from spikeproof.solvers.moment.program import Program
+from spikeproof.solvers.moment.rows import jumps_at
 from spikeproof.solvers.polish import polish
 
 # An amplitude within this share of the largest one from a breakpoint is taken to be on it.
 SNAP = 1e-3
+# A signal this share of the largest one from a jump is moved past it, by a share of that distance.
+NEAR_JUMP, CLEARANCE = 1e-2, 1e-8
+SWEEPS = 10
 
 
 def read_point(
@@ -52,8 +56,7 @@ class Polisher:
     def near(self, x: Floats) -> Iterator[Floats]:
         """Some feasible points, perhaps none."""
         x = np.clip(x, self.problem.low, self.problem.high)
-        free = polish(self.problem, x)
-        found = [free]
+        found = [polish(self.problem, start) for start in (x, *_across_jumps(self.problem, x))]
         if self.constrained:
             found += [x, *(self._descend(x, *box) for box in self._boxes(x))]
         return filter(self.region.holds, found)
@@ -97,3 +100,28 @@ def _snapped(problem: Problem, x: Floats) -> Floats:
         if point == 0 or not np.allclose(function.limits(i), function.values[i], 1e-9, 0):
             x = np.where(np.abs(x - point / stretch) <= reach, point / stretch, x)
     return np.clip(x, problem.low, problem.high)
+
+
+def _across_jumps(problem: Problem, x: Floats) -> Iterator[Floats]:
+    """x, moved so that each signal that is almost at a jump of the response is on its better side.
+
+    A minimum often lies at a jump, where a tiny error costs much and descent cannot mend it.
+    """
+    function, operator = problem.response.function, problem.operator
+    signal = problem.signal(x)
+    reach, sides, points = NEAR_JUMP * np.abs(signal).max(), np.zeros(signal.size), signal.copy()
+    for i, point in enumerate(function.breakpoints):
+        if jumps_at(function, i):
+            left, right = (problem.loss(problem.y - limit) for limit in function.limits(i))
+            near = np.abs(signal - point) <= reach
+            sides[near], points[near] = np.where(left < right, -1.0, 1.0)[near], point
+    if not sides.any():
+        return
+    x, columns = x.copy(), operator.columns()
+    for u in np.tile(np.flatnonzero(sides), SWEEPS):
+        at, taps = columns[u, : operator.widths[u]], operator.coefficients[u, : operator.widths[u]]
+        short = sides[u] * (points[u] - problem.offset[u] - taps @ x[at]) + CLEARANCE * reach
+        moving = taps * (x[at] != 0)
+        if short > 0 and moving.any():
+            x[at] += sides[u] * short * moving / (moving @ moving)
+    yield x

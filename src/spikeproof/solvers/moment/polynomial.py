@@ -66,8 +66,8 @@ class Polynomial:
         """This polynomial with every variable replaced by its image."""
         found: dict[Monomial, float] = {}
         for monomial, c in self.coefficients.items():
-            product = {(): c} if not monomial else _scaled(images[monomial[0]].coefficients, c)
-            for t in monomial[1:]:
+            product: dict[Monomial, float] = {(): c}
+            for t in monomial:
                 product = _product(product, images[t].coefficients)
             _add_into(found, product)
         return Polynomial(found)

@@ -78,7 +78,7 @@ def spans(function: Piecewise, low: float, high: float, *, jumps: bool = False) 
     found = []
     for i, a, b in function.intervals(low - slack, high + slack):
         if low < high and min(b, high) - max(a, low) <= 0:
-            if not (jumps and _jumps(function, i if b <= low else i - 1)):
+            if not (jumps and jumps_at(function, i if b <= low else i - 1)):
                 continue
             sliver = SLIVER * (high - low) + slack
             a, b = (low - sliver, low) if b <= low else (high, high + sliver)
@@ -99,12 +99,12 @@ def dips(function: Piecewise, low: float, high: float) -> list[tuple[float, floa
         slack = ROUNDING * abs(point)
         if low - slack <= point <= high + slack:
             limit = min(left if point > low else np.inf, right if point < high else np.inf)
-            if value < limit and (value < min(left, right) or _jumps(function, i)):
+            if value < limit and (value < min(left, right) or jumps_at(function, i)):
                 found.append((point, value, limit - value))
     return found
 
 
-def _jumps(function: Piecewise, index: int) -> bool:
+def jumps_at(function: Piecewise, index: int) -> bool:
     """Whether the limits at a breakpoint differ by more than rounding."""
     left, right = function.limits(index)
     at = abs(function.breakpoints[index])

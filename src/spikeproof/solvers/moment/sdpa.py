@@ -14,7 +14,7 @@ def sdpa_text(program: Program) -> str:
     The format has no equalities, so a last, diagonal block holds E y − b and b − E y.
     """
     sides, coupling = block_sides(program), coupling_matrix(program)
-    places = []
+    places: list[tuple[int, int, int, float]] = []
     for block, side in enumerate(sides, 1):
         flat, weights = triangle(side)
         places += zip([block] * flat.size, flat % side + 1, flat // side + 1, weights, strict=True)
