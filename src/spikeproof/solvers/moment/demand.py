@@ -14,7 +14,7 @@ PIECE_BYTES = 8000
 # How many arrays the size of X the interior-point method holds at once.
 COPIES = 20
 # Clarabel's numbers for each entry of the blocks' Hessians and of the unknowns' own triangles.
-CLARABEL_COPIES = 12
+CLARABEL_COPIES = 14
 
 
 class Demand(NamedTuple):
