@@ -45,3 +45,10 @@ def test_the_bound_is_useful_and_never_exceeds_the_chains_minimum(response, pena
 def test_a_halted_clock_proves_nothing():
     problem = sp.simulate(10).problem
     assert dual_bound(problem, np.zeros(10), 1e-3, Clock(0)) == -np.inf
+
+
+def test_a_stated_value_under_both_limits_is_not_missed():
+    penalty = sp.Penalty.piecewise([0.3], [[1], [1]], values=[-2])
+    problem = sp.Problem([0.0], [1], penalty=penalty, bounds=(-1, 1))
+    assert dual_bound(problem, np.zeros(1), 1e-9, Clock()) == pytest.approx(-2)
+    assert floor_bound(problem) == pytest.approx(-2)

@@ -15,9 +15,9 @@ import numpy as np
 from spikeproof.model.arrays import Floats, Integers
 from spikeproof.model.piecewise import MAX_DEGREE
 from spikeproof.model.problem import Problem
-from spikeproof.proof.intervals import Interval, below, outward
 from spikeproof.solvers.local.clock import Clock
-from spikeproof.solvers.search.minima import enclose, exactly, least, span
+from spikeproof.solvers.search.minima import least, span
+from spikeproof.solvers.search.ranges import Interval, enclose, exactly, widened
 
 # A sum of n products errs by under n·2⁻⁵³ of the sum of their sizes; this is four times that.
 ROUNDING = 2.0**-51
@@ -31,7 +31,7 @@ def signal_ranges(problem: Problem) -> Interval:
     largest = max(np.abs(problem.low).max(), np.abs(problem.high).max())
     sizes = np.abs(problem.offset) + largest * np.abs(problem.operator.coefficients).sum(axis=1)
     error = ROUNDING * (problem.operator.width + 2) * sizes
-    return outward(problem.offset + low - error, problem.offset + high + error)
+    return widened(problem.offset + low - error, problem.offset + high + error)
 
 
 def floor_bound(problem: Problem) -> float:
@@ -53,7 +53,7 @@ def dual_bound(problem: Problem, multipliers: Floats, slack: float, clock: Clock
     """The dual function at the multipliers, less about `slack`; −inf if the clock halts first."""
     multipliers = np.where(problem.weights > 0, multipliers, 0.0)
     stretch = exactly(np.where(problem.stretch > 0, problem.stretch, 1.0))
-    tilts = _column_sums(problem, multipliers) * stretch.inverse()
+    tilts = _column_sums(problem, multipliers) * stretch.reciprocal()
     sizes = exactly(problem.stretch) * Interval(problem.low, problem.high)
     families = (
         (partial(_row_terms, problem, multipliers), signal_ranges(problem), problem.response),
@@ -68,7 +68,7 @@ def dual_bound(problem: Problem, multipliers: Floats, slack: float, clock: Clock
                 return -math.inf
             members = np.arange(first, min(first + batch, ranges.low.size))
             terms += least(partial(family, members), ranges[members], cuts, each).tolist()
-    return float(below(np.array(math.fsum(terms))))
+    return math.nextafter(math.fsum(terms), -math.inf)
 
 
 def _row_terms(
@@ -96,7 +96,7 @@ def _column_sums(problem: Problem, multipliers: Floats) -> Interval:
     products = np.abs(operator.coefficients * multipliers[:, None]).ravel()
     counts = np.bincount(columns, products > 0, problem.length)
     error = ROUNDING * (counts + 1) * np.bincount(columns, products, problem.length)
-    return outward(sums - error, sums + error)
+    return widened(sums - error, sums + error)
 
 
 def _join_allowance(problem: Problem) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from spikeproof.model.arrays import Floats, Integers
 from spikeproof.model.piecewise import Piecewise
-from spikeproof.proof.intervals import Enclosure, Interval, outward
+from spikeproof.solvers.search.ranges import Interval, enclose, exactly, widened
 
 # Encloses function owner[k] and its slope over cell k. Inside a cell it must be continuous.
 Enclose = Callable[[Integers, Interval], tuple[Interval, Interval]]
@@ -14,23 +14,6 @@ Enclose = Callable[[Integers, Interval], tuple[Interval, Interval]]
 PARTS, LEVELS = 4, 30
 # Splitting stops once there are this many cells a function, and this many besides.
 CELLS_EACH, CELLS_BESIDES = 40, 4000
-
-
-def exactly(x: Floats) -> Interval:
-    """Numbers as intervals."""
-    return Interval(x, x)
-
-
-def enclose(function: Piecewise, cells: Interval) -> tuple[Interval, Interval]:
-    """A function over closed cells, stated values included, and its slope inside them."""
-    parts = Enclosure(function, np.empty(0), cells)
-    point = parts.over.low == parts.over.high
-    # A breakpoint at a cell's end brings in the next piece, whose slope is of no concern.
-    skipped = point & (cells.low < cells.high)[parts.owner]
-    slopes = np.where(skipped, [[np.inf], [-np.inf]], [parts.slope.low, parts.slope.high])
-    stated = np.where(point, function(parts.over.low), np.inf)
-    heights = Interval(np.minimum(parts.value.low, stated), parts.value.high)
-    return parts.hull(heights), parts.hull(Interval(*slopes))
 
 
 def least(enclosed: Enclose, ranges: Interval, cuts: Sequence[float], slack: float) -> Floats:
@@ -83,5 +66,5 @@ def span(function: Piecewise, low: float, high: float) -> Interval:
         return exactly(signs[owner]) * heights, exactly(signs[owner]) * slopes
 
     slack = 1e-9 * np.abs(function([low, high])).max()
-    ends = least(enclosed, outward(np.full(2, low), np.full(2, high)), function.breakpoints, slack)
+    ends = least(enclosed, widened(np.full(2, low), np.full(2, high)), function.breakpoints, slack)
     return Interval(ends[:1], -ends[1:])

@@ -141,7 +141,7 @@ def add(lowered: Lowered, state: State, barred: int, phase: float, slack: float)
 @helper
 def drop(lowered: Lowered, state: State, slack: float) -> bool:
     """Drop the spike that is missed least once the others adapt, unless that loses over `slack`."""
-    count, best, which = state.focus[COUNT], slack, np.int64(-1)
+    count, best, which = state.focus[COUNT], slack, -1
     for i in range(count):
         t, spread = state.listed[i], _inverse_column(state, i)
         rest = within(lowered, t, 0.0)
