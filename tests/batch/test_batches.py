@@ -116,7 +116,9 @@ def test_a_folder_with_a_bad_file_gives_one_table_and_exit_1(folder, serial):
 
 def test_ctrl_c_keeps_what_was_finished(folder, serial):
     sp.save_problem(sp.simulate(kernel="pascal:taps=7").problem, folder / "slow.json")
-    restore = "import signal, sys, os; signal.signal(2, signal.SIG_DFL); os.execv(sys.executable, sys.argv[1:])"
+    # A test runner in the background may ignore Ctrl-C, and its children would inherit that.
+    restore = "import signal, sys, os; signal.signal(2, signal.SIG_DFL); "
+    restore += "os.execv(sys.executable, sys.argv[1:])"
     arguments = [
         sys.executable,
         "-c",

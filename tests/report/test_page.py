@@ -17,7 +17,8 @@ FLAGS += " --disable-component-update --disable-sync --window-size=1200,1000"
 ORANGE_PIXELS = """
 const chart = document.getElementById("chart");
 const { data } = chart.getContext("2d").getImageData(0, 0, chart.width, chart.height);
-return data.filter((red, i) => i % 4 == 0 && red > 190 && data[i + 2] < 40 && data[i + 3] > 150).length;
+const isOrange = (red, i) => i % 4 == 0 && red > 190 && data[i + 2] < 40 && data[i + 3] > 150;
+return data.filter(isOrange).length;
 """
 
 

@@ -114,7 +114,8 @@ def command(
     )
     settings |= given(order=order, formulation=formulation, backend=backend, oracle=oracle or None)
     settings |= given(chunk=chunk, overlap=overlap, proof=True if proof else None)
-    if evidence is None and as_json and not plot:
+    is_batch = len(files) > 1 or files[0].is_dir()
+    if evidence is None and (is_batch or (as_json and not plot)):
         evidence = False
     job = SolveJob(
         table,
@@ -127,7 +128,7 @@ def command(
     )
     job.check()
     announce_compiling()
-    if len(files) == 1 and not files[0].is_dir():
+    if not is_batch:
         documents = [
             _solve_one(
                 job, files[0], scheduler, _Outputs(output, plot, proof, save_problem), as_json

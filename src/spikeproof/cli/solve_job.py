@@ -1,6 +1,6 @@
 """From one file and the flags of `solve` to a solution."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +36,7 @@ class SolveJob:
     path: bool = False
 
     def __call__(self, file: Path) -> dict[str, Any]:
-        solution = replace(self, evidence=bool(self.evidence)).run(file, threads=1)
+        solution = self.run(file, threads=1)
         if solution.result.details.get("interrupted"):
             raise KeyboardInterrupt
         return solution.document()
@@ -143,4 +143,4 @@ def _baseline(problem: Problem, given: str | float) -> np.ndarray:
 
     length = np.count_nonzero(problem.operator.coefficients) / problem.length
     half = int(np.clip(BASELINE_LENGTHS * length / 2, 1, (problem.y.size - 1) // 2))
-    return noise_median(problem.y, half, max(half // 2, 1), mode="reflect")[0]
+    return noise_median(problem.y, half, max(half // 2, 1), pad_kwargs={"mode": "reflect"})[0]

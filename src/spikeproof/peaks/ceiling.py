@@ -18,6 +18,11 @@ TOO_WIDE = 1.2
 SMOOTHED_FROM = 12
 # Equal readings at the maximum show a ceiling if chance explains them less often than this.
 CHANCE = 2e-3
+# Half its own length past a level stretch, a parabola has fallen 4 times as far as within it, and
+# the flattest doublet 16 times. A corner falls at least this many.
+CORNER = 25
+# No doublet's top is wider than this share of its width at half height.
+WIDEST_DOUBLET = 0.72
 # Two ordinary peaks explain a wide top if they miss it by under this share of its height.
 DOUBLET_MISS = 0.006
 # A top that sinks by more than this share is two peaks, unless it is ragged or undersampled.
@@ -40,6 +45,9 @@ def find_ceiling(axis: Floats, readings: Floats, baseline: Floats, seen: Survey)
         return None
     if _ties_are_too_many(readings, baseline, seen):
         return Ceiling(float(readings[apex]), "flat")
+    plateau = _noisy_plateau(readings, seen.scatter)
+    if plateau is not None:
+        return plateau
     # Each peak that reaches the top may show it: the tallest can be the narrowest.
     level = float(seen.smooth.max()) if seen.width > 8 else float(readings[apex])
     halves = runs(readings > (level + baseline) / 2)
@@ -84,6 +92,17 @@ def _ties_are_too_many(readings: Floats, baseline: Floats, seen: Survey) -> bool
     )
 
 
+def _noisy_plateau(readings: Floats, scatter: float) -> Ceiling | None:
+    """A stretch that is level to within the noise, between two sharp corners."""
+    band = 6 * scatter
+    first, stop = max(runs(readings >= readings.max() - band), key=lambda run: run[1] - run[0])
+    half, top = (stop - first + 1) // 2, readings[first:stop]
+    if top.size < 4 or first < half or stop + half > readings.size:
+        return None
+    fall = readings.max() - max(readings[first - half], readings[stop + half - 1])
+    return Ceiling(float(np.median(top)), "flat", scatter) if fall > CORNER * band else None
+
+
 def _kind_of_top(axis: Floats, signal: Floats, seen: Survey, first: int, stop: int) -> str | None:
     part = slice(max(first - 1, 0), min(stop + 1, signal.size))
     values = signal[part]
@@ -110,7 +129,8 @@ def _kind_of_top(axis: Floats, signal: Floats, seen: Survey, first: int, stop: i
         and len(runs(top >= (1 - band) * height)) < 3
     ):
         return None
-    if not abrupt and _is_doublet(axis, signal, seen, first, stop):
+    could_be_two = not abrupt and top.size - 1 < WIDEST_DOUBLET * (stop - first)
+    if could_be_two and _is_doublet(axis, signal, seen, first, stop):
         return None
     if turns > max(3, top.size / 3):
         return "ragged"

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+from scipy.interpolate import CubicSpline
 from scipy.optimize import least_squares
 
 from spikeproof.errors import InputError
@@ -30,7 +30,7 @@ class Learned:
 def learn_from_reference(scene: Scene, reference: Scene) -> Learned:
     """Fit reading = bend(baseline + ratio · reference(time + lag)), both read as linear."""
     times = scene.origin + scene.step * scene.axis
-    guide = PchipInterpolator(
+    guide = CubicSpline(
         reference.origin + reference.step * reference.axis, reference.signal, extrapolate=False
     )
     apex = int(scene.signal.argmax())

@@ -144,14 +144,6 @@ class _Series:
                 areas[i] *= trapezoid(undone, times) / trapezoid(peak.curve, times)
         return areas
 
-    def heights(self, bend: Bend) -> Floats:
-        """Each height, with a bend undone."""
-        floors = np.array(
-            [table.baseline[peak.first + peak.curve.argmax()] for table, peak, _ in self.found]
-        )
-        heights = np.array([peak.height for _, peak, _ in self.found])
-        return bend.invert(floors + heights) - bend.invert(floors)
-
     def line(self, areas: Floats) -> tuple[float, float, Floats, Flags]:
         """The slope, the intercept, each point's miss in deviations, and which points count."""
         levels = self.levels
@@ -205,7 +197,10 @@ def _weighted_median(values: Floats, weights: Floats) -> float:
 
 
 def _learn_bend(series: list[_Series]) -> Bend | None:
-    """The bend under which every analyte's areas are most nearly proportional to its levels."""
+    """The bend under which every analyte's areas are most nearly proportional to its levels.
+
+    Heights are left out, since an overloaded column lowers them too.
+    """
     if max(np.unique(one.levels).size for one in series) < LEAST_LEVELS:
         return None
     highest = max(
@@ -221,11 +216,8 @@ def _learn_bend(series: list[_Series]) -> Bend | None:
         return np.concatenate([one.line(one.areas(bend))[2] for one in series])
 
     def all_misses(kind: str, parameters: Floats) -> Floats:
-        """Heights feel a bend more than areas do, and neighbours less. The last entry is a weak
-        preference for a gentle bend, where few levels leave it open."""
-        bend = bend_of(kind, parameters)
-        by_height = [one.line(one.heights(bend))[2] for one in series]
-        return np.concatenate([misses(bend), *by_height, [parameters[1] / 2]])
+        """The last is a weak preference for a gentle bend, where few levels leave it open."""
+        return np.append(misses(bend_of(kind, parameters)), parameters[1] / 2)
 
     def fitted(kind: str, start: tuple[float, float]) -> tuple[float, Bend]:
         bounds = ([-9, np.log(SHARPNESS[0])], [5, np.log(SHARPNESS[1])])
@@ -242,6 +234,5 @@ def _learn_bend(series: list[_Series]) -> Bend | None:
     starts = [(kind, start) for kind in KINDS for start in ((0.0, 0.0), (-1.5, 0.0), (-2.5, 1.2))]
     _, bend = min((fitted(*start) for start in starts), key=lambda pair: pair[0])
     gained = max(float((one.areas(bend) / one.areas(None)).max()) for one in series) - 1
-    # Only areas decide, since a column that is overloaded also lowers the heights.
     straight, bent = (np.log1p((misses(curve) / 2) ** 2) for curve in (None, bend))
     return bend if gained > LEAST_GAIN and straight.sum() - bent.sum() > BEND_EVIDENCE else None
