@@ -13,8 +13,10 @@ from spikeproof.model.arrays import Floats, freeze
 BINS_PER_OCTAVE = 4
 # The broad guess that the learned distribution is mixed with counts as this many spikes.
 GUESSED_SPIKES = 4.0
+# The height of its tail, which lets the data call for a spike of any size.
+TAIL = 0.05
 # The smoothing of a single spike's size, in natural logarithms. It narrows as spikes add up.
-BANDWIDTH = 0.6
+BANDWIDTH = 0.4
 # Sizes below the first edge keep this share, for unknowns whose bounds allow nothing larger.
 TINY_SHARE = 1e-6
 
@@ -60,11 +62,12 @@ def learn_amplitudes(
 ) -> Amplitudes:
     """A smoothed histogram of `spikes` from `least` to `most`, mixed with a broad guess.
 
-    The guess is flat up to about twice `typical`, and has a heavy tail beyond.
+    The guess is normal with the spread `typical`, and has a thin but long tail.
     """
     least = float(np.clip(least, 1e-12 * most, most / 8))
     edges = np.geomspace(least, most, math.ceil(BINS_PER_OCTAVE * math.log2(most / least)) + 1)
-    guess = np.diff(edges) / (1 + (edges[1:] / (2 * max(typical, least))) ** 4)
+    sizes = edges[:-1] / max(typical, least)
+    guess = np.diff(edges) * (np.exp(-(sizes**2) / 2) + TAIL / (1 + sizes**4))
     counts = np.histogram(np.clip(np.abs(spikes), least, most), edges, weights=masses)[0]
     width = BANDWIDTH * (1 + masses.sum()) ** -0.2 * BINS_PER_OCTAVE / math.log(2)
     shares = gaussian_filter1d(counts.astype(float), width) + GUESSED_SPIKES * guess / guess.sum()

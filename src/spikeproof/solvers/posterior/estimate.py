@@ -84,7 +84,10 @@ def posterior(
             "spikes more widely (spacing), shorten the kernel, or keep the spikes to one sign."
         )
     part = excerpt(problem)
-    beliefs = Beliefs.first(problem, survey(part), **given)
+    found = survey(part)
+    if not 1e-12 < given.get("noise", found.noise) / found.noise < 1e12:
+        raise InputError(f"The data suggest a noise near {found.noise:.2g}. Check its units.")
+    beliefs = Beliefs.first(problem, found, **given)
     beliefs, cells, marginals = _infer(lower(part), beliefs)
     if part is problem:
         summary, sharpness = _summary(cells, marginals.masses, beliefs, level), marginals.sharpness

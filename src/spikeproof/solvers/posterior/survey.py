@@ -22,8 +22,10 @@ LEAST_NOISE = 1e-5
 # Each round adds the spikes that gain at least this share of the most that one can gain.
 ROUND_SHARE = 0.5
 ROUNDS = 80
-# A spike that gains less than this many noise variances is never worth its description.
+# The rounds end once no spike gains this many noise variances, and the description is longer
+# than the best one by HOPELESS.
 LEAST_GAIN = 4.0
+HOPELESS = 20.0
 # With more spikes than this share of the readings, too few are left to measure the noise.
 FULLEST = 0.5
 # Fewer readings than this say nothing about the noise, and are taken as exact.
@@ -83,7 +85,7 @@ class _Pursuit:
         self.slope = problem.response.function.derivative()
         self.influence = problem.loss.function.derivative()
         self.rest = np.clip(0.0, problem.low, problem.high)
-        self.readings = max(np.count_nonzero(problem.weights), 1)
+        self.readings = max(int(np.count_nonzero(problem.weights)), 1)
         self.roots = np.sqrt(problem.weights)
         self.wanted = problem.response.invert(problem.y)
         heights = np.abs(problem.y - problem.response(problem.offset))
@@ -96,22 +98,21 @@ class _Pursuit:
         barred = np.zeros(self.problem.length, np.bool_)
         for _ in range(ROUNDS):
             moves, gains = self._offers(fit, barred)
+            hopeless = fit.description > best.description + HOPELESS
+            if gains.max() <= max(hopeless * LEAST_GAIN * fit.variance, self.least_noise**2):
+                break
             threshold = ROUND_SHARE * gains.max()
-            if gains.max() <= LEAST_GAIN * fit.variance and fit.description > best.description + 20:
-                break
-            if gains.max() <= self.least_noise**2:
-                break
             chosen = self._apart(gains, threshold)
             fit = self._settle(fit.x + moves * chosen, ROUND_SHARE * threshold)
-            barred = (
-                (barred | chosen) & ~fit.spikes if (chosen & ~fit.spikes).any() else barred & False
-            )
+            # Spikes that were dropped at once are not offered again until a round drops none.
+            dropped = chosen & ~fit.spikes
+            barred = barred | dropped if dropped.any() else dropped
             if self.readings < FEWEST_READINGS:
                 best = replace(fit, variance=self.least_noise**2)
-                continue
-            if fit.spikes.sum() > FULLEST * self.readings:
+            elif fit.spikes.sum() > FULLEST * self.readings:
                 break
-            best = min(best, fit, key=lambda candidate: candidate.description)
+            elif fit.description < best.description:
+                best = fit
         return best
 
     def _sensitivity(self) -> float:

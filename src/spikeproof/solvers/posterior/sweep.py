@@ -113,7 +113,7 @@ def _reading(lowered: Lowered, chain: _Chain, u: int) -> tuple[float, float, flo
 
 @inline
 def _shortfall(lowered: Lowered, chain: _Chain, u: int, residual: float) -> float:
-    """The residual that is left wherever x lies in the chosen cells, if the response is monotone."""
+    """The residual left wherever x lies in the chosen cells, if the response is monotone."""
     start = lowered.spans[u, START]
     least = most = lowered.rows[u, OFFSET]
     for t in range(start, lowered.spans[u, STOP]):

@@ -47,10 +47,12 @@ def choose_penalty(problem: Problem) -> Choice:
     strength = found.amplitude / found.resolution
     price = 2 * math.log(max(1 / found.rate - 1, 2.0)) + math.log1p(strength**2)
     softness = min(2.0, FAINT / strength) * min(1.0, found.rate / COMMON)
+    # A ridge slows the proof, and is idle where strong spikes are read in proportion.
+    idle = strength > FAINT and problem.response.kind in ("linear", "clip")
     penalty = geman_mcclure(
         _rounded(price * found.noise**2),
         _rounded(softness * found.resolution),
-        _rounded((found.noise / found.amplitude) ** 2),
+        0.0 if idle else _rounded((found.noise / found.amplitude) ** 2),
     )
     note = f"The penalty {penalty} was chosen for an estimated noise of {found.noise:.3g}."
     return Choice(penalty, found.noise, note)
