@@ -1,7 +1,6 @@
 """The command. Each subcommand has a thin file, which imports heavy things only when it runs."""
 
 import importlib
-import importlib.util
 import sys
 from typing import Annotated
 
@@ -31,8 +30,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _name in COMMANDS:
-    if importlib.util.find_spec(f"spikeproof.cli.{_name}"):
-        app.command(_name)(importlib.import_module(f"spikeproof.cli.{_name}").command)
+    app.command(_name)(importlib.import_module(f"spikeproof.cli.{_name}").command)
 
 
 def _print_version(asked: bool) -> None:

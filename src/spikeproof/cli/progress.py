@@ -24,7 +24,8 @@ def announce_compiling() -> None:
             if not self.said:
                 self.said = True
                 print(
-                    "Compiling the solver. This happens once, in under a minute.", file=sys.stderr
+                    "Compiling the solver. This happens once, and takes about half a minute.",
+                    file=sys.stderr,
                 )
 
         def on_end(self, _: Any) -> None:

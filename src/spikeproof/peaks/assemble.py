@@ -9,7 +9,7 @@ from spikeproof.model.arrays import Floats
 from spikeproof.peaks.components import MOST_FITS
 from spikeproof.peaks.measure import Component
 from spikeproof.peaks.run import Run
-from spikeproof.peaks.scene import Scene
+from spikeproof.peaks.scene import MOST_PEAKS, Scene
 from spikeproof.peaks.spikes import Train
 from spikeproof.peaks.table import Peak, PeakTable
 
@@ -41,7 +41,7 @@ def to_table(
     model = model | {
         "baseline": "given" if "baseline" in run.overrides else "auto",
         "baseline_range": [float(baseline.min()), float(baseline.max())],
-        "noise": max(scene.seen.scatter, scene.seen.noise) * scene.scale if train else 0.0,
+        "noise": float(max(scene.seen.scatter, scene.seen.noise) * scene.scale) if train else 0.0,
         "width": scene.seen.width * scene.step,
         "width_drift": [
             float(np.median(end)) * scene.step for end in (widths[:third], widths[-third:])
@@ -51,6 +51,9 @@ def to_table(
         "The trace is a flat line.": train is None,
         "No peak stands clear of the noise.": train is not None and not peaks,
         "Negative peaks are left out of the table.": scene.baseline.negative.any(),
+        f"Only the {MOST_PEAKS} most prominent maxima were looked at.": (
+            scene.seen.maxima.apex.size == MOST_PEAKS
+        ),
         f"Only the {MOST_FITS} tallest groups of peaks had their shapes fitted.": (
             len({id(part.group) for part in parts}) > MOST_FITS
         ),

@@ -14,6 +14,9 @@ from spikeproof.peaks.baseline import Baseline, find_baseline, runs
 from spikeproof.peaks.detector import Detector
 from spikeproof.peaks.survey import PROMINENCE, Survey, smoothed, survey
 
+# Only this many of the most prominent maxima are looked at.
+MOST_PEAKS = 3000
+
 
 @dataclass(frozen=True)
 class Scene:
@@ -63,6 +66,7 @@ def set_scene(
     clear = censored[maxima.apex] | (
         maxima.prominence >= PROMINENCE * seen.noise * gain[maxima.apex]
     )
+    clear[np.argsort(-maxima.prominence * clear)[MOST_PEAKS:]] = False
     seen = Survey(seen.smooth, seen.noise, seen.scatter, seen.width, maxima.select(clear))
     found = find_baseline(axis, levelled, seen)
     if baseline is not None:

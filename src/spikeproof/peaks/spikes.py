@@ -18,6 +18,7 @@ from spikeproof.solvers.solve import solve
 # The share of the kernel's width between candidates, by how many widths the peaks cover at most:
 # five, four or three unknowns a row, so that a crowded run stays quick to prove.
 SPACINGS = ((30, 0.5), (100, 0.62), (np.inf, 0.8))
+WIDEST_ROW = 6
 # Readings are averaged down to about this many a width.
 ROWS_PER_WIDTH = 4
 # The kernel is somewhat narrower than the peaks, since spikes can add width but not remove it.
@@ -79,6 +80,11 @@ def find_spikes(scene: Scene, proof: bool = False) -> Train:
     room = maximum_filter1d(nearby * np.where(censored, HIDDEN_HEADROOM, HEADROOM), 5)
     kernel = gaussian(1.0)
     operator = shape_operator(at, positions, spans, kernel, (-kernel.reach, kernel.reach))
+    if operator.width > min(WIDEST_ROW, 2 * kernel.reach / spacing + 2):
+        # Times this uneven would crowd many candidates into a row, so samples are counted instead.
+        counted = binned(progress), spacing * np.arange(positions.size)
+        operator = shape_operator(*counted, 1.0, kernel, (-kernel.reach, kernel.reach))
+        operator = operator.on_axis(at, positions)
     problem = Problem(
         np.where(censored, level, np.minimum(offset + signal, level)),
         operator,

@@ -9,6 +9,8 @@ from typing import Any
 
 from numba import njit
 
+from spikeproof.solvers.kernel_cache import loading_quickly
+
 # Fused multiply-adds only shrink rounding errors; every other fast-math licence stays off, so
 # the allowances in docs/chain.md hold as derived.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
@@ -23,7 +25,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     # Numba checks only a kernel's own file, so after an update it could load one that was built
     # from older helpers. The cache's file name comes from this name.
     function.__qualname__ += _fingerprint(Path(function.__code__.co_filename).parent)
-    return njit(cache=True, **_OPTIONS)(function)
+    return loading_quickly(njit(cache=True, **_OPTIONS)(function))
 
 
 @cache

@@ -34,14 +34,15 @@ class Goal:
     """Stop once value − bound ≤ tolerance · max(|value|, scale).
 
     With a `rise`, keep every point within that much of the best, and go on until no live cell's
-    correction is above `resolution`.
+    correction is above `resolution`. With `cover`, the grids are to be joined into one that covers
+    the bounds, so nothing is trimmed and cells are split as sparingly as can be.
     """
 
     tolerance: float
     scale: float
     rise: float = 0.0
     resolution: float = math.inf
-    trim: bool = True
+    cover: bool = False
 
     def allowed(self, value: float) -> float:
         """The gap that ends the loop."""
@@ -143,7 +144,8 @@ class Refinement:
         # If nothing seems to need it, the estimates were too low: split the neediest anyway.
         cuts = (urgency > min(1.0, most / 4)).astype(np.int64)
         cuts[ripe] *= TO_CELL
-        if self.plan.work < CHEAP_TERMS * gaps.size and value - bound < SMALL_GAP * abs(value):
+        is_cheap = self.plan.work < CHEAP_TERMS * gaps.size and not self.goal.cover
+        if is_cheap and value - bound < SMALL_GAP * abs(value):
             np.copyto(
                 cuts, np.minimum(np.cbrt(urgency) + 0.5, 5), "unsafe", grid.joined & (urgency > 1)
             )
@@ -160,8 +162,10 @@ class Refinement:
         ends_inside = isinstance(chain.leaving, np.ndarray)
         stop = int(chain.lowered.oldest[-1]) if ends_inside else chain.lowered.length
         threshold = max(value + goal.rise, bound)
-        share = EARLY_SHARE if value - bound > LATE_GAP * abs(value) else LATE_SHARE
-        return Rule(threshold, bound, share, floor, goal.resolution, goal.trim, chain.first, stop)
+        share = EARLY_SHARE if goal.cover or value - bound > LATE_GAP * abs(value) else LATE_SHARE
+        return Rule(
+            threshold, bound, share, floor, goal.resolution, not goal.cover, chain.first, stop
+        )
 
     def _local_gaps(self, found: Findings, bound: float) -> Floats:
         """The part of the gap that arises within a row's width of each unknown."""

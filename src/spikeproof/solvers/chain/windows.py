@@ -19,11 +19,11 @@ from spikeproof.solvers.chain.grid import Grid, finest_cover, first_grid, join_g
 from spikeproof.solvers.chain.incumbent import Incumbent
 from spikeproof.solvers.chain.refinement import Goal, Refinement
 
-WINDOW = 512
+WINDOW = 384
 # A window reaches this many row widths past its own unknowns, on each side.
 MARGIN_WIDTHS = 8
 # A section, the unit of parallel work, has this many windows.
-SECTION_WINDOWS = 4
+SECTION_WINDOWS = 5
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
@@ -48,7 +48,7 @@ def margin_of(chain: Chain) -> int:
 def covering_grid(chain: Chain, best: Incumbent, goal: Goal, budget: Budget) -> Grid:
     """Solve a chain, and return a grid that covers the bounds as finely as its passes did."""
     start = first_grid(chain.lowered, chain.curves)
-    refinement = Refinement(chain, start, best, replace(goal, trim=False), budget)
+    refinement = Refinement(chain, start, best, replace(goal, cover=True), budget)
     return finest_cover([start, *refinement.passes()])
 
 

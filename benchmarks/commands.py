@@ -1,0 +1,75 @@
+"""Whole commands, as a user waits for them: docs/speed.md and docs/peaks-method.md.
+
+python benchmarks/commands.py
+"""
+
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+
+import numpy as np
+from common import DATA, print_header, print_row
+
+REAL_RUN = (
+    "--column DATA4 --baseline auto --kernel gaussian:fwhm=5 --spacing 3 "
+    "--response clip:level=8000 --penalty l0:lam=1e4 --bounds 0,30000"
+)
+CHANNELS = {
+    "capillary": "DATA4",
+    "sanger": "DATA1",
+    "gcms": "mz49",
+    "shimadzu_multi": "3",
+    "mrm_chrom": "TIC",
+}
+
+
+def seconds(*arguments: object, repeats: int = 3, **environment: str) -> float:
+    """The median time of a command."""
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        command = [sys.executable, "-m", "spikeproof", *map(str, arguments)]
+        subprocess.run(command, check=True, capture_output=True, env=os.environ | environment)
+        times.append(time.perf_counter() - began)
+    return float(np.median(times))
+
+
+def solving(folder: str) -> None:
+    """The commands around one of the paper's problems, and the real run."""
+    problem, proof = f"{folder}/p.json", f"{folder}/p.npz"
+    seconds("simulate", problem, "--decimation", 4, repeats=1)
+    seconds("solve", problem, "--proof", proof, repeats=1)
+    print_header("Command", "Seconds")
+    print_row("--help", f"{seconds('--help'):.2f}")
+    print_row("solve --json", f"{seconds('solve', problem, '--json'):.2f}")
+    print_row("solve, with evidence", f"{seconds('solve', problem):.2f}")
+    print_row("verify", f"{seconds('verify', problem, proof):.2f}")
+    real = DATA / "saturated/capillary_fragments_raw.csv"
+    print_row("solve, the real run", f"{seconds('solve', real, *REAL_RUN.split()):.2f}")
+    print_row(
+        "solve, first ever", f"{seconds('solve', problem, repeats=1, NUMBA_CACHE_DIR=folder):.0f}"
+    )
+
+
+def peaks() -> None:
+    """Every real file outside the dilution series."""
+    times = {}
+    for file in sorted(DATA.glob("*/*.*")):
+        if "report" not in file.name:
+            channel = [
+                f"--channel={name}" for key, name in CHANNELS.items() if file.name.startswith(key)
+            ]
+            times[file.name] = seconds("peaks", file, *channel, repeats=1)
+    slowest = ", ".join(f"{name} {times[name]:.0f} s" for name in sorted(times, key=times.get)[-2:])
+    memory = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1000
+    print_header("Files", "Median seconds", "Slowest", "Most memory (MB)")
+    print_row(len(times), f"{np.median(list(times.values())):.1f}", slowest, f"{memory:.0f}")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        solving(scratch)
+    peaks()

@@ -1,0 +1,21 @@
+"""Set-up for the whole run."""
+
+import os
+import subprocess
+import sys
+
+# Two test processes on two cores leave none for a numerical library's own threads.
+for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(name, "1")
+
+# Each compiles its own kernels, which every test process then loads from the cache.
+WARM_UPS = ("sp.solve(problem); sp.posterior(problem)", "sp.solve(problem, 'search')")
+
+
+def pytest_sessionstart(session):
+    if session.config.getoption("numprocesses", None) and not hasattr(
+        session.config, "workerinput"
+    ):
+        opening = "import spikeproof as sp; problem = sp.simulate(10).problem; "
+        for process in [subprocess.Popen([sys.executable, "-c", opening + c]) for c in WARM_UPS]:
+            process.wait()

@@ -1,0 +1,60 @@
+"""Every example in the README and the docs runs, and every link leads somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from command import run
+from shared_files import SHARED
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def commands_in(block):
+    """The product's own commands. Those that install it are what .ci/run runs, and the benchmarks
+    take too long."""
+    for line in block.replace("\\\n", " ").splitlines():
+        words = shlex.split(line.split("&&")[-1], comments=True)
+        if words and Path(words[0]).name == "spikeproof":
+            yield [match for word in words[1:] for match in expanded(word)]
+        else:
+            assert not words or re.match(r"python3? |\S*(pip|pytest)\b", " ".join(words)), line
+
+
+def expanded(word):
+    return sorted(Path().glob(word)) if "*" in word else [word]
+
+
+def blocks_of(page):
+    return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", list(filter(blocks_of, PAGES)), ids=lambda page: page.name)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    blocks = blocks_of(page)
+    if any("../shared" in block for _, block in blocks) and not SHARED.is_dir():
+        pytest.skip("../shared is absent")
+    (tmp_path / "shared").symlink_to(SHARED)
+    (tmp_path / "work").mkdir()
+    monkeypatch.chdir(tmp_path / "work")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    namespace = {}
+    for language, block in blocks:
+        if language == "python":
+            exec(compile(block, page.name, "exec"), namespace)
+        for arguments in commands_in(block) if language == "sh" else ():
+            outcome = run(*arguments)
+            assert outcome.status == 0, outcome.err
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!http)([^)#\s]+\.\w+)[^)]*\)", page.read_text("utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
