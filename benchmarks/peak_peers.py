@@ -28,10 +28,11 @@ def hplc_py(times: np.ndarray, readings: np.ndarray, job: dict) -> float:
 def mocca2(times: np.ndarray, readings: np.ndarray, job: dict) -> float:
     """mocca2's Fraser-Suzuki deconvolution of the peak's own window."""
     from mocca2.deconvolution.deconvolve import deconvolve_fixed
+    from mocca2.deconvolution.peak_models import FraserSuzuki
 
     near = (times > job["time"] - 3 * job["width"]) & (times < job["time"] + 4 * job["width"])
     data = (readings - job["baseline"])[None, near]
-    curves, spectra, _ = deconvolve_fixed(data / data.max(), 1, "FraserSuzuki", False)
+    curves, spectra, _ = deconvolve_fixed(data / data.max(), 1, FraserSuzuki(), False)
     return float((spectra.T @ curves).sum() * data.max())
 
 

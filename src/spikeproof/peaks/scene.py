@@ -55,7 +55,10 @@ def set_scene(
     """The overrides are in the trace's units; `baseline` is a reading for each sample."""
     step, signal = float(np.median(np.diff(times))), detector.linearise(readings)
     scale, censored = float(np.ptp(signal)) or 1.0, detector.censored(readings)
-    axis, signal, slope = (times - times[0]) / step, signal / scale, detector.slope(signal)
+    # Rounding takes out the last digits, which would let a change of units break a tie otherwise.
+    axis, slope = np.round((times - times[0]) / step, 7), detector.slope(signal)
+    axis += np.cumsum(np.diff(axis, prepend=-1) <= 0) * 1e-7
+    signal = np.round(signal / scale, 11)
     quiet_slope = float(np.median(slope))
     # A ragged or dipping top is levelled, so that it counts as one maximum.
     levelled = signal.copy()
