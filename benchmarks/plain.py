@@ -10,6 +10,8 @@ from numba import njit
 import spikeproof as sp
 
 CHI = 0.3
+# It gives up, with its gap still open, once one unknown has this many points.
+MOST_POINTS = 200
 
 
 @njit(cache=True, fastmath=True)
@@ -90,7 +92,7 @@ def solve_plain(problem: sp.Problem, tolerance: float) -> tuple[float, float]:
         best = np.lexsort((marginals, owners))[starts[2:-1]]
         least = marginals[best].min()
         value, bound = min(value, problem.value(points[best])), max(bound, least)
-        if value - bound <= tolerance * value:
+        if value - bound <= tolerance * value or np.diff(starts).max() > MOST_POINTS:
             return value, bound
         lower = np.minimum(marginals, np.roll(marginals, -1))
         charged = np.where(

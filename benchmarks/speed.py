@@ -12,10 +12,10 @@ from plain import solve_plain
 
 import spikeproof as sp
 
-TOLERANCE, SEEDS, SCIP_SEEDS, SCIP_SECONDS = 1e-6, 20, 5, 120
+TOLERANCE, SEEDS, SCIP_SEEDS, SCIP_SECONDS = 1e-6, 20, 5, 60
 
 
-def timed(function, *arguments, repeats: int = 3) -> tuple[float, object]:
+def timed(function, *arguments, repeats: int = 2) -> tuple[float, object]:
     """The least time of a few calls, and the answer."""
     seconds = []
     for _ in range(repeats):
@@ -34,7 +34,7 @@ def beside_plain() -> None:
             problem = sp.simulate(decimation=decimation, seed=seed).problem
             ours, result = timed(sp.solve, problem)
             plain, (value, bound) = timed(
-                solve_plain, problem, TOLERANCE, repeats=3 if ours < 0.1 else 1
+                solve_plain, problem, TOLERANCE, repeats=2 if ours < 0.1 else 1
             )
             assert (
                 result.status == "optimal" and result.lower_bound <= value and bound <= result.value

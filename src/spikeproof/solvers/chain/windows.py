@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from spikeproof.model.arrays import Floats
-from spikeproof.solvers.chain.block import Chain
+from spikeproof.solvers.chain.block import Block, Chain, sizes_of
 from spikeproof.solvers.chain.budget import Budget
 from spikeproof.solvers.chain.grid import Grid, finest_cover, first_grid, join_grids
 from spikeproof.solvers.chain.incumbent import Incumbent
@@ -24,6 +24,9 @@ WINDOW = 384
 MARGIN_WIDTHS = 8
 # A section, the unit of parallel work, has this many windows.
 SECTION_WINDOWS = 5
+# A window is solved again from its cover, up to this many times in all, while the cover's gap is
+# over this many times the goal's.
+COVER_ROUNDS, COVER_SLACK = 3, 3.0
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
@@ -47,9 +50,25 @@ def margin_of(chain: Chain) -> int:
 
 def covering_grid(chain: Chain, best: Incumbent, goal: Goal, budget: Budget) -> Grid:
     """Solve a chain, and return a grid that covers the bounds as finely as its passes did."""
-    start = first_grid(chain.lowered, chain.curves)
-    refinement = Refinement(chain, start, best, replace(goal, cover=True), budget)
-    return finest_cover([start, *refinement.passes()])
+    grid = first_grid(chain.lowered, chain.curves)
+    for _ in range(COVER_ROUNDS):
+        refinement = Refinement(chain, grid, best, replace(goal, cover=True), budget)
+        grid = finest_cover([grid, *refinement.passes()])
+        if refinement.reason or _closes(chain, grid, best, goal, budget):
+            break
+    return grid
+
+
+def _closes(chain: Chain, grid: Grid, best: Incumbent, goal: Goal, budget: Budget) -> bool:
+    """Whether one sweep of a cover closes the gap, or is too dear to try. Stretches that were
+    ruled out one by one can, rarely, spoil the bound together; that is far cheaper to mend here
+    than by more passes over the whole signal."""
+    sizes = sizes_of(chain, grid.starts)
+    if budget.refusal(sizes.work, 8 * float(sizes.states.sum()) + sizes.workspace_bytes):
+        return True
+    budget.spent += sizes.work
+    bound = Block(chain, grid, budget.halt, sizes).forward(0.0).min()
+    return bool(best.value - bound <= COVER_SLACK * goal.allowed(best.value))
 
 
 def learn_section(section: Section) -> tuple[Grid, Floats, float]:
