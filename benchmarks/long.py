@@ -53,6 +53,7 @@ def beside_el0ps() -> None:
     problems = [
         sp.simulate(n, response="linear", penalty="l0:lam=0.02").problem for n in (20, 100, 1000)
     ]
+    sp.solve(problems[0])
     peer(problems[0])
     print_header("T", "spikeproof", "el0ps", "el0ps's J / ours")
     for problem in problems[1:]:

@@ -10,8 +10,9 @@ from numba import njit
 import spikeproof as sp
 
 CHI = 0.3
-# It gives up, with its gap still open, once one unknown has this many points.
-MOST_POINTS = 200
+# It gives up, with its gap still open, once it has nothing to split or one unknown has this many
+# points.
+MOST_POINTS = 100
 
 
 @njit(cache=True, fastmath=True)
@@ -107,6 +108,8 @@ def solve_plain(problem: sp.Problem, tolerance: float) -> tuple[float, float]:
             * (np.maximum(share, 1 - share) * (right - points)) ** 2
         )
         cut = cells & (correction > np.maximum(tolerance * value / length, (charged - least) / 2))
+        if not cut.any():
+            return value, bound
         copies = (cells | np.roll(cells, 1) | (marginals <= value) | (owners < 2)).astype(int) + cut
         middles = (points + right)[cut] / 2
         points, owners, cells = (np.repeat(array, copies) for array in (points, owners, cells))

@@ -12,7 +12,7 @@ from plain import solve_plain
 
 import spikeproof as sp
 
-TOLERANCE, SEEDS, SCIP_SEEDS, SCIP_SECONDS = 1e-6, 20, 5, 60
+TOLERANCE, SEEDS, SCIP_SEEDS, SCIP_SECONDS = 1e-6, 20, 3, 40
 
 
 def timed(function, *arguments, repeats: int = 2) -> tuple[float, object]:

@@ -1,5 +1,7 @@
 """The command. Each subcommand has a thin file, which imports heavy things only when it runs."""
 
+import atexit
+import gc
 import importlib
 import sys
 from typing import Annotated
@@ -50,6 +52,10 @@ def _root(
 
 def main() -> None:
     """Run the command; bad input ends with one line and exit status 2."""
+    # Importing makes many objects that all stay. Searching them for cycles, then and again at
+    # exit, would take a fifth of a short command's time.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         # A console with a legacy code page cannot show every character of a file's name.
         getattr(stream, "reconfigure", lambda errors: None)(errors="replace")

@@ -16,8 +16,9 @@ from spikeproof.model.shapes import Gaussian, parse_kernel
 from spikeproof.report.solution import Solution
 from spikeproof.solvers.solve import checked_settings, solve
 
-# Unasked, evidence is added when the solve's terms times its spikes stay under this.
-CHEAP_EVIDENCE = 3e8
+# Unasked, evidence is added when the solve's terms times its spikes stay under this, and the
+# signal is no longer than this.
+CHEAP_EVIDENCE, CHEAP_LENGTH = 3e8, 1000
 # The baseline is a running median over this many times a peak's whole length.
 BASELINE_LENGTHS = 16
 
@@ -64,6 +65,7 @@ class SolveJob:
         cheap = (
             result.status == "optimal"
             and cost < CHEAP_EVIDENCE
+            and problem.length <= CHEAP_LENGTH
             and "time_limit" not in self.settings
         )
         if self.evidence or self.rise is not None or (self.evidence is None and cheap):

@@ -12,7 +12,7 @@ from spikeproof.peaks.shapes import FAMILIES, TWO_TAILED, learned_family
 from spikeproof.peaks.spikes import Train
 
 # Past this many groups, the lowest are shared out by their first guesses, without a fit.
-MOST_FITS = 1000
+MOST_FITS = 300
 # A peak can lend its shape if it is this many noise deviations tall and samples wide.
 CLEAN_HEIGHT, CLEAN_WIDTH = 100.0, 4.0
 # A restored peak this many times wider than the nearest clean one may hide two.

@@ -10,6 +10,7 @@ from spikeproof.model.result import Result, gap_floor
 from spikeproof.solvers.chain.block import Chain
 from spikeproof.solvers.chain.budget import INTERRUPTED, OUT_OF_MEMORY, OUT_OF_WORK, Budget
 from spikeproof.solvers.chain.curves import describe, floor_bound
+from spikeproof.solvers.chain.first_run import compile_if_needed
 from spikeproof.solvers.chain.grid import Grid, first_grid, join_grids
 from spikeproof.solvers.chain.incumbent import Incumbent
 from spikeproof.solvers.chain.passes import plan_pass
@@ -29,6 +30,8 @@ WIDE_TERMS, SEARCH_SHARE = 1e5, 0.25
 
 def solve_chain(problem: Problem, settings: Settings) -> Result:
     """Minimise J globally. On a limit or Ctrl-C, return the best point and a valid bound."""
+    if settings.threads != 1:
+        compile_if_needed()
     run = ChainRun(problem, settings)
     try:
         run.solve()
