@@ -14,6 +14,5 @@ def optional(module: str, extra: str, purpose: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError:
         raise InputError(
-            f'{purpose} needs {module.partition(".")[0]}. Run pip install ".[{extra}]" in the '
-            "spikeproof checkout."
+            f'{purpose} needs the extra {extra}. Run pip install ".[{extra}]" in the checkout.'
         ) from None
