@@ -21,6 +21,8 @@ CHANCE = 2e-3
 # Half its own length past a level stretch, a parabola has fallen 4 times as far as within it, and
 # the flattest doublet 16 times. A corner falls at least this many.
 CORNER = 25
+# Under noise above this share of its height, a top that two peaks could make shows nothing.
+NOISY_TOP = 0.02
 # No doublet's top is wider than this share of its width at half height.
 WIDEST_DOUBLET = 0.72
 # Two ordinary peaks explain a wide top if they miss it by under this share of its height.
@@ -130,7 +132,8 @@ def _kind_of_top(axis: Floats, signal: Floats, seen: Survey, first: int, stop: i
     ):
         return None
     could_be_two = not abrupt and top.size - 1 < WIDEST_DOUBLET * (stop - first)
-    if could_be_two and _is_doublet(axis, signal, seen, first, stop):
+    is_noisy = max(seen.noise, scatter_of(top) if top.size > 5 else 0.0) > NOISY_TOP * height
+    if could_be_two and (is_noisy or _is_doublet(axis, signal, seen, first, stop)):
         return None
     if turns > max(3, top.size / 3):
         return "ragged"
