@@ -43,20 +43,7 @@ class Batch:
         skipped = {path.resolve() for path in (*own, *self.helpers) if path}
         found: list[Path] = []
         for path in given:
-            below = sorted(path.rglob("*")) if path.is_dir() else []
-            found += (
-                [
-                    file
-                    for file in below
-                    if file.is_file()
-                    and file.resolve() not in skipped
-                    and not any(
-                        part.startswith((".", "~$")) for part in file.relative_to(path).parts
-                    )
-                ]
-                if path.is_dir()
-                else [path]
-            )
+            found += _visible_files(path, skipped) if path.is_dir() else [path]
         if not found:
             raise InputError(f"{given[0]} holds no files. Check the folder.")
         return list(dict.fromkeys(found))
@@ -125,6 +112,16 @@ class Batch:
         return self.journal or (
             self.output and self.output.with_name(self.output.name + ".journal")
         )
+
+
+def _visible_files(folder: Path, skipped: set[Path]) -> list[Path]:
+    return [
+        file
+        for file in sorted(folder.rglob("*"))
+        if file.is_file()
+        and file.resolve() not in skipped
+        and not any(part.startswith((".", "~$")) for part in file.relative_to(folder).parts)
+    ]
 
 
 def _with_file(document: Document, tabulate: Callable[[Document], Sheet]) -> Sheet:

@@ -3,12 +3,14 @@
 import hashlib
 import os
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from spikeproof.errors import InputError
 from spikeproof.io.readers import read_trace
+from spikeproof.io.trace import Trace
 from spikeproof.peaks.analysis import find_peaks
+from spikeproof.peaks.companions import only_or_chosen
 from spikeproof.peaks.table import PeakTable
 from spikeproof.report.page import write_page
 
@@ -46,11 +48,5 @@ class PeaksJob:
             options["standard"] = self._other(options["standard"])
         return find_peaks(read_trace(file, self.channel, self.decimal), **options)
 
-    def _other(self, file: str) -> Any:
-        """A second file's only channel, or else the one that was chosen in the first."""
-        try:
-            return read_trace(file, None, self.decimal)
-        except InputError:
-            if self.channel is None:
-                raise
-            return read_trace(file, self.channel, self.decimal)
+    def _other(self, file: str) -> Trace:
+        return only_or_chosen(partial(read_trace, file, decimal=self.decimal), self.channel)

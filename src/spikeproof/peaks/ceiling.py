@@ -7,7 +7,7 @@ import numpy as np
 from spikeproof.model.arrays import Floats
 from spikeproof.peaks.baseline import runs
 from spikeproof.peaks.fitting import Readings, fit_peaks
-from spikeproof.peaks.shapes import TWO_TAILED
+from spikeproof.peaks.shapes import TWO_TAILED, span_at
 from spikeproof.peaks.survey import Survey, quantum, scatter_of, smoothed
 
 # The top of a peak is what lies within one of these shares of its height, or within the noise.
@@ -155,14 +155,8 @@ def _is_too_wide(values: Floats, band: float, least_samples: int) -> bool:
 
 def _span(values: Floats, level: float) -> float:
     """From where the values first reach a level to where they last do, in samples."""
-    first, last = np.flatnonzero(values >= level)[[0, -1]]
-    before = (values[first] - level) / (values[first] - values[first - 1]) if first else 0.0
-    after = (
-        (values[last] - level) / (values[last] - values[last + 1])
-        if last + 1 < values.size
-        else 0.0
-    )
-    return float(last - first + before + after)
+    left, right = span_at(np.arange(values.size, dtype=np.float64), values, level)
+    return right - left
 
 
 def _is_doublet(axis: Floats, signal: Floats, seen: Survey, first: int, stop: int) -> bool:

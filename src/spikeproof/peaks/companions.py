@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,13 +25,18 @@ def reference_trace(reference: Any, data: Any, trace: Trace) -> Trace:
 
 
 def standard_trace(standard: Any, channel: Channel, trace: Trace) -> Trace:
-    """The standard's only channel, or else the one that was chosen in the data."""
+    """The standard, on the trace's axis if it has none."""
+    return _on_axis_of(trace, only_or_chosen(partial(trace_from, standard), channel))
+
+
+def only_or_chosen(read: Callable[[Channel], Trace], channel: Channel) -> Trace:
+    """A second source's only channel, or else the one that was chosen in the first."""
     try:
-        return _on_axis_of(trace, trace_from(standard))
+        return read(None)
     except InputError:
         if channel is None:
             raise
-        return _on_axis_of(trace, trace_from(standard, channel))
+        return read(channel)
 
 
 def _on_axis_of(trace: Trace, other: Trace) -> Trace:

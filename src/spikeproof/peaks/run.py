@@ -63,9 +63,10 @@ class Run:
         floor, scatter = plain.baseline.level, plain.seen.scatter * scale
         if given == "none" or np.ptp(self.readings) == 0:
             return Detector()
-        found = find_ceiling(plain.axis, self.readings / scale, floor, plain.seen)
-        found = found and Ceiling(found.level * scale, found.kind, found.band * scale)
-        if given != "auto":
+        if given == "auto":
+            found = find_ceiling(plain.axis, self.readings / scale, floor, plain.seen)
+            found = found and Ceiling(found.level * scale, found.kind, found.band * scale)
+        else:
             level = as_number(given, "ceiling")
             if level <= np.median(self.readings):
                 raise InputError(f"The ceiling {level:g} is below most readings. Check its unit.")

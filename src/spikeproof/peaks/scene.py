@@ -4,7 +4,7 @@ The axis is in median sampling steps and the signal in shares of its range, so t
 after this depends on units.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -70,12 +70,10 @@ def set_scene(
         maxima.prominence >= PROMINENCE * seen.noise * gain[maxima.apex]
     )
     clear[np.argsort(-maxima.prominence * clear)[MOST_PEAKS:]] = False
-    seen = Survey(seen.smooth, seen.noise, seen.scatter, seen.width, maxima.select(clear))
+    seen = replace(seen, maxima=maxima.select(clear))
     found = find_baseline(axis, levelled, seen)
     if baseline is not None:
-        found = Baseline(
-            detector.linearise(baseline) / scale, found.first, found.last, found.negative
-        )
+        found = replace(found, level=detector.linearise(baseline) / scale)
     smooth = smoothed(levelled - found.level, seen.width)
     return Scene(
         axis,

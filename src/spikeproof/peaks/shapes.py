@@ -71,12 +71,15 @@ FAMILIES = {
 
 def half_height_span(axis: Floats, curve: Floats) -> tuple[float, float]:
     """Where a single peak first and last reaches half its height."""
-    half = curve.max() / 2
-    first, last = np.flatnonzero(curve >= half)[[0, -1]]
+    return span_at(axis, curve, curve.max() / 2)
+
+
+def span_at(axis: Floats, curve: Floats, level: float) -> tuple[float, float]:
+    """Where a curve first and last reaches a level."""
+    first, last = np.flatnonzero(curve >= level)[[0, -1]]
     before, after = [max(first - 1, 0), first], [min(last + 1, curve.size - 1), last]
-    return float(np.interp(half, curve[before], axis[before])), float(
-        np.interp(half, curve[after], axis[after])
-    )
+    left, right = (float(np.interp(level, curve[pair], axis[pair])) for pair in (before, after))
+    return left, right
 
 
 def learned_family(name: str, axis: Floats, curve: Floats) -> Family:
