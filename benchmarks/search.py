@@ -5,7 +5,7 @@ import time
 from statistics import median
 
 import spikeproof as sp
-from spikeproof.solvers.polish import polish
+from spikeproof.numerics.polish import polish
 
 # Two values of J this close count as the same.
 SAME = 1e-5

@@ -10,8 +10,8 @@ from random_problems import brute_force, random_problem
 from shared_files import CASES, EXPECTED, needs_cases
 
 import spikeproof as sp
+from spikeproof.model.proof import Stage, fingerprint
 from spikeproof.proof.replay import Replay
-from spikeproof.proof.witness import Stage, fingerprint
 
 SOURCE = Path(sp.__file__).parent
 PROBLEM = sp.simulate(30, decimation=4, seed=2).problem
@@ -150,5 +150,5 @@ def imported_by(folder):
 def test_the_checker_and_the_solvers_share_only_the_model_and_the_proofs_layout():
     assert not {name for name in imported_by("proof") if "solvers" in name or "numba" in name}
     assert {name for name in imported_by("solvers") if ".proof." in name} == {
-        "spikeproof.proof.witness"
+        "spikeproof.model.proof"
     }

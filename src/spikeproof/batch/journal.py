@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from spikeproof import __version__
+from spikeproof.atomic import PathLike, write_text
 from spikeproof.errors import InputError
-from spikeproof.io.atomic import PathLike, write_text
 from spikeproof.io.documents import check_envelope, envelope
 
 VERSION = 1

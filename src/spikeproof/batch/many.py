@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from spikeproof.atomic import PathLike
 from spikeproof.batch.journal import Journal, key_of
 from spikeproof.batch.runner import Failure, run_many
 from spikeproof.errors import InputError
-from spikeproof.io.atomic import PathLike
 from spikeproof.io.result_file import result_document, result_from
 from spikeproof.model.problem import Problem
+from spikeproof.model.proof import fingerprint
 from spikeproof.model.result import Result
-from spikeproof.proof.witness import fingerprint
 from spikeproof.solvers.solve import checked_settings, solve
 
 if TYPE_CHECKING:

@@ -10,12 +10,12 @@ from typing import Any
 
 import typer
 
+from spikeproof.atomic import check_outputs, make_folder
 from spikeproof.batch.journal import Journal, key_of
 from spikeproof.batch.runner import Failure, run_many
 from spikeproof.cli.options import print_json
 from spikeproof.cli.progress import status_line
 from spikeproof.errors import InputError
-from spikeproof.io.atomic import check_outputs, make_folder
 from spikeproof.io.documents import envelope
 from spikeproof.report.sheets import Sheet, check_table_path, write_report
 from spikeproof.report.terminal import print_sheet, say

@@ -12,7 +12,7 @@ from spikeproof.cli.progress import announce_compiling
 from spikeproof.errors import InputError
 
 if TYPE_CHECKING:
-    from spikeproof.peaks.calibration import Calibration
+    from spikeproof.peaks.quantify.calibration import Calibration
 
 
 def command(
@@ -40,10 +40,10 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Learn the detector's curve and each analyte's line from standards."""
-    from spikeproof.io.atomic import check_outputs
+    from spikeproof.atomic import check_outputs
     from spikeproof.io.readers import read_trace
-    from spikeproof.peaks.calibration_file import calibration_document, save_calibration
-    from spikeproof.peaks.series import calibrate
+    from spikeproof.peaks.quantify.calibration_file import calibration_document, save_calibration
+    from spikeproof.peaks.quantify.series import calibrate
 
     check_outputs([output], files)
     times = {

@@ -19,7 +19,7 @@ def command(
 ) -> None:
     """Recover a saturated, subsampled signal and a clipped chromatogram."""
     import spikeproof as sp
-    from spikeproof.io.atomic import check_outputs, make_folder
+    from spikeproof.atomic import check_outputs, make_folder
     from spikeproof.report.figures import check_plot_path
     from spikeproof.report.page import write_page
     from spikeproof.report.peak_plot import plot_peaks

@@ -98,8 +98,8 @@ def command(
         return
     if restored or plot or proof:
         raise InputError("--restored, --plot and --proof take one file. Run it alone.")
+    from spikeproof.atomic import make_folder
     from spikeproof.cli.batch import Batch
-    from spikeproof.io.atomic import make_folder
     from spikeproof.report.peak_text import peak_sheet
 
     batch = Batch(output, as_json, jobs, scheduler, journal, helpers)
@@ -119,7 +119,7 @@ class _Outputs(NamedTuple):
 def _run_one(
     job: "PeaksJob", file: Path, helpers: list[Path], out: _Outputs, as_json: bool
 ) -> None:
-    from spikeproof.io.atomic import check_outputs
+    from spikeproof.atomic import check_outputs
     from spikeproof.report.figures import check_plot_path
     from spikeproof.report.peak_text import show_peaks
     from spikeproof.report.sheets import check_table_path

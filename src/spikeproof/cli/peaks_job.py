@@ -10,7 +10,7 @@ from typing import Any
 from spikeproof.io.readers import read_trace
 from spikeproof.io.trace import Trace
 from spikeproof.peaks.analysis import find_peaks
-from spikeproof.peaks.companions import only_or_chosen
+from spikeproof.peaks.prepare.companions import only_or_chosen
 from spikeproof.peaks.table import PeakTable
 from spikeproof.report.page import write_page
 

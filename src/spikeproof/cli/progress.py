@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from spikeproof.solvers.settings import Progress
+    from spikeproof.numerics.settings import Progress
 
 # Seconds before the first line and between lines, on a terminal and in a log.
 TERMINAL_PACE, LOG_PACE = 0.2, 5.0

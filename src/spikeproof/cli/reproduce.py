@@ -13,7 +13,7 @@ from spikeproof.cli.progress import announce_compiling, status_line
 from spikeproof.errors import InputError
 
 if TYPE_CHECKING:
-    from spikeproof.experiments.plan import Plan
+    from spikeproof.paper.plan import Plan
 
 NAMES = "penalties, sizes, example, errors, orders, warm-start, chunks, timing"
 SHORTEST, LONGEST = 10, 1000
@@ -36,8 +36,8 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Rerun the paper's experiments, with the chain solver added. Run it again to resume."""
-    from spikeproof.experiments.reproduce import reproduce
     from spikeproof.io.documents import envelope
+    from spikeproof.paper.reproduce import reproduce
     from spikeproof.report.terminal import print_sheet, say
 
     plan, found = _plan(quick, full, cases, noise, length), {}
@@ -60,8 +60,8 @@ def command(
 
 
 def _plan(quick: bool, full: bool, cases: int | None, noise: str, length: int) -> "Plan":
-    from spikeproof.experiments.plan import PLANS
     from spikeproof.model.arrays import as_count
+    from spikeproof.paper.plan import PLANS
 
     if quick and full:
         raise InputError("Give --quick or --full, not both.")

@@ -28,7 +28,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Write one of the paper's random problems, and its true spikes."""
-    from spikeproof.io.atomic import check_outputs
+    from spikeproof.atomic import check_outputs
     from spikeproof.io.problem_file import save_problem
     from spikeproof.model.simulate import simulate
     from spikeproof.report.sheets import check_table_path, write_table

@@ -28,10 +28,10 @@ def command(
 ) -> None:
     """Size the moment method's SDP: the paper's formulas beside what is built."""
     from spikeproof.model.simulate import simulate
+    from spikeproof.numerics.settings import Settings
     from spikeproof.report.sheets import Sheet
     from spikeproof.report.terminal import print_sheet, say
     from spikeproof.solvers.moment.sizes import built_sizes, paper_parameters, paper_sizes
-    from spikeproof.solvers.settings import Settings
 
     Settings(memory_limit=memory_limit)
     problem = simulate(

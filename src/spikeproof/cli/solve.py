@@ -156,9 +156,9 @@ class _Outputs(NamedTuple):
 def _solve_one(
     job: "SolveJob", file: Path, scheduler: str | None, out: _Outputs, as_json: bool
 ) -> dict[str, Any]:
+    from spikeproof.atomic import check_outputs
     from spikeproof.batch.cluster import cluster_map
     from spikeproof.cli.solve_job import is_problem_file
-    from spikeproof.io.atomic import check_outputs
     from spikeproof.report.figures import check_plot_path
     from spikeproof.report.sheets import check_table_path
 

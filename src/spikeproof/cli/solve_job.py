@@ -69,21 +69,21 @@ class SolveJob:
             and "time_limit" not in self.settings
         )
         if self.evidence or self.rise is not None or (self.evidence is None and cheap):
-            from spikeproof.solvers.chain.evidence import evidence
+            from spikeproof.inference.evidence import evidence
 
             try:
                 solution.evidence = evidence(solution.problem, result, self.rise)
             except InputError as error:
                 notes.append(str(error))
         if self.posterior:
-            from spikeproof.solvers.posterior.estimate import posterior
+            from spikeproof.inference.posterior.estimate import posterior
 
             try:
                 solution.posterior = posterior(solution.problem)
             except InputError as error:
                 notes.append(str(error))
         if self.path:
-            from spikeproof.solvers.tuning.path import penalty_path
+            from spikeproof.inference.path import penalty_path
 
             kept = {name: self.settings[name] for name in self.settings.keys() - {"proof"}}
             solution.path = penalty_path(solution.problem, **kept)

@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
+from spikeproof.atomic import PathLike, write_text
 from spikeproof.errors import InputError
-from spikeproof.io.atomic import PathLike, write_text
 
 MAX_BYTES = 1_000_000_000
 

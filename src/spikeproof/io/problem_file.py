@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from spikeproof.atomic import PathLike
 from spikeproof.errors import InputError
-from spikeproof.io.atomic import PathLike
 from spikeproof.io.documents import check_keys, read_document, write_document
 from spikeproof.model.arrays import Floats, as_floats, spread
 from spikeproof.model.operator import BandedOperator, kernel_centre

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from spikeproof.atomic import PathLike, atomic_write
 from spikeproof.errors import InputError
-from spikeproof.io.atomic import PathLike, atomic_write
 from spikeproof.io.documents import check_envelope, check_keys, envelope
 from spikeproof.model.arrays import as_number
-from spikeproof.proof.witness import Nodes, Proof, Stage
+from spikeproof.model.proof import Nodes, Proof, Stage
 
 VERSION = 1
 MAX_UNPACKED = 2_000_000_000

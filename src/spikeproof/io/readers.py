@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from spikeproof.atomic import PathLike
 from spikeproof.errors import InputError
-from spikeproof.io.atomic import PathLike
 from spikeproof.io.formats import abif, agilent, andi, arrays, jcamp, mzml, text, workbook
 from spikeproof.io.formats.encoding import decode
 from spikeproof.io.trace import Trace

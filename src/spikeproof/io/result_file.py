@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from spikeproof.atomic import PathLike
 from spikeproof.errors import InputError
-from spikeproof.io.atomic import PathLike
 from spikeproof.io.documents import check_keys, envelope, read_document, write_document
 from spikeproof.model.arrays import as_count, as_floats, as_number, freeze
 from spikeproof.model.result import Result, Spike

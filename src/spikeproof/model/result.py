@@ -11,7 +11,7 @@ from spikeproof.model.arrays import Floats, freeze
 from spikeproof.model.problem import Problem
 
 if TYPE_CHECKING:
-    from spikeproof.proof.witness import Proof
+    from spikeproof.model.proof import Proof
 
 Status = Literal["optimal", "bounded", "local"]
 

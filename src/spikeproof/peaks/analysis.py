@@ -10,18 +10,18 @@ from spikeproof.errors import InputError
 from spikeproof.io.readers import Channel, trace_from
 from spikeproof.model.arrays import as_number
 from spikeproof.model.response import Response
-from spikeproof.peaks.assemble import to_table
-from spikeproof.peaks.bends import Bend
-from spikeproof.peaks.calibration import Calibration
-from spikeproof.peaks.calibration_file import as_calibration
-from spikeproof.peaks.companions import reference_trace, shapes_of, standard_trace
-from spikeproof.peaks.components import find_components
-from spikeproof.peaks.detector import Detector
-from spikeproof.peaks.measure import Knowledge
-from spikeproof.peaks.reference import learn_from_reference
-from spikeproof.peaks.run import Run, with_time_unit
-from spikeproof.peaks.shapes import FAMILIES
-from spikeproof.peaks.spikes import find_spikes
+from spikeproof.peaks.fit.components import find_components
+from spikeproof.peaks.fit.shapes import FAMILIES
+from spikeproof.peaks.fit.spikes import find_spikes
+from spikeproof.peaks.prepare.bends import Bend
+from spikeproof.peaks.prepare.companions import reference_trace, shapes_of, standard_trace
+from spikeproof.peaks.prepare.detector import Detector
+from spikeproof.peaks.prepare.reference import learn_from_reference
+from spikeproof.peaks.prepare.run import Run, with_time_unit
+from spikeproof.peaks.quantify.assemble import to_table
+from spikeproof.peaks.quantify.calibration import Calibration
+from spikeproof.peaks.quantify.calibration_file import as_calibration
+from spikeproof.peaks.quantify.measure import Knowledge
 from spikeproof.peaks.table import PeakTable
 
 # With a reference at hand, the learned curve is undone only while its slope is above this.

@@ -7,9 +7,9 @@ import numpy as np
 from spikeproof.errors import InputError
 from spikeproof.model.arrays import Flags, Floats, Integers
 from spikeproof.model.problem import Problem
+from spikeproof.model.proof import Proof, Stage, fingerprint
 from spikeproof.model.result import gap_floor
 from spikeproof.proof.replay import Replay
-from spikeproof.proof.witness import Proof, Stage, fingerprint
 
 
 @dataclass(frozen=True)

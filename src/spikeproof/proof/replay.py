@@ -11,9 +11,9 @@ import numpy as np
 from spikeproof.errors import InputError
 from spikeproof.model.arrays import Floats
 from spikeproof.model.problem import Problem
+from spikeproof.model.proof import Nodes, Stage
 from spikeproof.proof.intervals import TINY, Interval, below
 from spikeproof.proof.terms import FitTerms, charges, penalty_terms
-from spikeproof.proof.witness import Nodes, Stage
 
 # How many steps are prepared together, and about how many tuples are priced together.
 BATCH, SLICE = 64, 2048

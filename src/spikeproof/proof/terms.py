@@ -4,8 +4,8 @@ import numpy as np
 
 from spikeproof.model.arrays import Floats, Integers
 from spikeproof.model.problem import Problem
+from spikeproof.model.proof import Nodes, Stage
 from spikeproof.proof.intervals import TINY, Enclosure, Interval, below, evaluate, polynomials
-from spikeproof.proof.witness import Nodes, Stage
 
 # Corrections are sums and products of at most a few thousand positive numbers. This covers them.
 INFLATE = 1 + 2.0**-38

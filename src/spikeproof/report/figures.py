@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+from spikeproof.atomic import PathLike, atomic_write
 from spikeproof.errors import InputError
-from spikeproof.io.atomic import PathLike, atomic_write
 
 SUFFIXES = (".png", ".svg", ".pdf")
 # These stay distinct under the common kinds of colour blindness.

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from spikeproof.io.atomic import PathLike
+from spikeproof.atomic import PathLike
 from spikeproof.peaks.table import PeakTable
 from spikeproof.report.figures import BLUE, GREEN, RED, legend_above, new_figure, save_figure
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from spikeproof.atomic import PathLike, atomic_write, write_text
 from spikeproof.errors import InputError, optional
-from spikeproof.io.atomic import PathLike, atomic_write, write_text
 
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".json")
 MAX_SHEET_ROWS = 1_048_575

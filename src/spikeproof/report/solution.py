@@ -12,8 +12,8 @@ from spikeproof.report.sheets import Sheet
 from spikeproof.report.terminal import print_sheet, say
 
 if TYPE_CHECKING:
-    from spikeproof.solvers.posterior.estimate import Posterior
-    from spikeproof.solvers.tuning.path import PathPoint
+    from spikeproof.inference.path import PathPoint
+    from spikeproof.inference.posterior.estimate import Posterior
 
 # Positions at least this likely to hold a spike are listed.
 LISTED_PROBABILITY = 0.1

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from spikeproof.io.atomic import PathLike
+from spikeproof.atomic import PathLike
 from spikeproof.model.arrays import Floats
 from spikeproof.report.figures import (
     BLUE,

@@ -10,9 +10,9 @@ from spikeproof.errors import InputError
 from spikeproof.model.arrays import Floats
 from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result
+from spikeproof.numerics.clock import Clock
+from spikeproof.numerics.settings import Progress, Settings
 from spikeproof.solvers.local.baselines import starting_point
-from spikeproof.solvers.local.clock import Clock
-from spikeproof.solvers.settings import Progress, Settings
 
 Method = Callable[[Problem, Settings], Result]
 

@@ -9,16 +9,16 @@ from typing import Any
 from spikeproof.errors import InputError
 from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result
-from spikeproof.solvers.settings import Settings
+from spikeproof.numerics.settings import Settings
 
 # Each is a function (problem, settings) -> Result, imported only when it is used.
 METHODS = {
-    "chain": "chain.solver:solve_chain",
-    "moment": "moment.solver:solve_moment",
-    "search": "search.solver:solve_search",
-    "fb": "local.baselines:solve_fb",
-    "ilasso": "local.baselines:solve_ilasso",
-    "irl1": "local.baselines:solve_irl1",
+    "chain": "solvers.chain.solver:solve_chain",
+    "moment": "solvers.moment.solver:solve_moment",
+    "search": "solvers.search.solver:solve_search",
+    "fb": "solvers.local.baselines:solve_fb",
+    "ilasso": "solvers.local.baselines:solve_ilasso",
+    "irl1": "solvers.local.baselines:solve_irl1",
 }
 # Settings that would silently do nothing with any other method.
 ONLY_FOR = {
@@ -50,12 +50,12 @@ def solve(
     settings = checked_settings(method, tolerance=tolerance, time_limit=time_limit, **options)
     run, began, choice = _load(METHODS[method]), time.perf_counter(), None
     if problem.penalty.kind == "auto":
-        choice = _load("tuning.auto:choose_penalty")(problem)
+        choice = _load("inference.choice:choose_penalty")(problem)
         problem = problem.replace(penalty=choice.penalty)
     if settings.chunk is None:
         result = run(problem, settings)
     else:
-        result = _load("chunks:solve_in_chunks")(problem, settings, run)
+        result = _load("solvers.chunks:solve_in_chunks")(problem, settings, run)
     if choice is not None:
         details = {**result.details, "penalty": choice.penalty.to_dict(), "noise": choice.noise}
         result = replace(result, message=f"{result.message} {choice.note}", details=details)
@@ -82,4 +82,4 @@ def checked_settings(method: str, **options: Any) -> Settings:
 
 def _load(name: str) -> Callable[..., Any]:
     module, _, function = name.partition(":")
-    return getattr(importlib.import_module(f"spikeproof.solvers.{module}"), function)
+    return getattr(importlib.import_module(f"spikeproof.{module}"), function)

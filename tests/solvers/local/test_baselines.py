@@ -4,11 +4,11 @@ from random_problems import PENALTIES, random_problem
 from scipy.optimize import minimize
 
 import spikeproof as sp
-from spikeproof.solvers.compiled import kernel
-from spikeproof.solvers.local.prox import prox, segments_of
+from spikeproof.numerics.compiled import kernel
+from spikeproof.numerics.lowered import lower
+from spikeproof.numerics.pieces import piece_table
+from spikeproof.numerics.prox import prox, segments_of
 from spikeproof.solvers.local.surrogates import linearised, prices
-from spikeproof.solvers.lowered import lower
-from spikeproof.solvers.pieces import piece_table
 
 METHODS = ["fb", "ilasso", "irl1"]
 WAVY = sp.Penalty.piecewise([], [[0, 0.02, 0.5, 0, -1.5, 0, 1.2]], [[1, 0, 1]])

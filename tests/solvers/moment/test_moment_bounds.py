@@ -8,9 +8,9 @@ from random_problems import LOSSES, PENALTIES, RESPONSES, random_problem
 from shared_files import CASES, EXPECTED, needs_cases
 
 import spikeproof as sp
-from spikeproof.solvers.moment import interior
-from spikeproof.solvers.moment.certificate import safe_bound
-from spikeproof.solvers.moment.relaxation import relax
+from spikeproof.polyopt import interior
+from spikeproof.polyopt.certificate import safe_bound
+from spikeproof.polyopt.relaxation import relax
 from spikeproof.solvers.moment.tight import Tight
 
 KERNEL = [0.25, 0.5, 0.25]

@@ -3,7 +3,7 @@ import pytest
 from random_problems import random_problem
 
 import spikeproof as sp
-from spikeproof.solvers.local.clock import Clock
+from spikeproof.numerics.clock import Clock
 from spikeproof.solvers.search.bound import dual_bound, floor_bound
 from spikeproof.solvers.search.multipliers import Dual
 

@@ -7,7 +7,7 @@ from random_problems import brute_force, random_problem
 from shared_files import CASES, EXPECTED, needs_cases
 
 import spikeproof as sp
-from spikeproof.solvers.polish import polish
+from spikeproof.numerics.polish import polish
 from spikeproof.solvers.search.solver import search
 
 QUICK = {"work_limit": 3e7}

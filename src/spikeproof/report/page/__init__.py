@@ -6,7 +6,7 @@ from importlib.resources import files
 from string import Template
 from typing import Any
 
-from spikeproof.io.atomic import PathLike, write_text
+from spikeproof.atomic import PathLike, write_text
 from spikeproof.model.arrays import Floats
 from spikeproof.peaks.table import PeakTable
 from spikeproof.report.peak_text import readable_rows, statements, title_of

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spikeproof.model.arrays import Flags, Floats, Integers
+from spikeproof.numerics.lowered import Lowered
 from spikeproof.solvers.chain.curves import GENERAL, Curves
 from spikeproof.solvers.chain.grid import Grid, knots_of
 from spikeproof.solvers.chain.profile import PROFILE_ROWS
@@ -21,7 +22,6 @@ from spikeproof.solvers.chain.sweep import (
     sweep,
 )
 from spikeproof.solvers.chain.terms import SUMS
-from spikeproof.solvers.lowered import Lowered
 
 
 class Chain(NamedTuple):

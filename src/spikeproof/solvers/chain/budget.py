@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from spikeproof.model.arrays import Flags
-from spikeproof.solvers.settings import Settings
+from spikeproof.numerics.settings import Settings
 
 # With no limit stated, a solve may price this many terms: about a minute, or more if it is long.
 DEFAULT_WORK = 3e10

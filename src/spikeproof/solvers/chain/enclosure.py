@@ -7,8 +7,8 @@ import numpy as np
 from spikeproof.errors import InputError
 from spikeproof.model.arrays import Floats
 from spikeproof.model.piecewise import Piecewise
-from spikeproof.solvers.compiled import helper, inline, kernel
-from spikeproof.solvers.pieces import (
+from spikeproof.numerics.compiled import helper, inline, kernel
+from spikeproof.numerics.pieces import (
     BEND_TOP,
     BOTTOM,
     END,

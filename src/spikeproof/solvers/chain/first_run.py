@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from spikeproof.model.simulate import simulate
+from spikeproof.numerics.lowered import lower
 from spikeproof.solvers.chain.block import Block, Chain
 from spikeproof.solvers.chain.curves import describe
 from spikeproof.solvers.chain.grid import Grid, first_grid, split
 from spikeproof.solvers.chain.incumbent import Incumbent
 from spikeproof.solvers.chain.refine import Findings, Rule, pruned
 from spikeproof.solvers.chain.sweep import sweep
-from spikeproof.solvers.lowered import lower
 
 # If the second process takes longer than this, the solve compiles what is left by itself.
 PATIENCE_SECONDS = 120

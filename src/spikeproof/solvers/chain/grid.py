@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from spikeproof.model.arrays import Flags, Floats, Integers
+from spikeproof.numerics.compiled import inline, kernel
+from spikeproof.numerics.lowered import HIGH, LOW, STRETCH, Lowered
+from spikeproof.numerics.pieces import END, find_piece
 from spikeproof.solvers.chain.curves import Curves
 from spikeproof.solvers.chain.enclosure import greatest_bend, point_below, value_below
 from spikeproof.solvers.chain.profile import INFLATE
-from spikeproof.solvers.compiled import inline, kernel
-from spikeproof.solvers.lowered import HIGH, LOW, STRETCH, Lowered
-from spikeproof.solvers.pieces import END, find_piece
 
 # Columns of the knots array: the knot's own ends, the far ends of its two cells, its charges
 # v and d, and its corrected penalty.

@@ -3,8 +3,8 @@
 import numpy as np
 
 from spikeproof.model.arrays import Floats
-from spikeproof.solvers.lowered import HIGH, LOW, Lowered, step_values
-from spikeproof.solvers.polish import polish_lowered
+from spikeproof.numerics.lowered import HIGH, LOW, Lowered, step_values
+from spikeproof.numerics.polish import polish_lowered
 
 
 class Incumbent:

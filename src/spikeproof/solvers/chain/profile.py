@@ -8,6 +8,9 @@ as a segment of no width.
 import numpy as np
 
 from spikeproof.model.arrays import Floats
+from spikeproof.numerics.compiled import helper, inline
+from spikeproof.numerics.lowered import READING, WEIGHT, Lowered
+from spikeproof.numerics.pieces import END, FIRST_COEFFICIENT, find_piece, piece_value
 from spikeproof.solvers.chain.curves import Curves
 from spikeproof.solvers.chain.enclosure import (
     PAD,
@@ -18,9 +21,6 @@ from spikeproof.solvers.chain.enclosure import (
     segment,
     times,
 )
-from spikeproof.solvers.compiled import helper, inline
-from spikeproof.solvers.lowered import READING, WEIGHT, Lowered
-from spikeproof.solvers.pieces import END, FIRST_COEFFICIENT, find_piece, piece_value
 
 # Rows of a profile. Segment k spans EDGE[k] to EDGE[k + 1]. BEND_UP_TO and BEND_FROM are running
 # maxima of f″/2 from each end, KINKS a running sum of slope jumps, JUMP_* the steps in f.

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from spikeproof.model.arrays import Flags, Floats, Integers
+from spikeproof.numerics.compiled import inline, kernel
+from spikeproof.numerics.lowered import FIRST_ENTRY, START, STOP, STRETCH, Lowered
+from spikeproof.numerics.pieces import value
 from spikeproof.solvers.chain.curves import Curves
 from spikeproof.solvers.chain.grid import COST, Grid, append, penalty_bend, span
 from spikeproof.solvers.chain.sweep import SHRINK, Workspace
 from spikeproof.solvers.chain.terms import NO_SUMS, add_knot, add_terms, entry, prepare_row, store
-from spikeproof.solvers.compiled import inline, kernel
-from spikeproof.solvers.lowered import FIRST_ENTRY, START, STOP, STRETCH, Lowered
-from spikeproof.solvers.pieces import value
 
 # A trimmed cell keeps this much more than it must, to cover the rounding of the cut.
 TRIM_MARGIN = 1e-6

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from spikeproof.model.arrays import Floats, Integers
+from spikeproof.numerics.pieces import END
 from spikeproof.solvers.chain.block import Chain
 from spikeproof.solvers.chain.budget import Budget
 from spikeproof.solvers.chain.grid import TO_CELL, Grid, split
 from spikeproof.solvers.chain.incumbent import Incumbent
 from spikeproof.solvers.chain.passes import Pass, plan_pass
 from spikeproof.solvers.chain.refine import Findings, Rule, pruned
-from spikeproof.solvers.pieces import END
 
 STALLED = "Rounding keeps the gap open; loosen the tolerance."
 MAX_PASSES = 200

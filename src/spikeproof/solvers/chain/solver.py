@@ -7,6 +7,9 @@ from dataclasses import replace
 from spikeproof.model.arrays import spread
 from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result, gap_floor
+from spikeproof.numerics.interrupt import on_interrupt
+from spikeproof.numerics.lowered import lower
+from spikeproof.numerics.settings import Progress, Settings
 from spikeproof.solvers.chain.block import Chain
 from spikeproof.solvers.chain.budget import INTERRUPTED, OUT_OF_MEMORY, OUT_OF_WORK, Budget
 from spikeproof.solvers.chain.curves import describe, floor_bound
@@ -17,9 +20,6 @@ from spikeproof.solvers.chain.passes import plan_pass
 from spikeproof.solvers.chain.refinement import Goal, Refinement
 from spikeproof.solvers.chain.windows import learn_in_windows
 from spikeproof.solvers.chain.witness import proof_of
-from spikeproof.solvers.interrupt import on_interrupt
-from spikeproof.solvers.lowered import lower
-from spikeproof.solvers.settings import Progress, Settings
 
 # From this many unknowns on, the grids are learned in windows.
 LONG = 4097

@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spikeproof.model.arrays import Flags, Floats, Integers
+from spikeproof.numerics.compiled import helper, kernel
+from spikeproof.numerics.lowered import Lowered
 from spikeproof.solvers.chain.curves import GENERAL, Curves
 from spikeproof.solvers.chain.grid import COST
 from spikeproof.solvers.chain.terms import (
@@ -22,8 +24,6 @@ from spikeproof.solvers.chain.terms import (
     shifted,
     store,
 )
-from spikeproof.solvers.compiled import helper, kernel
-from spikeproof.solvers.lowered import Lowered
 
 VECTOR = 512
 LANES = 8

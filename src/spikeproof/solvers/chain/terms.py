@@ -12,6 +12,8 @@ where M ≥ max(f″, 0) over the range. docs/proof.md says why this gives a low
 import numpy as np
 
 from spikeproof.model.arrays import Floats
+from spikeproof.numerics.compiled import helper, inline
+from spikeproof.numerics.lowered import FIRST_ENTRY, OFFSET, READING, START, STOP, WEIGHT, Lowered
 from spikeproof.solvers.chain.curves import CLIP, GENERAL, SATURATION, Curves
 from spikeproof.solvers.chain.enclosure import PAD
 from spikeproof.solvers.chain.grid import (
@@ -23,8 +25,6 @@ from spikeproof.solvers.chain.grid import (
     VARIANCE_CHARGE,
 )
 from spikeproof.solvers.chain.profile import INFLATE, build_profile, general_term
-from spikeproof.solvers.compiled import helper, inline
-from spikeproof.solvers.lowered import FIRST_ENTRY, OFFSET, READING, START, STOP, WEIGHT, Lowered
 
 Sums = tuple[float, float, float, float, float, float]
 SUMS = 6

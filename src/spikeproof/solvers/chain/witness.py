@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from spikeproof.model.problem import Problem
+from spikeproof.model.proof import Nodes, Proof, Stage, fingerprint
 from spikeproof.model.result import Result
-from spikeproof.proof.witness import Nodes, Proof, Stage, fingerprint
 from spikeproof.solvers.chain.curves import SATURATION, Curves, padded_signal_range
 from spikeproof.solvers.chain.grid import Grid
 from spikeproof.solvers.chain.terms import CHECKER_MARGIN

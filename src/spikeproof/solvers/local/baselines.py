@@ -8,11 +8,11 @@ from spikeproof.model.arrays import Floats, spread
 from spikeproof.model.penalty import l0, l1
 from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result
-from spikeproof.solvers.local.clock import Clock
+from spikeproof.numerics.clock import Clock
+from spikeproof.numerics.lowered import Lowered, lower
+from spikeproof.numerics.settings import Settings
 from spikeproof.solvers.local.descent import Descent
 from spikeproof.solvers.local.surrogates import linearised, prices, stretched
-from spikeproof.solvers.lowered import Lowered, lower
-from spikeproof.solvers.settings import Settings
 
 # The paper pairs a LASSO weight of 0.1 with a SCAD whose slope at 0 is 0.15.
 LASSO_SHARE = 0.1 / 0.15

@@ -6,10 +6,9 @@ import numpy as np
 
 from spikeproof.model.arrays import Floats
 from spikeproof.model.piecewise import Piecewise
-from spikeproof.solvers.compiled import inline, kernel
-from spikeproof.solvers.local.clock import Clock
-from spikeproof.solvers.local.prox import prox, segments_of
-from spikeproof.solvers.lowered import (
+from spikeproof.numerics.clock import Clock
+from spikeproof.numerics.compiled import inline, kernel
+from spikeproof.numerics.lowered import (
     FIRST_ENTRY,
     HIGH,
     LOW,
@@ -21,7 +20,8 @@ from spikeproof.solvers.lowered import (
     WEIGHT,
     Lowered,
 )
-from spikeproof.solvers.pieces import END, find_piece, piece_derivatives, piece_table, value
+from spikeproof.numerics.pieces import END, find_piece, piece_derivatives, piece_table, value
+from spikeproof.numerics.prox import prox, segments_of
 
 # A descent ends when this many steps in a row each gain less than SETTLED of J.
 SETTLED, QUIET_STEPS = 1e-10, 8

@@ -7,8 +7,8 @@ import numpy as np
 from spikeproof.model.arrays import Floats
 from spikeproof.model.problem import Problem
 from spikeproof.model.response import linear
-from spikeproof.solvers.lowered import FIRST_ENTRY, OFFSET, READING, STRETCH, WEIGHT, Lowered
-from spikeproof.solvers.pieces import piece_table
+from spikeproof.numerics.lowered import FIRST_ENTRY, OFFSET, READING, STRETCH, WEIGHT, Lowered
+from spikeproof.numerics.pieces import piece_table
 
 
 class Prices(NamedTuple):

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 from spikeproof.model.problem import Problem
-from spikeproof.solvers.moment.junction import Scope, fill_in
-from spikeproof.solvers.moment.outline import Infeasible, Outline
-from spikeproof.solvers.moment.pieces import ROUNDING, Interval, Piece, Term, polynomial_range
-from spikeproof.solvers.moment.polynomial import ZERO, Constraint, Monomial, Polynomial, variable
+from spikeproof.polyopt.junction import Scope, fill_in
+from spikeproof.polyopt.outline import Infeasible, Outline
+from spikeproof.polyopt.pieces import ROUNDING, Interval, Piece, Term, polynomial_range
+from spikeproof.polyopt.polynomial import ZERO, Constraint, Monomial, Polynomial, variable
 from spikeproof.solvers.moment.rows import Row, rows_of
 
 

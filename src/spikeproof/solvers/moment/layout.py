@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from spikeproof.model.problem import Problem
-from spikeproof.solvers.moment.demand import demand, least_megabytes
+from spikeproof.numerics.settings import Settings
+from spikeproof.polyopt.demand import demand, least_megabytes
+from spikeproof.polyopt.limits import Limits
+from spikeproof.polyopt.outline import Outline
+from spikeproof.polyopt.polynomial import Constraint
 from spikeproof.solvers.moment.formulation import Formulation
-from spikeproof.solvers.moment.limits import Limits
-from spikeproof.solvers.moment.outline import Outline
 from spikeproof.solvers.moment.paper import Paper, PaperLinear
-from spikeproof.solvers.moment.polynomial import Constraint
 from spikeproof.solvers.moment.tight import Tight
-from spikeproof.solvers.settings import Settings
 
 FORMULATIONS: dict[str, type[Formulation]] = {
     "tight": Tight,

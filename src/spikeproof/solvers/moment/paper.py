@@ -8,10 +8,9 @@ from typing import NamedTuple
 from numpy.polynomial import polynomial
 
 from spikeproof.model.piecewise import Coefficients, Piecewise
-from spikeproof.solvers.moment.formulation import Formulation
-from spikeproof.solvers.moment.junction import Scope
-from spikeproof.solvers.moment.pieces import Interval, Piece, Term
-from spikeproof.solvers.moment.polynomial import (
+from spikeproof.polyopt.junction import Scope
+from spikeproof.polyopt.pieces import Interval, Piece, Term
+from spikeproof.polyopt.polynomial import (
     ONE,
     ZERO,
     Constraint,
@@ -19,6 +18,7 @@ from spikeproof.solvers.moment.polynomial import (
     compose,
     variable,
 )
+from spikeproof.solvers.moment.formulation import Formulation
 from spikeproof.solvers.moment.rows import Row, Span, dips, spans
 
 

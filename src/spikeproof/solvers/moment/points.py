@@ -7,13 +7,13 @@ import numpy as np
 
 from spikeproof.model.arrays import Floats
 from spikeproof.model.problem import Problem
-from spikeproof.solvers.moment.descent import Region
+from spikeproof.numerics.polish import polish
+from spikeproof.polyopt.descent import Region
+from spikeproof.polyopt.outline import Outline
+from spikeproof.polyopt.polynomial import Constraint
+from spikeproof.polyopt.program import Program
 from spikeproof.solvers.moment.formulation import Formulation
-from spikeproof.solvers.moment.outline import Outline
-from spikeproof.solvers.moment.polynomial import Constraint
-from spikeproof.solvers.moment.program import Program
 from spikeproof.solvers.moment.rows import jumps_at
-from spikeproof.solvers.polish import polish
 
 # An amplitude within this share of the largest one from a breakpoint is taken to be on it.
 SNAP = 1e-3

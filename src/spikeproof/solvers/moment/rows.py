@@ -10,7 +10,7 @@ from numpy.polynomial import polynomial
 
 from spikeproof.model.piecewise import Coefficients, Piecewise
 from spikeproof.model.problem import Problem
-from spikeproof.solvers.moment.pieces import ROUNDING, Interval
+from spikeproof.polyopt.pieces import ROUNDING, Interval
 
 # A range is widened by this share of itself where it would otherwise have no interior.
 SLIVER = 1e-8

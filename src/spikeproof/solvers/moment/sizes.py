@@ -6,12 +6,12 @@ from spikeproof.errors import InputError
 from spikeproof.model.arrays import as_count
 from spikeproof.model.operator import check_size
 from spikeproof.model.problem import Problem
-from spikeproof.solvers.moment.demand import demand
+from spikeproof.numerics.settings import Settings
+from spikeproof.polyopt.demand import demand
+from spikeproof.polyopt.limits import Limits
+from spikeproof.polyopt.program import Sizes
+from spikeproof.polyopt.relaxation import relax
 from spikeproof.solvers.moment.layout import lay_out
-from spikeproof.solvers.moment.limits import Limits
-from spikeproof.solvers.moment.program import Sizes
-from spikeproof.solvers.moment.relaxation import relax
-from spikeproof.solvers.settings import Settings
 
 MAX_TAPS = MAX_ORDER = 1000
 

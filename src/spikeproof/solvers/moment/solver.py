@@ -9,16 +9,16 @@ from spikeproof.errors import InputError
 from spikeproof.model.arrays import Floats, spread
 from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result, gap_floor
-from spikeproof.solvers.interrupt import on_interrupt
-from spikeproof.solvers.moment.hierarchy import Climb
+from spikeproof.numerics.interrupt import on_interrupt
+from spikeproof.numerics.settings import Progress, Settings
+from spikeproof.polyopt.hierarchy import Climb
+from spikeproof.polyopt.limits import Halt, TooLarge
+from spikeproof.polyopt.polynomial import as_constraints
+from spikeproof.polyopt.program import Iterate, Program
 from spikeproof.solvers.moment.layout import lay_out
-from spikeproof.solvers.moment.limits import Halt, TooLarge
 from spikeproof.solvers.moment.oracle import lasso_signs, with_signs
 from spikeproof.solvers.moment.points import Polisher, read_point
-from spikeproof.solvers.moment.polynomial import as_constraints
-from spikeproof.solvers.moment.program import Iterate, Program
 from spikeproof.solvers.moment.rows import dips
-from spikeproof.solvers.settings import Progress, Settings
 
 # Order 1 rarely closes a gap, and saves little.
 FIRST_ORDER = 2

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import product
 
+from spikeproof.polyopt.junction import Scope
+from spikeproof.polyopt.pieces import ROUNDING, Interval, Piece, Term
+from spikeproof.polyopt.polynomial import Constraint, Polynomial, compose, variable
 from spikeproof.solvers.moment.formulation import Formulation
-from spikeproof.solvers.moment.junction import Scope
-from spikeproof.solvers.moment.pieces import ROUNDING, Interval, Piece, Term
-from spikeproof.solvers.moment.polynomial import Constraint, Polynomial, compose, variable
 from spikeproof.solvers.moment.rows import Row, Span, dips, spans
 
 LIFTED = -1

@@ -4,8 +4,8 @@ import numpy as np
 from numba import njit
 
 from spikeproof.model.arrays import Floats
-from spikeproof.solvers.compiled import inline, kernel
-from spikeproof.solvers.lowered import Lowered
+from spikeproof.numerics.compiled import inline, kernel
+from spikeproof.numerics.lowered import Lowered
 from spikeproof.solvers.search.moves import CHANCE, EFFORT, PHASE, SITE, add, disturb, drop, slide
 from spikeproof.solvers.search.refit import refit
 from spikeproof.solvers.search.state import (

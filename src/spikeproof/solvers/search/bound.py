@@ -15,9 +15,9 @@ import numpy as np
 from spikeproof.model.arrays import Floats, Integers
 from spikeproof.model.piecewise import MAX_DEGREE
 from spikeproof.model.problem import Problem
-from spikeproof.solvers.local.clock import Clock
-from spikeproof.solvers.search.minima import least, span
-from spikeproof.solvers.search.ranges import Interval, enclose, exactly, widened
+from spikeproof.numerics.clock import Clock
+from spikeproof.numerics.intervals import Interval, enclose, exactly, widened
+from spikeproof.numerics.minima import least, span
 
 # A sum of n products errs by under n·2⁻⁵³ of the sum of their sizes; this is four times that.
 ROUNDING = 2.0**-51

@@ -6,9 +6,9 @@ The repairs choose by the Gauss-Newton model in `state.factor`. Each says whethe
 import numpy as np
 
 from spikeproof.model.arrays import Floats
-from spikeproof.solvers.compiled import helper, inline
-from spikeproof.solvers.local.prox import prox
-from spikeproof.solvers.lowered import Lowered
+from spikeproof.numerics.compiled import helper, inline
+from spikeproof.numerics.lowered import Lowered
+from spikeproof.numerics.prox import prox
 from spikeproof.solvers.search.refit import (
     EXTRA_BEND,
     EXTRA_SLOPE,

@@ -3,10 +3,10 @@
 import numpy as np
 
 from spikeproof.model.arrays import Floats
-from spikeproof.solvers.compiled import helper, inline
+from spikeproof.numerics.compiled import helper, inline
+from spikeproof.numerics.lowered import HIGH, LOW, STRETCH, Lowered
+from spikeproof.numerics.pieces import find_piece, piece_derivatives
 from spikeproof.solvers.local.descent import inner
-from spikeproof.solvers.lowered import HIGH, LOW, STRETCH, Lowered
-from spikeproof.solvers.pieces import find_piece, piece_derivatives
 from spikeproof.solvers.search.state import (
     COUNT,
     FIRST_ROW,

@@ -8,15 +8,15 @@ from numpy.typing import ArrayLike
 from spikeproof.model.arrays import Floats, spread
 from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result, gap_floor
+from spikeproof.numerics.clock import Clock
+from spikeproof.numerics.lowered import lower
+from spikeproof.numerics.polish import polish_lowered
+from spikeproof.numerics.settings import Progress, Settings
 from spikeproof.solvers.local.baselines import BASELINES, starting_point
-from spikeproof.solvers.local.clock import Clock
 from spikeproof.solvers.local.descent import Descent
-from spikeproof.solvers.lowered import lower
-from spikeproof.solvers.polish import polish_lowered
 from spikeproof.solvers.search.bound import dual_bound, floor_bound
 from spikeproof.solvers.search.multipliers import Dual
 from spikeproof.solvers.search.walk import Walk
-from spikeproof.solvers.settings import Progress, Settings
 
 # With no limit stated, the walk may do this much work: a few seconds, or more if it is long.
 DEFAULT_WORK, DEFAULT_WORK_PER_UNKNOWN = 3e9, 2e5

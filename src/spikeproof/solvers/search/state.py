@@ -6,10 +6,8 @@ import numpy as np
 
 from spikeproof.model.arrays import Floats, Integers
 from spikeproof.model.problem import Problem
-from spikeproof.solvers.compiled import helper, inline
-from spikeproof.solvers.local.descent import row_model
-from spikeproof.solvers.local.prox import segments_of
-from spikeproof.solvers.lowered import (
+from spikeproof.numerics.compiled import helper, inline
+from spikeproof.numerics.lowered import (
     FIRST_ENTRY,
     HIGH,
     LOW,
@@ -20,7 +18,9 @@ from spikeproof.solvers.lowered import (
     STRETCH,
     Lowered,
 )
-from spikeproof.solvers.pieces import value
+from spikeproof.numerics.pieces import value
+from spikeproof.numerics.prox import segments_of
+from spikeproof.solvers.local.descent import row_model
 
 # A move frees this many spikes at most, and may add as many again.
 FREED = 12

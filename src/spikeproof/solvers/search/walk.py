@@ -4,9 +4,9 @@ import numpy as np
 
 from spikeproof.model.arrays import Floats
 from spikeproof.model.problem import Problem
-from spikeproof.solvers.local.clock import Clock
+from spikeproof.numerics.clock import Clock
+from spikeproof.numerics.lowered import Lowered
 from spikeproof.solvers.local.surrogates import linearised, prices
-from spikeproof.solvers.lowered import Lowered
 from spikeproof.solvers.search.anneal import anneal, assign
 from spikeproof.solvers.search.moves import DRAWS
 from spikeproof.solvers.search.state import WORK, new_state

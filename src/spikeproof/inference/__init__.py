@@ -1,0 +1,1 @@
+"""Questions beyond the minimum: evidence, the posterior and the choice of penalty."""

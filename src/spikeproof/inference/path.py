@@ -1,0 +1,73 @@
+"""Solutions along a range of lam."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spikeproof.errors import InputError
+from spikeproof.inference.choice import choose_penalty
+from spikeproof.model.arrays import as_floats
+from spikeproof.model.penalty import Penalty
+from spikeproof.model.problem import Problem
+from spikeproof.model.result import Result
+from spikeproof.solvers.solve import solve
+
+# By default a spike's price runs through these multiples of what the problem's penalty asks.
+PRICES = 2.0 ** np.arange(5, -3, -1)
+
+
+@dataclass(frozen=True, eq=False)
+class PathPoint:
+    """The result under one penalty. `misfit` is the part of J that the readings make."""
+
+    lam: float
+    penalty: Penalty
+    misfit: float
+    result: Result = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """One flat row, in JSON types, and x."""
+        row = {"lam": self.lam, "spikes": len(self.result.spikes), "misfit": self.misfit}
+        names = ("value", "lower_bound", "gap", "status")
+        return (
+            row
+            | {name: getattr(self.result, name) for name in names}
+            | {"x": self.result.x.tolist()}
+        )
+
+
+def penalty_path(
+    problem: Problem, lams: ArrayLike | None = None, **options: Any
+) -> list[PathPoint]:
+    """Solve for each lam, from the largest down, each time starting from the last answer.
+
+    The penalty's other parameters stay as they are. By default the lams surround the problem's
+    own. `options` go to `solve`, so a time limit is for each point.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError("penalty_path takes a Problem. Build one with Problem(...).")
+    penalty = choose_penalty(problem).penalty if problem.penalty.kind == "auto" else problem.penalty
+    if "lam" not in penalty.parameters:
+        raise InputError("A piecewise penalty has no lam to vary. Use a named one, such as l0.")
+    chosen = _default_lams(penalty) if lams is None else np.unique(as_floats(lams, "lams"))[::-1]
+    penalties = [Penalty.of(penalty.to_dict() | {"lam": float(lam)}) for lam in chosen]
+    points = []
+    for each in penalties:
+        result = solve(problem.replace(penalty=each), **options)
+        misfit = float(problem.weights @ problem.loss(problem.y - problem.predict(result.x)))
+        points.append(PathPoint(each.parameters["lam"], each, misfit, result))
+        if result.details.get("interrupted"):
+            break
+        options["start"] = result.x
+    return points
+
+
+def _default_lams(penalty: Penalty) -> list[float]:
+    lam = penalty.parameters["lam"]
+    if lam == 0:
+        raise InputError("A path cannot be scaled from lam=0. Give a larger lam, or list the lams.")
+    # The power of lam in what a spike costs; under l1, in the gain that it takes to appear.
+    power = 2 if penalty.kind in ("scad", "mcp", "l1") else penalty.parameters.get("p", 1)
+    return [lam if price == 1 else float(f"{lam * price ** (1 / power):.3g}") for price in PRICES]

@@ -1,0 +1,84 @@
+"""Piecewise rational functions as plain tables, and their evaluation in kernels.
+
+A table has one row per piece: where the piece ends, the function's value there, then four
+polynomials N, D, N₁, N₂ of equal length, with f = N/D, f′ = N₁/D² and f″ = N₂/D³.
+"""
+
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from spikeproof.model.arrays import Floats
+from spikeproof.model.piecewise import Piecewise
+from spikeproof.numerics.compiled import inline
+
+END, VALUE, FIRST_COEFFICIENT = 0, 1, 2
+TOP, BOTTOM, SLOPE_TOP, BEND_TOP = range(4)
+
+
+@lru_cache(maxsize=256)
+def piece_table(function: Piecewise) -> Floats:
+    """The table of a function. Derivatives are formed exactly, then rounded once."""
+    pieces = []
+    for numerator, denominator in zip(function.numerators, function.denominators, strict=True):
+        top, bottom = (np.array([Fraction(c) for c in row]) for row in (numerator, denominator))
+        slope = _quotient_rule(top, bottom, 1)
+        pieces.append((top, bottom, slope, _quotient_rule(slope, bottom, 2)))
+    size = max(len(row) for piece in pieces for row in piece)
+    table = np.zeros((len(pieces), FIRST_COEFFICIENT + 4 * size))
+    table[:, END] = [*function.breakpoints, np.inf]
+    table[:-1, VALUE] = function.values
+    for i, piece in enumerate(pieces):
+        for which, row in enumerate(piece):
+            first = FIRST_COEFFICIENT + which * size
+            table[i, first : first + len(row)] = row
+    return table
+
+
+def _quotient_rule(top: np.ndarray, bottom: np.ndarray, power: int) -> np.ndarray:
+    """The numerator of (top / bottom^power)′ over bottom^(power + 1)."""
+    rise = polynomial.polymul(polynomial.polyder(top), bottom)
+    return polynomial.polysub(rise, power * polynomial.polymul(top, polynomial.polyder(bottom)))
+
+
+@inline
+def find_piece(table: Floats, x: float) -> int:
+    """The piece that holds x; at a breakpoint, the one on the left."""
+    piece = 0
+    while table[piece, END] < x:
+        piece += 1
+    return piece
+
+
+@inline
+def horner(table: Floats, piece: int, which: int, x: float) -> float:
+    """One of a piece's four polynomials at x."""
+    size = (table.shape[1] - FIRST_COEFFICIENT) >> 2
+    first = FIRST_COEFFICIENT + which * size
+    total = 0.0
+    for k in range(first + size - 1, first - 1, -1):
+        total = total * x + table[piece, k]
+    return total
+
+
+@inline
+def piece_value(table: Floats, piece: int, x: float) -> float:
+    """A piece's formula at x."""
+    return horner(table, piece, np.int64(TOP), x) / horner(table, piece, np.int64(BOTTOM), x)
+
+
+@inline
+def value(table: Floats, x: float) -> float:
+    """The function at x."""
+    piece = find_piece(table, x)
+    return table[piece, VALUE] if table[piece, END] == x else piece_value(table, piece, x)
+
+
+@inline
+def piece_derivatives(table: Floats, piece: int, x: float) -> tuple[float, float]:
+    """The first and second derivatives of a piece at x."""
+    inverse = 1.0 / horner(table, piece, np.int64(BOTTOM), x)
+    slope = horner(table, piece, np.int64(SLOPE_TOP), x) * inverse * inverse
+    return slope, horner(table, piece, np.int64(BEND_TOP), x) * inverse * inverse * inverse

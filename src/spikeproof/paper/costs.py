@@ -1,0 +1,42 @@
+"""What the methods cost: the paper's two tables."""
+
+from statistics import fmean
+from typing import Any
+
+from spikeproof.paper import printed
+from spikeproof.paper.lab import Lab
+from spikeproof.paper.plan import CHAIN, DECIMATIONS, FB, ILASSO, IRL1
+from spikeproof.report.sheets import Sheet
+from spikeproof.solvers.moment.sizes import paper_sizes
+
+SIZE_NAMES = {"m": "moments", "n": "side", "m_s": "blocks", "ℓ": "equalities"}
+
+
+def sizes(_: Lab) -> tuple[Sheet, None]:
+    """The appendix's formulas, and the figure that Table 1 prints wherever that differs."""
+    rows = []
+    for (length, taps, order), cells in printed.SIZES.items():
+        for column, (name, decimation) in enumerate(DECIMATIONS.items()):
+            ours = paper_sizes(length, taps, order, decimation)
+            row: dict[str, Any] = {"T": length, "L": taps, "k": order, "decimation": name}
+            for (letter, field), theirs in zip(SIZE_NAMES.items(), cells, strict=True):
+                row[letter] = getattr(ours, field)
+                row[f"printed {letter}"] = None if theirs[column] == row[letter] else theirs[column]
+            rows.append(row)
+    return Sheet(rows), None
+
+
+def timing(lab: Lab) -> tuple[Sheet, None]:
+    """Mean CPU seconds at the middle noise, beside the paper's seconds on other hardware."""
+    rows, plan = [], lab.plan
+    tight = [solver for solver in plan.relaxations if solver.formulation == "tight"]
+    for solver in [*plan.hierarchy(False, True), *tight, CHAIN, FB, IRL1, ILASSO]:
+        found = {
+            name: lab.outcomes(solver, d, plan.middle_noise) for name, d in DECIMATIONS.items()
+        }
+        row: dict[str, Any] = {"method": str(solver), "cases": len(found["D4"])}
+        row |= {name: fmean(o.seconds for o in runs) for name, runs in found.items()}
+        row["proved"] = sum(o.optimal for runs in found.values() for o in runs)
+        theirs = zip(DECIMATIONS, printed.SECONDS.get(str(solver), ()), strict=False)
+        rows.append(row | {f"paper {name}": seconds for name, seconds in theirs})
+    return Sheet(rows), None

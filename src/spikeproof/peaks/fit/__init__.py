@@ -1,0 +1,1 @@
+"""Finding peaks, their shapes and overlaps, and restoring saturated ones."""

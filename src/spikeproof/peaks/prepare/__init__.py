@@ -1,0 +1,1 @@
+"""What a trace shows before any peak is fitted: noise, baseline, ceiling, other channels."""

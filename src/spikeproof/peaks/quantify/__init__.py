@@ -1,0 +1,1 @@
+"""From fitted peaks to areas, suitability figures, analytes and concentrations."""

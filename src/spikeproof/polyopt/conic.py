@@ -1,0 +1,102 @@
+"""The Clarabel back end, and the program in the sparse form that general solvers take."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import sparse
+
+from spikeproof.errors import optional
+from spikeproof.model.arrays import Floats
+from spikeproof.polyopt.limits import Halt
+from spikeproof.polyopt.newton import triangle
+from spikeproof.polyopt.program import Blocks, Iterate, Program
+
+ACCURACY = 1e-10
+REGULARISATION = 1e-7
+FAR = 1e12
+
+
+def iterates(program: Program, pause: Callable[[], None]) -> Iterator[Iterate]:
+    """Clarabel's last point, whatever its status."""
+    clarabel = optional("clarabel", "moment", "The back end clarabel")
+    cones = [clarabel.ZeroConeT(program.right.size)]
+    cones += [clarabel.PSDTriangleConeT(side) for side in block_sides(program)]
+    matrix = sparse.vstack([coupling_matrix(program), -packed_matrix(program)], format="csc")
+    right = np.concatenate([program.right, np.zeros(matrix.shape[0] - program.right.size)])
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_threads, settings.direct_solve_method = False, 1, "faer"
+    # The program is scaled already, and its blocks are dense.
+    settings.equilibrate_enable = settings.chordal_decomposition_enable = False
+    settings.static_regularization_constant = REGULARISATION
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = ACCURACY
+    no_quadratic = sparse.csc_matrix((program.size, program.size))
+    solver = clarabel.DefaultSolver(no_quadratic, program.cost, matrix, right, cones, settings)
+    solver.set_termination_callback(lambda _: _is_halted(pause))
+    solution = solver.solve()
+    multipliers, packed = np.split(np.array(solution.z), [program.right.size])
+    if "PrimalInfeasible" in str(solution.status):
+        # The duals are then a ray, along which the safe bound passes any cost.
+        multipliers, packed = FAR * multipliers, FAR * packed
+    gap = abs(float(np.dot(solution.s, solution.z)))
+    yield Iterate(
+        np.array(solution.x), -multipliers, _unpacked(program, packed), gap, solution.iterations
+    )
+    pause()
+
+
+def block_sides(program: Program) -> list[int]:
+    """The side of each block, in the order of `packed_matrix`."""
+    return [side for count, each, side, _ in program.shapes for _ in range(count * each)]
+
+
+def coupling_matrix(program: Program) -> sparse.csr_matrix:
+    """E."""
+    parts = []
+    for batch in program.batches:
+        measure, link, unknown = np.nonzero(batch.links)
+        places = batch.rows[measure, link], measure * batch.size + unknown
+        shape = program.right.size, batch.span.stop - batch.span.start
+        parts.append(sparse.coo_matrix((batch.links[measure, link, unknown], places), shape))
+    return sparse.hstack(parts, format="csr")
+
+
+def packed_matrix(program: Program) -> sparse.csr_matrix:
+    """A, as a map to the blocks' lower triangles, row by row, with √2 off the diagonal."""
+    parts = []
+    for batch in program.batches:
+        groups = []
+        for index in range(len(batch.shapes)):
+            runs = [
+                sparse.kron(sparse.identity(run.stop - run.start), _packed(t.blocks[index]), "csr")
+                for t, run in batch.runs
+            ]
+            groups.append(sparse.block_diag(runs))
+        parts.append(sparse.vstack(groups))
+    return sparse.block_diag(parts, format="csr")
+
+
+def _packed(block: Floats) -> sparse.csr_matrix:
+    each, side, _, size = block.shape
+    places, weights = triangle(side)
+    rows = block.reshape(each, side * side, size)[:, places] * weights[:, None]
+    return sparse.csr_matrix(rows.reshape(-1, size))
+
+
+def _unpacked(program: Program, packed: Floats) -> Blocks:
+    found, done = [], 0
+    for count, each, side, _ in program.shapes:
+        places, weights = triangle(side)
+        part = packed[done : (done := done + count * each * places.size)]
+        lower = np.zeros((count, each, side * side))
+        lower[:, :, places] = part.reshape(count, each, -1) / weights
+        square = lower.reshape(count, each, side, side)
+        found.append(square + np.tril(square, -1).swapaxes(2, 3))
+    return found
+
+
+def _is_halted(pause: Callable[[], None]) -> bool:
+    try:
+        pause()
+    except Halt:
+        return True
+    return False

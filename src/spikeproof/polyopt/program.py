@@ -1,0 +1,150 @@
+"""The semidefinite program: minimise cᵀy subject to E y = b and A(y) ⪰ 0.
+
+Its dual maximises bᵀλ subject to c − Eᵀλ − A*(X) = 0 and X ⪰ 0. Each measure owns a run of y and
+a few blocks of A; only E links measures. Measures of one shape are stored as one batch.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from spikeproof.model.arrays import Floats, Integers
+from spikeproof.polyopt.pieces import Scaled
+from spikeproof.polyopt.template import Template
+
+# One array for each size of block in each batch, as [measure, matrix, row, column].
+Blocks = list[Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Measure:
+    """A piece's measure. It has the entries `links` in the rows `rows` of E."""
+
+    node: int
+    scaled: Scaled
+    template: Template
+    rows: Integers
+    links: Floats
+
+    def mass(self, y: Floats) -> float:
+        """The share of its term that this piece holds."""
+        return float(self.template.integral(self.scaled.denominator) @ y)
+
+    def mean(self, y: Floats) -> Floats:
+        """The mean of the piece's own variables, kept within [−1, 1]."""
+        first = self.template.lift[: 1 + self.template.support.variables] @ y
+        return first[1:] / (np.abs(first).max() or 1.0)
+
+
+class Iterate(NamedTuple):
+    """A back end's approximate y, λ and X, and the duality gap that it sees. None is trusted."""
+
+    moments: Floats
+    multipliers: Floats
+    duals: Blocks
+    gap: float
+    iterations: int
+
+
+class Sizes(NamedTuple):
+    """The paper's m, n, m_s and ℓ."""
+
+    moments: int
+    side: int
+    blocks: int
+    equalities: int
+
+
+class Batch:
+    """Measures of one shape, in runs that share a template. Zero links pad the shorter ones."""
+
+    def __init__(self, runs: Sequence[Sequence[Measure]], start: int, first_block: int) -> None:
+        self.measures = [measure for run in runs for measure in run]
+        ends = np.cumsum([len(run) for run in runs]).tolist()
+        self.runs = [(r[0].template, slice(e - len(r), e)) for r, e in zip(runs, ends, strict=True)]
+        template, count = self.runs[0][0], len(self.measures)
+        self.size, self.span = template.size, slice(start, start + count * template.size)
+        self.shapes = [(count, *shape[:3]) for shape in template.shape]
+        self.blocks = slice(first_block, first_block + len(self.shapes))
+        self.nodes = np.array([measure.node for measure in self.measures])
+        depth = max(measure.rows.size for measure in self.measures)
+        self.rows, self.links = np.empty((count, depth), int), np.zeros((count, depth, self.size))
+        for rows, links, measure in zip(self.rows, self.links, self.measures, strict=True):
+            rows[:] = measure.rows[0]
+            rows[: measure.rows.size], links[: measure.rows.size] = measure.rows, measure.links
+
+    def part(self, y: Floats) -> Floats:
+        """This batch's entries of y, a row for each measure, as a view."""
+        return y[self.span].reshape(-1, self.size)
+
+
+class Program:
+    """The costs are divided by `unit`. Node i's own rows of E begin at `starts[i]`."""
+
+    def __init__(self, measures: Sequence[Measure], right: Floats, starts: Sequence[int]) -> None:
+        self.right, self.starts = right, starts
+        shapes: dict[object, dict[Template, list[Measure]]] = defaultdict(lambda: defaultdict(list))
+        for measure in measures:
+            shapes[measure.template.shape][measure.template].append(measure)
+        self.batches: list[Batch] = []
+        self.size = blocks = 0
+        for runs in shapes.values():
+            self.batches.append(Batch(list(runs.values()), self.size, blocks))
+            self.size, blocks = self.batches[-1].span.stop, self.batches[-1].blocks.stop
+        self.shapes = [shape for batch in self.batches for shape in batch.shapes]
+        costs = [m.template.integral(m.scaled.numerator) for b in self.batches for m in b.measures]
+        self.unit = float(np.mean([np.abs(cost).max() for cost in costs])) or 1.0
+        self.cost = np.concatenate(costs) / self.unit
+
+    @property
+    def sizes(self) -> Sizes:
+        """The sizes as built."""
+        side = sum(count * each * n for count, each, n, _ in self.shapes)
+        blocks = sum(count * each for count, each, _, _ in self.shapes)
+        return Sizes(self.size, side, blocks, self.right.size)
+
+    def each(self, y: Floats) -> Iterator[tuple[Measure, Floats]]:
+        """Each measure with its entries of y."""
+        for batch in self.batches:
+            yield from zip(batch.measures, batch.part(y), strict=True)
+
+    def matrices(self, y: Floats) -> Blocks:
+        """A(y)."""
+        found = [np.empty(shape) for shape in self.shapes]
+        for batch in self.batches:
+            part = batch.part(y)
+            for template, run in batch.runs:
+                for block, out in zip(template.blocks, found[batch.blocks], strict=True):
+                    flat = out.reshape(len(out), -1)
+                    np.matmul(part[run], block.reshape(-1, batch.size).T, out=flat[run])
+        return found
+
+    def adjoint(self, duals: Blocks) -> Floats:
+        """A*(X)."""
+        found = np.zeros(self.size)
+        for batch in self.batches:
+            part = batch.part(found)
+            for template, run in batch.runs:
+                for block, dual in zip(template.blocks, duals[batch.blocks], strict=True):
+                    part[run] += dual.reshape(len(dual), -1)[run] @ block.reshape(-1, batch.size)
+        return found
+
+    def couple(self, y: Floats) -> Floats:
+        """E y."""
+        found = np.zeros(self.right.size)
+        for batch in self.batches:
+            entries = batch.links @ batch.part(y)[:, :, None]
+            found += np.bincount(batch.rows.ravel(), entries.ravel(), found.size)
+        return found
+
+    def spread(self, multipliers: Floats) -> Floats:
+        """Eᵀ λ."""
+        parts = [multipliers[batch.rows][:, None, :] @ batch.links for batch in self.batches]
+        return np.concatenate([part.ravel() for part in parts])
+
+    def residual(self, multipliers: Floats, duals: Blocks) -> Floats:
+        """c − Eᵀλ − A*(X)."""
+        return self.cost - self.spread(multipliers) - self.adjoint(duals)

@@ -1,1 +1,0 @@
-"""Choosing the penalty: from the data, or along a path."""

@@ -1,0 +1,89 @@
+import csv
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+import spikeproof as sp
+from spikeproof.cli import app
+from spikeproof.cli.reproduce import NAMES
+from spikeproof.paper import lab
+from spikeproof.paper.plan import Plan, relaxation
+from spikeproof.paper.reproduce import EXPERIMENTS, JOURNAL, reproduce
+
+TINY = Plan(2, {relaxation(2, True): (1, 0), relaxation(2, False): (1, 0)}, 2, (0.05,), 10)
+
+
+def run(folder, *names, plan=TINY):
+    """The tables by name, and the number of solves that it took."""
+    solves = []
+    tables = {f.name: f.sheet.rows for f in reproduce(folder, plan, names, solves.append)}
+    return tables, len(solves)
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("reproduction")
+    return folder, run(folder)[0]
+
+
+def test_every_experiment_writes_its_table_and_plot(finished):
+    folder, tables = finished
+    assert list(tables) == NAMES.split(", ") == list(EXPERIMENTS)
+    for name, rows in tables.items():
+        with (folder / f"{name}.csv").open(encoding="utf-8-sig") as stream:
+            assert len(list(csv.DictReader(stream))) == len(rows) > 0
+        assert (folder / f"{name}.png").exists() == (name not in ("sizes", "timing"))
+
+
+def test_the_errors_are_those_of_plain_solves(finished):
+    row = next(r for r in finished[1]["errors"] if (r["noise"], r["method"]) == (0.05, "chain"))
+    cases = [sp.simulate(10, decimation=2, seed=seed) for seed in range(2)]
+    assert row["D2"] == pytest.approx(np.mean([c.error(sp.solve(c.problem).x) for c in cases]))
+
+
+def test_no_method_gets_under_the_proved_minimum(finished):
+    assert min(row["polished excess %"] for row in finished[1]["orders"]) >= -1e-4
+    assert all(row["warm FB %"] <= row["start %"] for row in finished[1]["warm-start"])
+
+
+def test_table_one_has_31_cells_that_the_formulas_do_not_give(finished):
+    cells = [v for row in finished[1]["sizes"] for name, v in row.items() if "printed" in name]
+    assert (len(cells), cells.count(None)) == (96, 65)
+
+
+def test_a_second_run_solves_only_what_is_missing(finished):
+    folder, tables = finished
+    assert run(folder, "timing") == ({"timing": tables["timing"]}, 0)
+    with (folder / JOURNAL).open("a") as stream:
+        stream.write('\n{"key": "cut sho')
+    assert run(folder, "timing", plan=replace(TINY, cases=3))[1] == 4 * 3
+
+
+def test_an_interrupted_solve_is_not_kept(tmp_path, monkeypatch):
+    def solve(problem, method, *arguments, **options):
+        result = sp.solve(problem, method, *arguments, **options)
+        stop = method == "chain" and problem.length == TINY.length
+        return replace(result, details={"interrupted": stop})
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(lab, "solve", solve)
+        run(tmp_path, "example")
+    assert run(tmp_path, "example")[1] == 1
+
+
+def test_json_is_one_versioned_document(tmp_path):
+    result = CliRunner().invoke(app, ["reproduce", "sizes", "--json", "-o", str(tmp_path)])
+    document = json.loads(result.stdout)
+    assert (document["version"], document["experiments"]["sizes"]["rows"][0]["m"]) == (1, 8400)
+
+
+@pytest.mark.parametrize(
+    "arguments", ["figure9", "--quick --full", "--noise nan", "--cases 0", "--length 3"]
+)
+def test_bad_arguments_are_refused_before_any_file_is_made(tmp_path, arguments):
+    result = CliRunner().invoke(app, ["reproduce", *arguments.split(), "-o", str(tmp_path / "new")])
+    assert isinstance(result.exception, sp.InputError)
+    assert not (tmp_path / "new").exists()
