@@ -22,6 +22,7 @@ _MODULES = {
     "model.problem": ["Problem"],
     "model.response": ["Response", "clip", "linear", "saturation"],
     "model.result": ["Result", "Spike"],
+    "model.stop": ["Stop"],
     "model.shapes": ["gaussian", "pascal", "shape_operator"],
     "model.simulate": ["Simulation", "simulate"],
     "peaks.analysis": ["find_peaks"],

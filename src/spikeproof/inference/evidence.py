@@ -15,6 +15,7 @@ from spikeproof.model.arrays import Floats, as_count, as_positive
 from spikeproof.model.evidence import Alternative, Evidence, SpikeEvidence
 from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result, Spike, gap_floor
+from spikeproof.numerics.clock import Clock
 from spikeproof.numerics.lowered import HIGH, LOW, lower, step_values
 from spikeproof.numerics.settings import Settings
 from spikeproof.solvers.chain.block import Chain
@@ -88,7 +89,7 @@ class _Survey:
     def __init__(self, problem: Problem, result: Result, rise: float) -> None:
         self.problem, self.result, self.rise = problem, result, rise
         self.chain = chain = Chain(lower(problem), describe(problem))
-        self.budget = budget = Budget.of(Settings(), problem.length)
+        self.budget = budget = Budget.of(Settings(), problem.length, Clock())
         self.scale = _scale(problem, result)
         goal = Goal(min(EVIDENCE_RESOLUTION * rise / self.scale, 1e-6), self.scale)
         goal = replace(goal, tolerance=max(goal.tolerance, 1e-7))
@@ -165,7 +166,7 @@ class _Survey:
         unknowns = chain.lowered.unknowns.copy()
         unknowns[held, LOW] = unknowns[held, HIGH] = x[held]
         best = Incumbent(chain.lowered._replace(unknowns=unknowns), x, outside)
-        budget = Budget(self.budget.memory, STRETCH_WORK, self.budget.threads)
+        budget = Budget(self.budget.memory, STRETCH_WORK, self.budget.clock, self.budget.threads)
         refinement = Refinement(chain, grid, best, goal, budget)
         budget.work = max(budget.work, STRETCH_PASSES * refinement.plan.work)
         return refinement, lead

@@ -7,6 +7,7 @@ from spikeproof.errors import InputError
 from spikeproof.io.documents import check_keys, envelope, read_document, write_document
 from spikeproof.model.arrays import as_count, as_floats, as_number, freeze
 from spikeproof.model.result import Result, Spike
+from spikeproof.model.stop import Stop
 
 VERSION = 1
 REQUIRED = ("x", "value", "lower_bound", "gap", "status", "message", "spikes", "method", "seconds")
@@ -31,13 +32,16 @@ def load_result(path: PathLike) -> Result:
 
 def result_from(document: dict[str, Any], path: str) -> Result:
     """The result in a result file's content."""
-    optional = ("conditional_bound", "extracted", "details", *ADDITIONS)
+    optional = ("conditional_bound", "extracted", "details", "stop", *ADDITIONS)
     check_keys(document, path, ("format", "version", *REQUIRED), optional)
     details, listed = document.get("details", {}), document["spikes"]
     if document["status"] not in ("optimal", "bounded", "local"):
         raise InputError(f"{path} has an unknown status. It is optimal, bounded or local.")
     if not isinstance(details, dict) or not isinstance(listed, list):
         raise InputError(f"In {path}, spikes must be a list and details an object.")
+    stop = document.get("stop")
+    if stop is not None and stop not in list(Stop):
+        raise InputError(f"{path} has an unknown stop. It is one of: {', '.join(Stop)}.")
     x, extracted = as_floats(document["x"], "x"), document.get("extracted")
     freeze(x)
     numbers: dict[str, Any] = {
@@ -53,6 +57,7 @@ def result_from(document: dict[str, Any], path: str) -> Result:
         method=str(document["method"]),
         extracted=None if extracted is None else as_floats(extracted, "extracted"),
         details=details | {name: document[name] for name in ADDITIONS if name in document},
+        stop=None if stop is None else Stop(stop),
         **numbers,
     )
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise, zip_longest
 from typing import Any
@@ -13,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from spikeproof.errors import InputError
 from spikeproof.model.arrays import Floats, as_floats, as_number
+from spikeproof.model.exact import exact, has_root
 
 MAX_DEGREE = 12
 MAX_PIECES = 256
@@ -126,7 +126,7 @@ class Piecewise:
     def pole_within(self, low: float, high: float) -> float | None:
         """Roughly where a denominator vanishes on [low, high]; None if, provably, none does."""
         for i, a, b in self.intervals(low, high):
-            if _has_root(self.denominators[i], a, b):
+            if has_root(exact(self.denominators[i]), a, b):
                 roots = polynomial.polyroots(self.denominators[i])
                 inside = np.clip(roots.real, a, b)
                 return float(inside[np.argmin(np.abs(roots - inside))])
@@ -157,27 +157,3 @@ def _as_polynomials(given: Any, count: int, name: str) -> tuple[Coefficients, ..
     if max(row.size for row in trimmed) > MAX_DEGREE + 1:
         raise InputError(f"{name} may have degree {MAX_DEGREE} at most. Use more, lower pieces.")
     return tuple(tuple(map(float, row)) for row in trimmed)
-
-
-def _has_root(coefficients: Coefficients, low: float, high: float) -> bool:
-    """Sturm's test in exact arithmetic, which also sees a root that only touches zero."""
-    if len(coefficients) == 1:
-        return False
-    chain = [[Fraction(c) for c in coefficients]]
-    chain.append([k * c for k, c in enumerate(chain[0])][1:])
-    while len(chain[-1]) > 1:
-        rest, divisor = list(chain[-2]), chain[-1]
-        while rest and (len(rest) >= len(divisor) or rest[-1] == 0):
-            factor = rest.pop() / divisor[-1]
-            for k, c in enumerate(reversed(divisor[:-1]) if factor else ()):
-                rest[-1 - k] -= factor * c
-        if not rest:
-            break
-        chain.append([-c for c in rest])
-    changes = []
-    for end in (Fraction(low), Fraction(high)):
-        heights = [sum(c * end**k for k, c in enumerate(row)) for row in chain]
-        if heights[0] == 0:
-            return True
-        changes.append(sum(a != b for a, b in pairwise(h > 0 for h in heights if h != 0)))
-    return changes[0] != changes[1]

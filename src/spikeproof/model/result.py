@@ -9,6 +9,7 @@ import numpy as np
 from spikeproof.errors import InputError
 from spikeproof.model.arrays import Floats, freeze
 from spikeproof.model.problem import Problem
+from spikeproof.model.stop import Stop
 
 if TYPE_CHECKING:
     from spikeproof.model.proof import Proof
@@ -39,6 +40,7 @@ class Result:
     extracted: the moment method's point before polishing.
     details: what else the method reports, in JSON types.
     proof: what `verify` checks, if `solve` was asked for it.
+    stop: why the method stopped. None in a result that was stored without it.
     """
 
     x: Floats = field(repr=False)
@@ -54,6 +56,7 @@ class Result:
     extracted: Floats | None = field(default=None, repr=False)
     details: Mapping[str, Any] = field(default_factory=dict, repr=False)
     proof: "Proof | None" = field(default=None, repr=False)
+    stop: Stop | None = None
 
     @classmethod
     def of(
@@ -64,16 +67,23 @@ class Result:
         method: str,
         lower_bound: float | None = None,
         tolerance: float = 0.0,
+        stop: Stop | None = None,
         reason: str = "",
         **extras: Any,
     ) -> "Result":
-        """Derive value, gap, status and spikes. `reason` says why a method stopped short.
+        """Derive value, gap, status and spikes.
 
-        `solve` fills in the seconds.
+        `stop` says why the method stopped, and `reason` words it where its own advice will not do.
+        A closed gap overrides both, and a method that gives no `stop` has settled. `solve` fills
+        in the seconds.
         """
         x = np.clip(x, problem.low, problem.high) + 0.0
         freeze(x)
         value = problem.value(x)
+        if stop is Stop.INTERRUPTED:
+            extras["details"] = {**extras.get("details", {}), "interrupted": True}
+        stop = Stop.SETTLED if stop in (None, Stop.CLOSED) else Stop(stop)
+        reason = reason or stop.advice
         status: Status = "local"
         gap, message = None, reason or "A local method proves nothing. Use chain for a bound."
         if lower_bound is not None:
@@ -86,11 +96,15 @@ class Result:
             message = f"Proved: no point within the bounds is better by more than {gap:.1e} of J."
             if status == "bounded":
                 message = f"{reason} The bound is valid, with a gap of {gap:.2g}.".strip()
+            else:
+                stop = Stop.CLOSED
         support = np.flatnonzero(x)
         positions = problem.operator.positions[support].tolist()
         spikes = tuple(map(Spike, positions, x[support].tolist(), support.tolist()))
         message += _bound_warning(problem, x)
-        return cls(x, value, lower_bound, gap, status, message, spikes, method, 0.0, **extras)
+        return cls(
+            x, value, lower_bound, gap, status, message, spikes, method, 0.0, stop=stop, **extras
+        )
 
     def solved(self, problem: Problem) -> Problem:
         """The problem that this is a result for, with the chosen penalty in place of 'auto'."""
@@ -104,6 +118,7 @@ class Result:
         """The fields in JSON types, as `--json` prints them."""
         names = ("status", "value", "lower_bound", "gap", "message", "method", "seconds")
         document = {name: getattr(self, name) for name in names}
+        document["stop"] = None if self.stop is None else self.stop.value
         document["spikes"] = [asdict(spike) for spike in self.spikes]
         document["x"] = self.x.tolist()
         if self.conditional_bound is not None:
@@ -116,11 +131,8 @@ class Result:
 
 def gap_floor(problem: Problem) -> float:
     """The least divisor of a gap, so that a perfect fit (J near 0) has a sensible one."""
-    return ZERO_SHARE * problem.empty_fit or ZERO_SHARE * _scale_without_data(problem)
-
-
-def _scale_without_data(problem: Problem) -> float:
-    return abs(problem.value(problem.high)) + abs(problem.value(problem.low)) or 1.0
+    scale = problem.empty_fit or abs(problem.value(problem.high)) + abs(problem.value(problem.low))
+    return ZERO_SHARE * scale or ZERO_SHARE
 
 
 def _bound_warning(problem: Problem, x: Floats) -> str:

@@ -1,51 +1,173 @@
-"""When a method that is driven from Python must stop."""
+"""When a method must stop: at its time limit, or on Ctrl-C. Compiling does not count as time."""
 
 import math
+import signal
+import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any, TypeVar
 
-from spikeproof.numerics.interrupt import on_interrupt
+import numpy as np
+
+from spikeproof.model.stop import Stop
+
+Outcome = TypeVar("Outcome")
+
+# Seconds between two looks at the time while other threads work.
+WATCH_INTERVAL = 0.01
+
+
+class Stopwatch:
+    """Seconds that stand still between `pause` and `resume`. Pauses may nest and overlap."""
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        self._pauses = 0
+        self._paused_at = 0.0
+        self._lost = 0.0
+
+    def now(self) -> float:
+        """The seconds counted, from an arbitrary origin."""
+        with self._lock:
+            return (self._paused_at if self._pauses else time.monotonic()) - self._lost
+
+    def pause(self) -> None:
+        """Stop counting."""
+        with self._lock:
+            if not self._pauses:
+                self._paused_at = time.monotonic()
+            self._pauses += 1
+
+    def resume(self) -> None:
+        """Undo one `pause`."""
+        with self._lock:
+            if self._pauses == 1:
+                self._lost += time.monotonic() - self._paused_at
+            self._pauses = max(self._pauses - 1, 0)
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """The block's time does not count."""
+        self.pause()
+        try:
+            yield
+        finally:
+            self.resume()
+
+
+# Every clock reads this one. It is paused while Numba compiles or loads a kernel.
+STOPWATCH = Stopwatch()
 
 
 class Clock:
-    """A time limit, counted from now, and Ctrl-C."""
+    """A time limit in seconds, counted from now, and Ctrl-C.
+
+    Python code asks `halted()` between steps. A kernel takes the array `halt`, returns early once
+    halt[0] is true, and is called through `run` if it may take long.
+
+    >>> Clock(0).halted()
+    <Stop.TIME_LIMIT: 'time_limit'>
+    """
 
     def __init__(self, seconds: float | None = None) -> None:
-        self.deadline = math.inf if seconds is None else time.monotonic() + seconds
+        self.deadline = math.inf if seconds is None else STOPWATCH.now() + seconds
         self.interrupted = False
+        self.halt = np.zeros(1, np.bool_)
 
     def left(self) -> float:
-        """The seconds that remain."""
-        return max(self.deadline - time.monotonic(), 0.0)
+        """The seconds that remain; infinite if there is no limit."""
+        return max(self.deadline - STOPWATCH.now(), 0.0)
 
-    def halted(self) -> str:
-        """Why the method must stop now, or '' if it need not."""
-        if self.interrupted:
-            return "Interrupted."
-        return "" if self.left() else "Stopped at the time limit; raise it to go on."
+    def halted(self) -> Stop | None:
+        """Why the method must stop now, or None if it need not. This also raises `halt`."""
+        if not self.interrupted and (self.deadline == math.inf or self.left()):
+            return None
+        self.halt[0] = True
+        return Stop.INTERRUPTED if self.interrupted else Stop.TIME_LIMIT
 
-    def details(self) -> dict[str, bool]:
-        """What a result's details say about an interruption."""
-        return {"interrupted": True} if self.interrupted else {}
+    def interrupt(self) -> None:
+        """Stop as soon as possible, as on Ctrl-C."""
+        self.interrupted = True
+        self.halt[0] = True
 
     @contextmanager
     def watching(self) -> Iterator[None]:
         """Within the block Ctrl-C halts the clock, and a second one ends the block."""
         try:
-            with on_interrupt(self._interrupt):
+            with on_interrupt(self.interrupt):
                 yield
         except KeyboardInterrupt:
-            self._interrupt()
+            self.interrupt()
 
     @contextmanager
     def share(self, part: float) -> Iterator[None]:
         """Within the block, only this part of the remaining time is available."""
-        deadline, self.deadline = self.deadline, time.monotonic() + part * self.left()
+        whole = self.deadline
+        if whole < math.inf:
+            self.deadline = STOPWATCH.now() + part * self.left()
         try:
             yield
         finally:
-            self.deadline = deadline
+            self.deadline = whole
+            self.halt[0] = False
+            self.halted()
 
-    def _interrupt(self) -> None:
-        self.interrupted = True
+    def run(self, *jobs: Callable[[], Outcome]) -> list[Outcome]:
+        """Run each job on a thread of its own, and return what they return.
+
+        Python handles Ctrl-C only between its own instructions, so this thread stays out of the
+        kernels and raises `halt` when it is due. That costs about 0.1 ms a job.
+        """
+        outcomes: list[Any] = [None] * len(jobs)
+        failures: list[BaseException] = []
+
+        def work(index: int) -> None:
+            try:
+                outcomes[index] = jobs[index]()
+            except BaseException as failure:
+                failures.append(failure)
+                self.halt[0] = True
+
+        threads = [threading.Thread(target=work, args=(index,)) for index in range(len(jobs))]
+        try:
+            for thread in threads:
+                thread.start()
+            for thread in threads:
+                while thread.is_alive():
+                    thread.join(WATCH_INTERVAL)
+                    self.halted()
+        except BaseException:
+            self.halt[0] = True
+            raise
+        if failures:
+            raise failures[0]
+        return outcomes
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Another process has another stopwatch, so a copy gets the time that is left.
+        return Clock, (0.0 if self.interrupted else self.left(),)
+
+
+@contextmanager
+def on_interrupt(request_stop: Callable[[], None]) -> Iterator[None]:
+    """Within the block, the first Ctrl-C calls `request_stop` and a second one raises as usual.
+
+    A handler that the program installed itself is left alone.
+    """
+    if (
+        threading.current_thread() is not threading.main_thread()
+        or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
+    ):
+        yield
+        return
+
+    def handle(*_: object) -> None:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        request_stop()
+
+    signal.signal(signal.SIGINT, handle)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)

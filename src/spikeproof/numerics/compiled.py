@@ -8,16 +8,42 @@ from pathlib import Path
 from typing import Any
 
 from numba import njit
+from numba.core import event
 
-from spikeproof.numerics.kernel_cache import loading_quickly
+from spikeproof.numerics.clock import STOPWATCH
+from spikeproof.numerics.kernel_cache import enable_cache, tune_cache
+
+
+def _if_known(**options: bool) -> dict[str, Any]:
+    """Those of these private options that this Numba has. They only save time."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: on for name, on in options.items() if hasattr(CPUTargetOptions, name)}
+
 
 # Fused multiply-adds only shrink rounding errors; every other fast-math licence stays off, so
 # the allowances in docs/chain.md hold as derived.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-_OPTIONS |= {"_nrt": False, "no_cfunc_wrapper": True}
-_UNWRAPPED: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+_OPTIONS |= _if_known(_nrt=False, no_cfunc_wrapper=True)
+_UNWRAPPED = _OPTIONS | _if_known(no_cpython_wrapper=True)
+_INLINED = _UNWRAPPED | _if_known(forceinline=True)
 _IMPORT = re.compile(rb"from spikeproof\.([\w.]+) import")
 _COMPILED = re.compile(rb"@kernel|@helper|@inline|\(NamedTuple\)")
+
+
+class _PauseWhileCompiling(event.Listener):
+    """Numba holds its compiler's lock while it compiles a kernel, or loads one from the cache."""
+
+    def on_start(self, _: Any) -> None:
+        STOPWATCH.pause()
+
+    def on_end(self, _: Any) -> None:
+        STOPWATCH.resume()
+
+
+event.register("numba:compiler_lock", _PauseWhileCompiling())
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -25,7 +51,10 @@ def kernel(function: Callable[..., Any]) -> Any:
     # Numba checks only a kernel's own file, so after an update it could load one that was built
     # from older helpers. The cache's file name comes from this name.
     function.__qualname__ += _fingerprint(Path(function.__code__.co_filename))
-    return loading_quickly(njit(cache=True, **_OPTIONS)(function))
+    dispatcher = njit(**_OPTIONS)(function)
+    if enable_cache(dispatcher):
+        tune_cache(dispatcher, needs_runtime="_nrt" not in _OPTIONS)
+    return dispatcher
 
 
 @cache
@@ -52,4 +81,4 @@ def helper(function: Callable[..., Any]) -> Any:
 
 def inline(function: Callable[..., Any]) -> Any:
     """A small helper that is always inlined, since passing it a tuple of arrays costs more."""
-    return njit(forceinline=True, **_UNWRAPPED)(function)
+    return njit(**_INLINED)(function)

@@ -1,6 +1,49 @@
-"""Loading cached kernels without starting the compiler."""
+"""Keeping compiled kernels on disk, wherever that is possible, and loading them quickly."""
 
+import contextlib
+import os
+import stat
+import tempfile
+from functools import cache
+from pathlib import Path
 from typing import Any
+
+import numba
+
+
+def enable_cache(dispatcher: Any) -> bool:
+    """Cache a kernel beside its source or in the home folder, as Numba does, or else in a private
+    temporary folder. False if nowhere is writable: each process then compiles it anew."""
+    with contextlib.suppress(RuntimeError, OSError):
+        dispatcher.enable_caching()
+        return True
+    folder = _private_folder()
+    if folder is None:
+        return False
+    config: Any = numba.config
+    usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+    try:
+        dispatcher.enable_caching()
+    except (RuntimeError, OSError):
+        return False
+    finally:
+        config.CACHE_DIR = usual
+    return True
+
+
+@cache
+def _private_folder() -> Path | None:
+    """A cache is code that will be run, so nobody else may be able to write to it."""
+    user = os.getuid() if hasattr(os, "getuid") else None
+    try:
+        folder = Path(tempfile.gettempdir()) / f"spikeproof-kernels-{user or 0}"
+        folder.mkdir(mode=0o700, exist_ok=True)
+        status = folder.lstat()
+    except OSError:
+        return None
+    # Windows has no user ids, and gives each user a temporary folder of their own.
+    is_private = user is None or (status.st_uid == user and not status.st_mode & 0o077)
+    return folder if stat.S_ISDIR(status.st_mode) and is_private else None
 
 
 class _LoadOnly:
@@ -17,9 +60,24 @@ class _LoadOnly:
         """Kernels count no references, so they need not even Numba's runtime."""
 
 
-def loading_quickly(dispatcher: Any) -> Any:
-    """The same kernel. This reaches into Numba, so one laid out otherwise is left as it is."""
-    load = getattr(getattr(dispatcher, "_cache", None), "load_overload", None)
-    if load is not None:
-        dispatcher._cache.load_overload = lambda types, context: load(types, _LoadOnly(context))
-    return dispatcher
+def tune_cache(dispatcher: Any, needs_runtime: bool) -> None:
+    """Load a kernel without starting the compiler, and outlive a damaged cache or a full disk.
+
+    This reaches into Numba, so a dispatcher that is laid out otherwise is left as it is.
+    """
+    store: Any = getattr(dispatcher, "_cache", None)
+    load, save = getattr(store, "load_overload", None), getattr(store, "save_overload", None)
+    if load is None or save is None:
+        return
+
+    def load_quickly(types: Any, context: Any) -> Any:
+        for attempt in (context,) if needs_runtime else (_LoadOnly(context), context):
+            with contextlib.suppress(Exception):
+                return load(types, attempt)
+        return None
+
+    def save_if_possible(*arguments: Any) -> None:
+        with contextlib.suppress(Exception):
+            save(*arguments)
+
+    store.load_overload, store.save_overload = load_quickly, save_if_possible

@@ -4,13 +4,12 @@ A table has one row per piece: where the piece ends, the function's value there,
 polynomials N, D, N₁, N₂ of equal length, with f = N/D, f′ = N₁/D² and f″ = N₂/D³.
 """
 
-from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
-from numpy.polynomial import polynomial
 
 from spikeproof.model.arrays import Floats
+from spikeproof.model.exact import exact, quotient_rule
 from spikeproof.model.piecewise import Piecewise
 from spikeproof.numerics.compiled import inline
 
@@ -23,9 +22,9 @@ def piece_table(function: Piecewise) -> Floats:
     """The table of a function. Derivatives are formed exactly, then rounded once."""
     pieces = []
     for numerator, denominator in zip(function.numerators, function.denominators, strict=True):
-        top, bottom = (np.array([Fraction(c) for c in row]) for row in (numerator, denominator))
-        slope = _quotient_rule(top, bottom, 1)
-        pieces.append((top, bottom, slope, _quotient_rule(slope, bottom, 2)))
+        top, bottom = exact(numerator), exact(denominator)
+        slope = quotient_rule(top, bottom, 1)
+        pieces.append((top, bottom, slope, quotient_rule(slope, bottom, 2)))
     size = max(len(row) for piece in pieces for row in piece)
     table = np.zeros((len(pieces), FIRST_COEFFICIENT + 4 * size))
     table[:, END] = [*function.breakpoints, np.inf]
@@ -35,12 +34,6 @@ def piece_table(function: Piecewise) -> Floats:
             first = FIRST_COEFFICIENT + which * size
             table[i, first : first + len(row)] = row
     return table
-
-
-def _quotient_rule(top: np.ndarray, bottom: np.ndarray, power: int) -> np.ndarray:
-    """The numerator of (top / bottom^power)′ over bottom^(power + 1)."""
-    rise = polynomial.polymul(polynomial.polyder(top), bottom)
-    return polynomial.polysub(rise, power * polynomial.polymul(top, polynomial.polyder(bottom)))
 
 
 @inline

@@ -10,6 +10,7 @@ from spikeproof.errors import InputError
 from spikeproof.model.arrays import Floats
 from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result
+from spikeproof.model.stop import Stop
 from spikeproof.numerics.clock import Clock
 from spikeproof.numerics.settings import Progress, Settings
 from spikeproof.solvers.local.baselines import starting_point
@@ -35,7 +36,8 @@ def solve_in_chunks(problem: Problem, settings: Settings, run: Method) -> Result
             seconds = None if settings.time_limit is None else clock.left() / (len(spans) - done)
             warm = None if settings.start is None else start[first:stop]
             result = run(part, replace(inner, start=warm, time_limit=seconds, progress=None))
-            clock.interrupted = bool(result.details.get("interrupted"))
+            if result.details.get("interrupted"):
+                clock.interrupt()
             seen = part.operator.column_norms(part.weights)
             polished.add(first, result.x, seen)
             if result.extracted is not None:
@@ -47,15 +49,17 @@ def solve_in_chunks(problem: Problem, settings: Settings, run: Method) -> Result
             if clock.halted():
                 break
     except KeyboardInterrupt:
-        clock.interrupted = True
-    reason = f"{clock.halted()} An average of {solved} chunks proves nothing about the whole."
+        clock.interrupt()
+    why = clock.halted() or Stop.SETTLED
+    reason = f"{why.advice} An average of {solved} chunks proves nothing about the whole."
     return Result.of(
         problem,
         polished.mean(),
         method=method,
+        stop=why,
         reason=f"{reason} Drop chunk, and use chain, for a bound.".strip(),
         extracted=extracted.mean() if extracted.counts.any() else None,
-        details={"chunks": len(spans), "solved": solved, "optimal": optimal, **clock.details()},
+        details={"chunks": len(spans), "solved": solved, "optimal": optimal},
     )
 
 

@@ -4,7 +4,8 @@ from random_problems import random_problem
 
 import spikeproof as sp
 from spikeproof.numerics.clock import Clock
-from spikeproof.solvers.search.bound import dual_bound, floor_bound
+from spikeproof.numerics.floor import floor_bound
+from spikeproof.solvers.search.bound import dual_bound
 from spikeproof.solvers.search.multipliers import Dual
 
 

@@ -73,16 +73,3 @@ def residual_nodes(problem: Problem, response_nodes: Floats) -> Floats:
     low, high = problem.y.min() - heights.max(), problem.y.max() - heights.min()
     margin = 1e-9 * (np.abs(problem.y).max() + np.abs(heights).max())
     return nodes_for(problem.loss.function, float(low - margin), float(high + margin))
-
-
-def floor_bound(problem: Problem, curves: Curves) -> float:
-    """A lower bound that needs no sweep: each term at its own least."""
-    bound = 0.0
-    if problem.loss.kind == "piecewise":
-        least = surveyed(problem.loss.function, curves.loss_nodes)[:, 2].min()
-        bound += problem.weights.sum() * min(least, 0.0)
-    if problem.penalty.kind == "piecewise":
-        function = problem.penalty.function
-        least = surveyed(function, curves.penalty_nodes)[:, 2].min()
-        bound += problem.length * min(least, 0.0, *function.values)
-    return float(bound * (1 + 1e-9))

@@ -25,8 +25,10 @@ PATIENCE_SECONDS = 120
 def compile_if_needed() -> None:
     """Numba compiles one function at a time, so a second process fills the cache with the sweeps
     while this one compiles the rest. Should it fail, the solve only takes longer."""
-    cached = Path(sweep.stats.cache_path).glob(f"*{sweep.py_func.__qualname__}*.nbi")
-    if sweep.signatures or any(cached) or getattr(sys, "frozen", False):
+    folder = sweep.stats.cache_path
+    if sweep.signatures or folder is None or getattr(sys, "frozen", False):
+        return
+    if any(Path(folder).glob(f"*{sweep.py_func.__qualname__}*.nbi")):
         return
     command = [sys.executable, "-P", "-m", __name__]
     with contextlib.suppress(OSError, subprocess.TimeoutExpired):

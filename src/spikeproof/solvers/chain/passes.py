@@ -62,14 +62,16 @@ class Pass:
     def bound(self) -> float:
         """The least corrected cost of any path: a lower bound on J over the live cells."""
         if len(self.spans) == 1:
-            self.whole = block = Block(self.chain, self.grid, self.budget.halt, self.plan.sizes)
+            self.whole = block = Block(
+                self.chain, self.grid, self.budget.clock.halt, self.plan.sizes
+            )
             self._sweep_both(block, *self.spans[0])
             last = self.chain.lowered.length
             through = block.message(block.ahead, last) + self.chain.leaving
         else:
             half = len(self.spans) // 2
             self._carry(self.spans[:half], self.spans[half:])
-            if self.budget.halt[0]:
+            if self.budget.clock.halt[0]:
                 return -np.inf
             meeting = self.spans[half][0]
             through = np.add(self.ahead[meeting], self.behind[meeting])
@@ -90,7 +92,7 @@ class Pass:
             return found
         self.finish_messages()
         for first, stop in self.spans:
-            if self.budget.halted():
+            if self.budget.clock.halted():
                 break
             block, lead = self._block(first, stop)
             self._sweep_both(block, first, stop)
@@ -99,7 +101,7 @@ class Pass:
 
     def _block(self, first: int, stop: int) -> tuple[Block, int]:
         chain, lead = self.chain.steps(first, stop)
-        return Block(chain, self.grid.window(lead, stop), self.budget.halt), lead
+        return Block(chain, self.grid.window(lead, stop), self.budget.clock.halt), lead
 
     def _sweep_both(self, block: Block, first: int, stop: int) -> None:
         jobs = [lambda: block.backward(self.behind[stop]), lambda: block.forward(self.ahead[first])]
@@ -107,7 +109,7 @@ class Pass:
 
     def _carry(self, rising: list[tuple[int, int]], falling: list[tuple[int, int]]) -> None:
         def unless_halted(spans: Iterable[tuple[int, int]]) -> Iterable[tuple[int, int]]:
-            return (span for span in spans if not self.budget.halt[0])
+            return (span for span in spans if not self.budget.clock.halt[0])
 
         def forward() -> None:
             for first, stop in unless_halted(rising):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spikeproof.model.arrays import Floats, Integers
+from spikeproof.model.stop import Stop
 from spikeproof.numerics.pieces import END
 from spikeproof.solvers.chain.block import Chain
 from spikeproof.solvers.chain.budget import Budget
@@ -15,7 +16,6 @@ from spikeproof.solvers.chain.incumbent import Incumbent
 from spikeproof.solvers.chain.passes import Pass, plan_pass
 from spikeproof.solvers.chain.refine import Findings, Rule, pruned
 
-STALLED = "Rounding keeps the gap open; loosen the tolerance."
 MAX_PASSES = 200
 # Give up after this many passes in a row that each take less than a twentieth off the gap.
 MAX_IDLE_PASSES = 12
@@ -58,7 +58,7 @@ class Refinement:
         self.chain, self.grid, self.best, self.goal, self.budget = chain, grid, best, goal, budget
         self.plan = plan_pass(chain, grid.starts, budget.memory)
         self.bound = -math.inf
-        self.reason = ""
+        self.stop: Stop | None = None
         self._polished = b""
 
     @property
@@ -68,15 +68,15 @@ class Refinement:
 
     def passes(self) -> Iterator[Grid]:
         """Make passes, yielding each one's grid once its bound counts. If the goal is not
-        reached, `reason` says why."""
+        reached, `stop` says why."""
         budget, idle = self.budget, 0
-        self.reason = budget.halted() or budget.refusal(self.plan.work, self.plan.memory)
+        self.stop = budget.clock.halted() or budget.refusal(self.plan.work, self.plan.memory)
         for _ in range(MAX_PASSES):
-            if self.reason:
+            if self.stop:
                 return
             current, gap = Pass(self.chain, self.grid, self.plan, budget), self._gap()
             bound = current.bound()
-            if budget.halt[0]:
+            if budget.clock.halt[0]:
                 break
             # Whatever earlier passes dropped was worse than an incumbent, and so than this one.
             self.bound = max(self.bound, min(bound, self.best.value))
@@ -85,7 +85,7 @@ class Refinement:
                 return
             found = current.findings()
             del current
-            if budget.halt[0]:
+            if budget.clock.halt[0]:
                 break
             self._improve(found.path, bound)
             if self.closed and not self.goal.rise:
@@ -95,8 +95,8 @@ class Refinement:
                 self._try_uncorrected()
             if not self._refine(found, bound) or idle > MAX_IDLE_PASSES:
                 break
-            self.reason = budget.halted()
-        self.reason = self.reason or budget.halted() or ("" if self.closed else STALLED)
+            self.stop = budget.clock.halted()
+        self.stop = self.stop or budget.clock.halted() or (None if self.closed else Stop.STALLED)
 
     def run(self) -> "Refinement":
         """Make all the passes."""
@@ -128,7 +128,7 @@ class Refinement:
         points = Grid(middles, middles, np.zeros_like(self.grid.joined), self.grid.starts)
         plain = Pass(self.chain, points, self.plan, self.budget)
         plain.bound()
-        if not self.budget.halt[0]:
+        if not self.budget.clock.halt[0]:
             self.best.polish(plain.findings().path)
 
     def _refine(self, found: Findings, bound: float) -> bool:
@@ -152,7 +152,7 @@ class Refinement:
         refusal = self._adopt(split(grid, cuts))
         if refusal:
             self._ration(grid, cuts, urgency, refusal)
-        return not self.reason
+        return not self.stop
 
     def _rule(self, found: Findings, bound: float) -> Rule:
         goal, chain, value = self.goal, self.chain, self.best.value
@@ -176,18 +176,18 @@ class Refinement:
         typical = (self.best.value - bound) * min(reach / length, 1.0)
         return np.maximum(nearby, typical) + self.goal.rise
 
-    def _adopt(self, grid: Grid) -> str:
+    def _adopt(self, grid: Grid) -> Stop | None:
         """Make this the next pass's grid, and say why the budget refuses it, if it does."""
         self.grid, self.plan = grid, plan_pass(self.chain, grid.starts, self.budget.memory)
         return self.budget.refusal(self.plan.work, self.plan.memory)
 
-    def _ration(self, grid: Grid, cuts: Integers, urgency: Floats, refusal: str) -> None:
+    def _ration(self, grid: Grid, cuts: Integers, urgency: Floats, refusal: Stop | None) -> None:
         """Make only the most urgent of these cuts, as many as the budget allows."""
         wanted = np.flatnonzero(cuts)
         wanted = wanted[np.argsort(-urgency[wanted], kind="stable")]
         kept = wanted.size
         while refusal and kept > LEAST_USEFUL_SHARE * wanted.size:
-            self.reason, kept = refusal, kept - kept // 8 - 1
+            self.stop, kept = refusal, kept - kept // 8 - 1
             cuts[wanted[kept:]] = 0
             refusal = self._adopt(split(grid, cuts))
-        self.reason = refusal or ("" if kept else self.reason)
+        self.stop = refusal or (None if kept else self.stop)

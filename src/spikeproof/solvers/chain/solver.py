@@ -1,18 +1,19 @@
 """The chain method from problem to result."""
 
 import math
-import time
 from dataclasses import replace
 
 from spikeproof.model.arrays import spread
 from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result, gap_floor
-from spikeproof.numerics.interrupt import on_interrupt
+from spikeproof.model.stop import Stop
+from spikeproof.numerics.clock import STOPWATCH, Clock
+from spikeproof.numerics.floor import floor_bound
 from spikeproof.numerics.lowered import lower
 from spikeproof.numerics.settings import Progress, Settings
 from spikeproof.solvers.chain.block import Chain
-from spikeproof.solvers.chain.budget import INTERRUPTED, OUT_OF_MEMORY, OUT_OF_WORK, Budget
-from spikeproof.solvers.chain.curves import describe, floor_bound
+from spikeproof.solvers.chain.budget import Budget
+from spikeproof.solvers.chain.curves import describe
 from spikeproof.solvers.chain.first_run import compile_if_needed
 from spikeproof.solvers.chain.grid import Grid, first_grid, join_grids
 from spikeproof.solvers.chain.incumbent import Incumbent
@@ -28,31 +29,38 @@ LONG = 4097
 WIDE_TERMS, SEARCH_SHARE = 1e5, 0.25
 
 
+OUT_OF_MEMORY = (
+    "A proof needs more memory than the limit allows: raise it, shorten the kernel, space the "
+    "spikes more widely, or narrow the bounds."
+)
+
+
 def solve_chain(problem: Problem, settings: Settings) -> Result:
     """Minimise J globally. On a limit or Ctrl-C, return the best point and a valid bound."""
     if settings.threads != 1:
-        compile_if_needed()
-    run = ChainRun(problem, settings)
-    try:
+        with STOPWATCH.paused():
+            compile_if_needed()
+    clock = Clock(settings.time_limit)
+    run = ChainRun(problem, settings, clock)
+    with clock.watching():
         run.solve()
-    except KeyboardInterrupt:
-        run.budget.interrupt()
     return run.result()
 
 
 class ChainRun:
     """One solve. `best` and `bound` are valid at every moment."""
 
-    def __init__(self, problem: Problem, settings: Settings) -> None:
-        self.problem, self.settings = problem, settings
-        self.budget = Budget.of(settings, problem.length)
+    def __init__(self, problem: Problem, settings: Settings, clock: Clock) -> None:
+        self.problem, self.settings, self.clock = problem, settings, clock
+        self.budget = Budget.of(settings, problem.length, clock)
         self.chain = Chain(lower(problem), describe(problem))
         # A little under the tolerance, since the result's value is summed in another order.
         self.goal = Goal(0.999 * settings.tolerance, gap_floor(problem))
         start = 0.0 if settings.start is None else settings.start
         self.best = Incumbent(self.chain.lowered, spread(start, problem.length, "start", "unknown"))
-        self.bound = floor_bound(problem, self.chain.curves)
-        self.reason, self.passes = "", 0
+        self.bound = floor_bound(problem)
+        self.stop: Stop | None = None
+        self.passes = 0
         # The grids of the passes, and how many of them it takes to prove `swept`.
         self.grids: list[Grid] = []
         self.swept, self.needed = -math.inf, 0
@@ -62,14 +70,13 @@ class ChainRun:
         may not get far, a search comes first; otherwise it follows passes that fell short."""
         budget, grid = self.budget, first_grid(*self.chain[:2])
         plan = plan_pass(self.chain, grid.starts, budget.memory)
-        self.reason = budget.refusal(plan.work, plan.memory)
-        is_wide = bool(self.reason) or plan.work > WIDE_TERMS * self.problem.length
+        self.stop = budget.refusal(plan.work, plan.memory)
+        is_wide = bool(self.stop) or plan.work > WIDE_TERMS * self.problem.length
         if is_wide:
-            self._search(1.0 if self.reason else SEARCH_SHARE)
-        if not self.reason:
-            with on_interrupt(budget.interrupt):
-                self._sweep(grid)
-        fell_short = self.reason in (OUT_OF_MEMORY, OUT_OF_WORK) and not is_wide
+            self._search(1.0 if self.stop else SEARCH_SHARE)
+        if not self.stop:
+            self._sweep(grid)
+        fell_short = self.stop in (Stop.MEMORY_LIMIT, Stop.WORK_LIMIT) and not is_wide
         if fell_short and self.settings.work_limit is None:
             self._search(1.0)
 
@@ -77,13 +84,10 @@ class ChainRun:
         """Improve the point and the bound, in this share of the time that is left."""
         from spikeproof.solvers.search.solver import SearchRun
 
-        deadline = self.budget.deadline
-        left = deadline and share * max(deadline - time.monotonic(), 0.0)
-        run = SearchRun(self.problem, replace(self.settings, time_limit=left), self.best.x)
+        with self.clock.share(share):
+            run = SearchRun(self.problem, self.settings, self.best.x, self.clock)
         self.best.offer(run.x)
         self.bound = max(self.bound, run.bound)
-        if run.clock.interrupted:
-            self.budget.interrupt()
 
     def _sweep(self, grid: Grid) -> None:
         self.best.polish(self.best.x)
@@ -101,20 +105,20 @@ class ChainRun:
                 self.swept, self.needed = refinement.bound, self.passes
             self.bound = max(self.bound, self.swept)
             self._report(f"pass {self.passes}")
-        self.reason = refinement.reason
+        self.stop = refinement.stop
 
     def result(self) -> Result:
         """What has been found and proved so far."""
         details = {"passes": self.passes, "terms": self.budget.spent}
-        if self.budget.interrupted:
-            details["interrupted"] = True
+        stop = Stop.INTERRUPTED if self.clock.interrupted else self.stop or self.clock.halted()
         result = Result.of(
             self.problem,
             self.best.x,
             method="chain",
             lower_bound=min(self.bound, self.best.value),
             tolerance=self.settings.tolerance,
-            reason=INTERRUPTED if self.budget.interrupted else self.reason or self.budget.halted(),
+            stop=stop,
+            reason=OUT_OF_MEMORY if stop is Stop.MEMORY_LIMIT else "",
             details=details,
         )
         if not self.settings.proof:

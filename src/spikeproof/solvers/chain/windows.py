@@ -54,7 +54,7 @@ def covering_grid(chain: Chain, best: Incumbent, goal: Goal, budget: Budget) -> 
     for _ in range(COVER_ROUNDS):
         refinement = Refinement(chain, grid, best, replace(goal, cover=True), budget)
         grid = finest_cover([grid, *refinement.passes()])
-        if refinement.reason or _closes(chain, grid, best, goal, budget):
+        if refinement.stop or _closes(chain, grid, best, goal, budget):
             break
     return grid
 
@@ -67,7 +67,7 @@ def _closes(chain: Chain, grid: Grid, best: Incumbent, goal: Goal, budget: Budge
     if budget.refusal(sizes.work, 8 * float(sizes.states.sum()) + sizes.workspace_bytes):
         return True
     budget.spent += sizes.work
-    bound = Block(chain, grid, budget.halt, sizes).forward(0.0).min()
+    bound = Block(chain, grid, budget.clock.halt, sizes).forward(0.0).min()
     return bool(best.value - bound <= COVER_SLACK * goal.allowed(best.value))
 
 
@@ -100,7 +100,7 @@ def learn_in_windows(
             stop = min(first + span, length)
             lead, end = max(first - margin, 0), min(stop + margin, length)
             part = Chain(chain.lowered.window(lead, end), chain.curves)
-            share = Budget(budget.memory / 4, work * (stop - first), halt=budget.halt)
+            share = Budget(budget.memory / 4, work * (stop - first), budget.clock)
             yield Section(part, x[lead:end], first - lead, stop - lead, goal, share)
 
     with ThreadPoolExecutor(budget.threads) as pool:
@@ -108,14 +108,14 @@ def learn_in_windows(
         def locally(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
             for future in [pool.submit(function, item) for item in items]:
                 while wait([future], timeout=0.02).not_done:
-                    budget.halted()
+                    budget.clock.halted()
                 yield future.result()
 
         try:
             for grid, points, spent in (mapper or locally)(learn_section, sections()):
                 budget.spent += spent
                 yield grid, points
-                if budget.halted():
+                if budget.clock.halted():
                     return
         finally:
             pool.shutdown(wait=False, cancel_futures=True)

@@ -8,6 +8,7 @@ from spikeproof.model.arrays import Floats, spread
 from spikeproof.model.penalty import l0, l1
 from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result
+from spikeproof.model.stop import Stop
 from spikeproof.numerics.clock import Clock
 from spikeproof.numerics.lowered import Lowered, lower
 from spikeproof.numerics.settings import Settings
@@ -44,10 +45,11 @@ def _solve(method: str, problem: Problem, settings: Settings) -> Result:
     descent = Descent(starting_point(problem, settings), Clock(settings.time_limit))
     with descent.clock.watching():
         BASELINES[method](problem, lower(problem), descent)
-    reason = descent.clock.halted() or ("" if descent.settled else "Stopped at the step limit.")
+    stop = descent.clock.halted() or (Stop.SETTLED if descent.settled else Stop.WORK_LIMIT)
+    reason = "Stopped at the step limit." if stop is Stop.WORK_LIMIT else stop.advice
     reason = reason and f"{reason} A local method proves nothing."
-    details = {"steps": descent.steps, **descent.clock.details()}
-    return Result.of(problem, descent.x, method=method, reason=reason, details=details)
+    details = {"steps": descent.steps}
+    return Result.of(problem, descent.x, method=method, stop=stop, reason=reason, details=details)
 
 
 def _fb(problem: Problem, lowered: Lowered, descent: Descent) -> None:

@@ -16,37 +16,12 @@ from spikeproof.model.arrays import Floats, Integers
 from spikeproof.model.piecewise import MAX_DEGREE
 from spikeproof.model.problem import Problem
 from spikeproof.numerics.clock import Clock
+from spikeproof.numerics.floor import ROUNDING, signal_ranges
 from spikeproof.numerics.intervals import Interval, enclose, exactly, widened
-from spikeproof.numerics.minima import least, span
+from spikeproof.numerics.minima import least
 
-# A sum of n products errs by under n·2⁻⁵³ of the sum of their sizes; this is four times that.
-ROUNDING = 2.0**-51
 # Terms between two looks at the clock, if their functions have one piece.
 BATCH = 2048
-
-
-def signal_ranges(problem: Problem) -> Interval:
-    """For each row, every signal that the bounds allow."""
-    low, high = problem.operator.image(problem.low, problem.high)
-    largest = max(np.abs(problem.low).max(), np.abs(problem.high).max())
-    sizes = np.abs(problem.offset) + largest * np.abs(problem.operator.coefficients).sum(axis=1)
-    error = ROUNDING * (problem.operator.width + 2) * sizes
-    return widened(problem.offset + low - error, problem.offset + high + error)
-
-
-def floor_bound(problem: Problem) -> float:
-    """Each term at its own least. That is 0, unless the user defined its function."""
-    bound = 0.0
-    if problem.loss.kind == "piecewise":
-        signals = signal_ranges(problem)
-        readings = span(problem.response.function, signals.low.min(), signals.high.max())
-        residuals = exactly(problem.y) - readings
-        lowest = span(problem.loss.function, residuals.low.min(), residuals.high.max()).low[0]
-        bound += math.fsum(problem.weights) * min(lowest, 0.0)
-    if problem.penalty.kind == "piecewise":
-        lowest = span(problem.penalty.function, problem.low.min(), problem.high.max()).low[0]
-        bound += problem.length * min(lowest, 0.0)
-    return float(bound * (1 + 2 * ROUNDING))
 
 
 def dual_bound(problem: Problem, multipliers: Floats, slack: float, clock: Clock) -> float:

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 from spikeproof.model.arrays import Floats
 from spikeproof.model.problem import Problem
 from spikeproof.numerics.clock import Clock
-from spikeproof.solvers.search.bound import signal_ranges
+from spikeproof.numerics.floor import signal_ranges
 
 # Points on each side of the signal that explains a reading, and across an unknown's bounds.
 ROW_POINTS, UNKNOWN_POINTS = 20, 7

@@ -8,13 +8,15 @@ from numpy.typing import ArrayLike
 from spikeproof.model.arrays import Floats, spread
 from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result, gap_floor
+from spikeproof.model.stop import Stop
 from spikeproof.numerics.clock import Clock
+from spikeproof.numerics.floor import floor_bound
 from spikeproof.numerics.lowered import lower
 from spikeproof.numerics.polish import polish_lowered
 from spikeproof.numerics.settings import Progress, Settings
 from spikeproof.solvers.local.baselines import BASELINES, starting_point
 from spikeproof.solvers.local.descent import Descent
-from spikeproof.solvers.search.bound import dual_bound, floor_bound
+from spikeproof.solvers.search.bound import dual_bound
 from spikeproof.solvers.search.multipliers import Dual
 from spikeproof.solvers.search.walk import Walk
 
@@ -29,39 +31,45 @@ ENTRY_BYTES, TERM_BYTES, BOUND_TERM_BYTES = 48, 300, 1500
 # Polishing cannot be interrupted, so it is left out if one Newton step would cost more than this.
 POLISH_WORK = 5e6
 
-SETTLED = "The search found nothing better."
-OUT_OF_WORK = "The search stopped at its work limit; set a time limit to go on."
-OUT_OF_MEMORY = "The search needs more memory than the limit allows; raise it."
+REASONS = {
+    Stop.SETTLED: "The search found nothing better.",
+    Stop.WORK_LIMIT: "The search stopped at its work limit; set a time limit to go on.",
+    Stop.MEMORY_LIMIT: "The search needs more memory than the limit allows; raise it.",
+}
 
 
 def solve_search(problem: Problem, settings: Settings) -> Result:
     """Search for the minimum, and bound it from below."""
-    run = SearchRun(problem, settings, starting_point(problem, settings))
+    clock = Clock(settings.time_limit)
+    run = SearchRun(problem, settings, starting_point(problem, settings), clock)
+    stop = clock.halted() or run.stop
     return Result.of(
         problem,
         run.x,
         method="search",
         lower_bound=min(run.bound, run.value),
         tolerance=settings.tolerance,
-        reason=run.clock.halted() or run.reason,
-        details={"rounds": run.rounds, **run.clock.details()},
+        stop=stop,
+        reason=REASONS.get(stop, ""),
+        details={"rounds": run.rounds},
     )
 
 
 def search(problem: Problem, settings: Settings, start: ArrayLike) -> tuple[Floats, float]:
     """A point no worse than `start` or any baseline, and a lower bound on J."""
-    run = SearchRun(problem, settings, spread(start, problem.length, "start", "unknown"))
+    start = spread(start, problem.length, "start", "unknown")
+    run = SearchRun(problem, settings, start, Clock(settings.time_limit))
     return run.x, min(run.bound, run.value)
 
 
 class SearchRun:
     """One search, done on construction. `x` and `bound` are valid at every moment."""
 
-    def __init__(self, problem: Problem, settings: Settings, start: Floats) -> None:
-        self.problem, self.settings, self.clock = problem, settings, Clock(settings.time_limit)
+    def __init__(self, problem: Problem, settings: Settings, start: Floats, clock: Clock) -> None:
+        self.problem, self.settings, self.clock = problem, settings, clock
         self.x = np.clip(start, problem.low, problem.high)
         self.value, self.bound = problem.value(self.x), floor_bound(problem)
-        self.reason, self.rounds = OUT_OF_MEMORY, 0
+        self.stop, self.rounds = Stop.MEMORY_LIMIT, 0
         if self._fits(TERM_BYTES) and not (self.clock.halted() or self._closed()):
             with self.clock.watching():
                 self.lowered = lower(problem)
@@ -88,23 +96,23 @@ class SearchRun:
             with self.clock.share(0.5):
                 self._raise_bound(ascend=True)
         with self.clock.share(0.95):
-            self.reason = self._walk_on(walk, limit)
+            self.stop = self._walk_on(walk, limit)
         self._polish()
         if self._fits(BOUND_TERM_BYTES):
             self._raise_bound(ascend=False)
 
-    def _walk_on(self, walk: Walk, limit: float) -> str:
+    def _walk_on(self, walk: Walk, limit: float) -> Stop:
         """More rounds; return why they ended."""
         stated = self.settings.time_limit is not None or self.settings.work_limit is not None
         quiet = 0
         walk.move_to(self.x)
         while quiet < (STATED_PATIENCE if stated else PATIENCE) and not self._closed():
             if self.clock.halted() or walk.work >= limit:
-                return self.clock.halted() or OUT_OF_WORK
+                return self.clock.halted() or Stop.WORK_LIMIT
             before = self.value
             self._round(walk, limit)
             quiet = 0 if before - self.value > 1e-3 * walk.price else quiet + 1
-        return SETTLED
+        return Stop.SETTLED
 
     def _round(self, walk: Walk, limit: float) -> None:
         self.rounds += 1
