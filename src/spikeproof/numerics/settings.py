@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
@@ -35,7 +35,8 @@ class Settings:
     chunk, overlap: solve the paper's overlapping chunks of this many unknowns, and average.
     order: the moment method's relaxation order; by default it climbs.
     formulation, backend, oracle: the moment method's 'tight', 'paper' or 'paper-linear', its SDP
-        solver 'chain' or 'clarabel', and whether the LASSO fixes the signs.
+        solver 'chain' or 'clarabel', and whether a LASSO fixes the signs. oracle='printed' takes
+        the paper's own LASSO rather than ours.
     constraints: the moment method's polynomial constraints on x; see docs/moment.md.
     """
 
@@ -53,7 +54,7 @@ class Settings:
     order: int | None = None
     formulation: str = "tight"
     backend: str = "chain"
-    oracle: bool = False
+    oracle: bool | Literal["printed"] = False
     constraints: Sequence[Any] = ()
 
     def __post_init__(self) -> None:
@@ -72,6 +73,8 @@ class Settings:
         if not isinstance(self.constraints, list | tuple):
             raise InputError("constraints must be a list, such as [x[3] + x[4] <= 1].")
         object.__setattr__(self, "constraints", tuple(self.constraints))
+        if isinstance(self.oracle, str) and self.oracle != "printed":
+            raise InputError(f"oracle is True, False or 'printed', not {self.oracle!r}.")
         choices = {
             "formulation": ("tight", "paper", "paper-linear"),
             "backend": ("chain", "clarabel"),

@@ -139,3 +139,14 @@ def test_only_the_other_back_end_needs_clarabel(monkeypatch):
     assert sp.solve(NONNEGATIVE, "moment").status == "optimal"
     with pytest.raises(sp.InputError, match=r"\.\[moment\]"):
         sp.solve(NONNEGATIVE, "moment", backend="clarabel")
+
+
+def test_the_printed_oracle_is_the_papers_lasso_with_zeros_as_plus():
+    problem = sp.simulate(12, rate=0.3, noise=0.1, seed=1).problem
+    result = sp.solve(problem, "moment", oracle="printed", time_limit=0)
+    tangent = sp.Problem(problem.y, np.array([1, 2, 1]) / 4 / 0.3, "linear", sp.l1(0.1), (-1, 1))
+    lasso = sp.solve(tangent).x
+    assert set(np.sign(lasso)) == {-1, 0, 1}
+    assert result.details["signs"] == np.where(lasso < 0, -1, 1).tolist()
+    ours = sp.solve(problem, "moment", oracle=True, time_limit=0)
+    assert ours.details["signs"] != result.details["signs"]

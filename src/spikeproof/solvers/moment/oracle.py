@@ -3,39 +3,60 @@
 import numpy as np
 
 from spikeproof.model.arrays import Floats
+from spikeproof.model.penalty import l1
 from spikeproof.model.problem import Problem
+from spikeproof.numerics.clock import Clock
+from spikeproof.numerics.lowered import Lowered, lower
+from spikeproof.solvers.local.baselines import LASSO_SHARE
+from spikeproof.solvers.local.descent import Descent
+from spikeproof.solvers.local.surrogates import linearised, prices, stretched
 
-# The LASSO's lam, as a share of the least one that makes x = 0. The paper's 0.1 has units.
-SHARE = 0.1
-ITERATIONS = 500
+# Our LASSO's weight, as a share of the least one that makes x = 0.
+WEIGHT_SHARE = 0.1
 
 
-def lasso_signs(problem: Problem) -> tuple[Floats, Floats]:
-    """±1 for each unknown, and the LASSO's point. A zero takes the sign that would lower the fit.
+def choose_signs(problem: Problem, *, printed: bool) -> tuple[Floats, Floats]:
+    """+1 or −1 for each unknown, and the LASSO's point. The bounds overrule the LASSO."""
+    leaning, x = _printed_oracle(problem) if printed else _our_oracle(problem)
+    negative = (problem.low < 0) & ((leaning < 0) | (problem.high <= 0))
+    return np.where(negative, -1.0, 1.0), x
 
-    The response is linearised about the signal that each reading stands for.
+
+def _printed_oracle(problem: Problem) -> tuple[Floats, Floats]:
+    """The paper's LASSO, on the response's tangent at 0. An unknown left at 0 counts as positive.
+
+    The weight is the paper's 0.1 under its SCAD, and follows the penalty otherwise.
+    """
+    tangent = linearised(problem, lower(problem))
+    x = _lasso(problem, tangent, LASSO_SHARE * prices(problem, tangent).entry)
+    return x, x
+
+
+def _our_oracle(problem: Problem) -> tuple[Floats, Floats]:
+    """A LASSO on the response's tangent at each reading.
+
+    An unknown left at 0 takes the sign that would lower the fit.
     """
     operator, signal = problem.operator, problem.response.invert(problem.y)
-    slopes = problem.response.function.derivative()(signal)
-    weights, target = problem.weights * np.nan_to_num(slopes) ** 2, signal - problem.offset
+    slopes = np.nan_to_num(problem.response.function.derivative()(signal))
+    weights, target = problem.weights * slopes**2, signal - problem.offset
+    weights /= weights.max() or 1.0
 
-    def pull(x: Floats) -> Floats:
-        return operator.adjoint(weights * (target - operator.apply(x)))
+    def downhill(x: Floats) -> Floats:
+        return 2 * operator.adjoint(weights * (target - operator.apply(x)))
 
-    # Row sums of |AᵀWA| bound its curvature, unknown by unknown.
-    sizes = np.abs(operator.coefficients)
-    entries = sizes * (weights * sizes.sum(axis=1))[:, None]
-    curvature = np.bincount(operator.columns().ravel(), entries.ravel(), problem.length)
-    steps = 1 / np.where(curvature > 0, curvature, np.inf)
-    x = ahead = np.clip(0.0, problem.low, problem.high)
-    lam = SHARE * np.abs(pull(x)).max()
-    for count in range(ITERATIONS):
-        moved = ahead + steps * pull(ahead)
-        shrunk = np.sign(moved) * np.maximum(np.abs(moved) - steps * lam, 0.0)
-        x, last = np.clip(shrunk, problem.low, problem.high), x
-        ahead = x + count / (count + 3) * (x - last)
-    signs = np.where(np.where(x != 0, x, pull(x)) < 0, -1.0, 1.0)
-    return np.where(problem.low >= 0, 1.0, np.where(problem.high <= 0, -1.0, signs)), x
+    x = np.clip(0.0, problem.low, problem.high)
+    if weights.any():
+        bounds = problem.low, problem.high
+        tangent = Problem(target, operator, "linear", l1(1), bounds, weights=weights)
+        x = _lasso(problem, lower(tangent), WEIGHT_SHARE * np.abs(downhill(x)).max())
+    return np.where(x != 0, x, downhill(x)), x
+
+
+def _lasso(problem: Problem, tangent: Lowered, weight: float) -> Floats:
+    descent = Descent(np.clip(0.0, problem.low, problem.high), Clock())
+    descent.run(stretched(tangent, weight), l1(1).function, convex=True)
+    return descent.x
 
 
 def with_signs(problem: Problem, signs: Floats) -> Problem:

@@ -16,7 +16,7 @@ from spikeproof.polyopt.limits import Halt, TooLarge
 from spikeproof.polyopt.polynomial import as_constraints
 from spikeproof.polyopt.program import Iterate, Program
 from spikeproof.solvers.moment.layout import lay_out
-from spikeproof.solvers.moment.oracle import lasso_signs, with_signs
+from spikeproof.solvers.moment.oracle import choose_signs, with_signs
 from spikeproof.solvers.moment.points import Polisher, read_point
 from spikeproof.solvers.moment.rows import dips
 
@@ -56,7 +56,7 @@ class MomentRun(Climb):
         start = 0.0 if settings.start is None else settings.start
         self.starts = [spread(start, problem.length, "start", "unknown")]
         if settings.oracle:
-            self.signs, lasso = lasso_signs(problem)
+            self.signs, lasso = choose_signs(problem, printed=settings.oracle == "printed")
             self.held = with_signs(problem, self.signs)
             self.starts.append(lasso)
         self.bound = _floor_bound(self.held)
