@@ -1,7 +1,8 @@
 """A record of finished items, from which an interrupted batch resumes.
 
 It is a line of JSON with the format and version, then one line for each item. Lines are only
-appended, so a crash can damage the last one at most, and that item is then done again.
+appended, so a crash can damage the last one at most, and that item is then done again. A line
+may also hold the digest of a table that the batch wrote, which it may therefore write over.
 """
 
 import hashlib
@@ -28,10 +29,13 @@ def key_of(*parts: bytes | str) -> str:
 
 
 class Journal:
-    """`finished` holds each item's document by key. With no path, nothing is stored."""
+    """`finished` holds each item's document by key, and `written` the digests of the batch's own
+    tables. With no path, nothing is stored."""
 
     def __init__(self, path: PathLike | None) -> None:
-        self.path, self.finished = None if path is None else Path(path), dict[str, Any]()
+        self.path = None if path is None else Path(path)
+        self.finished: dict[str, Any] = {}
+        self.written: set[str] = set()
         if not self.path:
             return
         if not self.path.is_file():
@@ -42,13 +46,22 @@ class Journal:
             for entry in entries:
                 if isinstance(entry, dict) and {"key", "document"} <= entry.keys():
                     self.finished[str(entry["key"])] = entry["document"]
+                elif isinstance(entry, dict) and "wrote" in entry:
+                    self.written.add(str(entry["wrote"]))
 
     def record(self, key: str, document: dict[str, Any]) -> None:
         """Store a finished item."""
+        self._append({"key": key, "document": document})
+
+    def record_output(self, digest: str) -> None:
+        """Store the digest of a table that the batch has written."""
+        self._append({"wrote": digest})
+
+    def _append(self, entry: dict[str, Any]) -> None:
         if self.path:
             try:
                 with self.path.open("a") as stream:
-                    stream.write("\n" + json.dumps({"key": key, "document": document}))
+                    stream.write("\n" + json.dumps(entry))
             except OSError as error:
                 raise InputError(f"Cannot write {self.path}: {error.strerror}.") from None
 

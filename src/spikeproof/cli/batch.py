@@ -10,18 +10,25 @@ from typing import Any
 
 import typer
 
-from spikeproof.atomic import check_outputs, make_folder
+from spikeproof.atomic import allow_replacing, check_outputs, files_under, identity, make_folder
 from spikeproof.batch.journal import Journal, key_of
 from spikeproof.batch.runner import Failure, run_many
 from spikeproof.cli.options import print_json
 from spikeproof.cli.progress import status_line
-from spikeproof.errors import InputError
+from spikeproof.errors import InputError, printable
 from spikeproof.io.documents import envelope
+from spikeproof.io.folders import is_run_folder, runs_in
 from spikeproof.report.sheets import Sheet, check_table_path, write_report
 from spikeproof.report.terminal import print_sheet, say
 
 VERSION = 1
 Document = dict[str, Any]
+
+
+def batch_document(documents: list[Document]) -> Document:
+    """What `--json` prints for many files or a folder."""
+    failed = sum("error" in document for document in documents)
+    return envelope("batch", VERSION, {"results": documents, "failed": failed})
 
 
 @dataclass(frozen=True)
@@ -36,14 +43,16 @@ class Batch:
     helpers: Sequence[Path] = ()
 
     def files(self, given: Sequence[Path]) -> list[Path]:
-        """The files named, and the visible files in and below each folder."""
-        journal = self._journal_beside_output()
-        # A table with its journal beside it is this batch's own, from an earlier run.
-        own = [journal, self.output] if journal and journal.exists() else []
-        skipped = {path.resolve() for path in (*own, *self.helpers) if path}
+        """The files named, and the runs and visible files in and below each folder."""
+        own = self._earlier_outputs()
+        allow_replacing(own)
+        skipped = {identity(path) for path in (*own, *self.helpers)}
         found: list[Path] = []
         for path in given:
-            found += _visible_files(path, skipped) if path.is_dir() else [path]
+            if path.is_dir() and not is_run_folder(path):
+                found += [run for run in runs_in(path) if identity(run) not in skipped]
+            else:
+                found.append(path)
         if not found:
             raise InputError(f"{given[0]} holds no files. Check the folder.")
         return list(dict.fromkeys(found))
@@ -55,7 +64,7 @@ class Batch:
         tabulate: Callable[[Document], Sheet],
     ) -> list[Document]:
         """Run the job on each file, and report one combined table. Exit 1 if a file failed."""
-        check_outputs([self.output, self._journal_beside_output()], [*files, *self.helpers])
+        check_outputs([self.output, self._journal_beside_output()])
         if self.output:
             check_table_path(self.output)
         recipe = key_of(repr(job), *map(_content, self.helpers))
@@ -63,12 +72,14 @@ class Batch:
             self._journal_beside_output()
             or _cache() / f"{key_of(recipe, *(str(f.resolve()) for f in files))[:32]}.journal"
         )
-        documents = self._documents(job, files, Journal(place), recipe)
+        journal = Journal(place)
+        documents = self._documents(job, files, journal, recipe)
         failed = [document for document in documents if "error" in document]
         sheet = Sheet.stacked([_with_file(document, tabulate) for document in documents])
-        whole = envelope("batch", VERSION, {"results": documents, "failed": len(failed)})
+        whole = batch_document(documents)
         if self.output:
             write_report(self.output, sheet, whole)
+            journal.record_output(_content(self.output).hex())
         if self.as_json:
             print_json(whole)
         else:
@@ -78,7 +89,7 @@ class Batch:
                 + (f" Wrote {self.output}." if self.output else "")
             )
         for document in failed:
-            print(f"Failed: {document['file']}: {document['error']}", file=sys.stderr)
+            print(printable(f"Failed: {document['file']}: {document['error']}"), file=sys.stderr)
         if failed:
             raise typer.Exit(1)
         if not self._journal_beside_output():
@@ -89,7 +100,8 @@ class Batch:
         self, job: Callable[[Path], Document], files: list[Path], journal: Journal, recipe: str
     ) -> list[Document]:
         keys = [key_of(recipe, _content(file), str(file)) for file in files]
-        done = {i: journal.finished[key] for i, key in enumerate(keys) if key in journal.finished}
+        stored = [journal.finished.get(key) for key in keys]
+        done: dict[int, Any] = {i: kept for i, kept in enumerate(stored) if _is_whole(kept)}
         left = [i for i in range(len(files)) if i not in done]
         if done:
             print(f"Resuming: {len(done)} of {len(files)} files were finished.", file=sys.stderr)
@@ -108,20 +120,28 @@ class Batch:
             raise typer.Exit(130) from None
         return [{**done[i], "file": str(file)} for i, file in enumerate(files)]
 
+    def _earlier_outputs(self) -> list[Path]:
+        """This batch's journal, and its table if that is still as the journal says it was written.
+        A name alone proves nothing: it may be a measurement's."""
+        path = self._journal_beside_output()
+        if not (path and path.is_file()):
+            return []
+        written = Journal(path).written
+        if self.output and _content(self.output).hex() in written:
+            return [path, self.output]
+        return [path]
+
     def _journal_beside_output(self) -> Path | None:
         return self.journal or (
             self.output and self.output.with_name(self.output.name + ".journal")
         )
 
 
-def _visible_files(folder: Path, skipped: set[Path]) -> list[Path]:
-    return [
-        file
-        for file in sorted(folder.rglob("*"))
-        if file.is_file()
-        and file.resolve() not in skipped
-        and not any(part.startswith((".", "~$")) for part in file.relative_to(folder).parts)
-    ]
+def _is_whole(document: Any) -> bool:
+    """Whether a journal's entry can stand for its file: any page that it names must still exist."""
+    if not isinstance(document, dict):
+        return False
+    return "report" not in document or os.path.isfile(document["report"])
 
 
 def _with_file(document: Document, tabulate: Callable[[Document], Sheet]) -> Sheet:
@@ -131,10 +151,15 @@ def _with_file(document: Document, tabulate: Callable[[Document], Sheet]) -> She
 
 
 def _content(path: Path) -> bytes:
-    """A digest of a file; its job will say why, if it cannot be read."""
+    """A digest of a file or a run's folder; its job will say why, if it cannot be read."""
+    if path.is_dir():
+        parts = (file for file in files_under(path) if file.suffix != ".journal")
+        return key_of(*(os.fsencode(file.name) + _content(file) for file in parts)).encode()
+    if not path.is_file():
+        return b""
     try:
         with path.open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").digest() if path.is_file() else b""
+            return hashlib.file_digest(stream, "sha256").digest()
     except OSError:
         return b""
 

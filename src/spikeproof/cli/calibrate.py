@@ -40,12 +40,13 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Learn the detector's curve and each analyte's line from standards."""
-    from spikeproof.atomic import check_outputs
+    from spikeproof.atomic import check_ending, check_outputs
     from spikeproof.io.readers import read_trace
     from spikeproof.peaks.quantify.calibration_file import calibration_document, save_calibration
     from spikeproof.peaks.quantify.series import calibrate
 
-    check_outputs([output], files)
+    check_outputs([output])
+    check_ending(output, ".json")
     times = {
         name: numbers[0]
         for name, numbers in _named(analyte, "--analyte", "caffeine=4.2", 1).items()
@@ -53,8 +54,11 @@ def command(
     if "" in times:
         raise InputError("Write --analyte as NAME=TIME, such as --analyte caffeine=4.2.")
     levels: Any = _named(concentrations, "--concentrations", "25,50,100", len(files))
-    for name in levels.keys() - times.keys() - {""} if times else ():
-        raise InputError(f"--concentrations names {name!r}, which no --analyte does. Add its time.")
+    untimed = sorted(levels.keys() - times.keys() - {""})
+    if times and untimed:
+        raise InputError(
+            f"--concentrations names {untimed[0]!r}, which no --analyte does. Add its time."
+        )
     if "" in levels or not levels or times.keys() - levels.keys():
         shared = levels.pop("", None) or _from_names(files)
         levels = dict.fromkeys(times or ["analyte"], shared) | levels

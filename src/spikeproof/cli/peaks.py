@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Argument
 
+from spikeproof.atomic import allow_replacing, check_ending, check_outputs, make_folder
 from spikeproof.cli import options
 from spikeproof.cli.options import given, text
 from spikeproof.cli.progress import announce_compiling
 from spikeproof.errors import InputError
+from spikeproof.io.folders import is_run_folder
 
 if TYPE_CHECKING:
     from spikeproof.cli.peaks_job import PeaksJob
@@ -19,7 +21,8 @@ if TYPE_CHECKING:
 
 def command(
     files: Annotated[
-        list[Path], Argument(help="Instrument files, tables or folders.", metavar="FILE...")
+        list[Path],
+        Argument(help="Instrument files, runs' folders, or folders of them.", metavar="FILE..."),
     ],
     channel: options.Channel = None,
     decimal: options.Decimal = None,
@@ -85,26 +88,55 @@ def command(
     helpers = [
         Path(name) for name in (standard, reference, calibration) if name and os.path.exists(name)
     ]
+    check_ending(report, ".html")
     announce_compiling()
-    if len(files) == 1 and not files[0].is_dir():
+    if _is_one_run(files, report, journal or scheduler):
         problem = proof and options.problem_beside(proof)
-        _run_one(
-            job,
-            files[0],
-            helpers,
-            _Outputs(output, report, restored, plot, proof, problem),
-            as_json,
-        )
+        _run_one(job, files[0], _Outputs(output, report, restored, plot, proof, problem), as_json)
         return
     if restored or plot or proof:
-        raise InputError("--restored, --plot and --proof take one file. Run it alone.")
-    from spikeproof.atomic import make_folder
+        raise InputError("--restored, --plot and --proof take one run. Run it alone.")
     from spikeproof.cli.batch import Batch
     from spikeproof.report.peak_text import peak_sheet
 
     batch = Batch(output, as_json, jobs, scheduler, journal, helpers)
-    found = [file for file in batch.files(files) if not (report and file.suffix == ".html")]
-    batch.run(replace(job, pages=report and make_folder(report)), found, peak_sheet)
+    found = batch.files(files)
+    if report:
+        found = [file for file in found if file.suffix != ".html" or file in files]
+        job = replace(job, pages=_folder_for_pages(report, found))
+    batch.run(job, found, peak_sheet)
+
+
+def _is_one_run(files: list[Path], report: Path | None, batch_option: object) -> bool:
+    """Whether this is one file, or one run's folder with no option that only a batch has."""
+    if len(files) > 1:
+        return False
+    if not files[0].is_dir():
+        return True
+    wants_pages = report is not None and report.suffix.lower() not in (".html", ".htm")
+    return is_run_folder(files[0]) and not (wants_pages or batch_option)
+
+
+def _folder_for_pages(report: Path, runs: list[Path]) -> Path:
+    """The folder, checked here because the workers that fill it do not know the other inputs.
+
+    A page is named after its run and six digits of a hash, so HTML under that name is ours.
+    """
+    folder, names = make_folder(report), {run.name for run in runs}
+    for page in folder.glob(f"*-{'[0-9a-f]' * 6}.html"):
+        if page.stem.rpartition("-")[0] in names:
+            if _is_html(page):
+                allow_replacing([page])
+            check_outputs([page])
+    return folder
+
+
+def _is_html(page: Path) -> bool:
+    try:
+        with page.open("rb") as stream:
+            return stream.read(20).lower().startswith(b"<!doctype html")
+    except OSError:
+        return False
 
 
 class _Outputs(NamedTuple):
@@ -116,29 +148,30 @@ class _Outputs(NamedTuple):
     problem: Path | None
 
 
-def _run_one(
-    job: "PeaksJob", file: Path, helpers: list[Path], out: _Outputs, as_json: bool
-) -> None:
-    from spikeproof.atomic import check_outputs
+def _run_one(job: "PeaksJob", file: Path, out: _Outputs, as_json: bool) -> None:
+    from spikeproof.cli.batch import batch_document
     from spikeproof.report.figures import check_plot_path
     from spikeproof.report.peak_text import show_peaks
     from spikeproof.report.sheets import check_table_path
 
-    check_outputs(out, [file, *helpers])
+    check_outputs(out)
     check_plot_path(out.plot)
     for path in filter(None, (out.table, out.restored)):
         check_table_path(path)
     table = job.run(file)
-    _write(table, out)
+    document = table.to_dict()
+    if file.is_dir():
+        document = batch_document([document | {"file": str(file)}])
+    _write(table, document, out)
     if as_json:
-        options.print_json(table.to_dict())
+        options.print_json(document)
         return
     show_peaks(table)
     for path in filter(None, out):
         print(f"Wrote {path}.")
 
 
-def _write(table: "PeakTable", out: _Outputs) -> None:
+def _write(table: "PeakTable", document: dict[str, Any], out: _Outputs) -> None:
     from spikeproof.io.problem_file import save_problem
     from spikeproof.io.proof_file import save_proof
     from spikeproof.report.page import write_page
@@ -152,7 +185,7 @@ def _write(table: "PeakTable", out: _Outputs) -> None:
         save_problem(table.problem, out.problem)
         save_proof(table.result.proof, out.proof)
     if out.table:
-        write_report(out.table, peak_sheet(table.to_dict()), table.to_dict())
+        write_report(out.table, peak_sheet(table.to_dict()), document)
     if out.page:
         write_page(table, out.page)
     if out.plot:

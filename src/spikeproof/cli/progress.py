@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from spikeproof.errors import printable
+
 if TYPE_CHECKING:
     from spikeproof.numerics.settings import Progress
 
@@ -37,24 +39,25 @@ def announce_compiling() -> None:
 @contextmanager
 def status_line() -> Iterator[Callable[[str], None]]:
     """A function that shows a line of progress, rewritten in place on a terminal."""
-    live, last = sys.stderr.isatty(), time.monotonic()
+    # Rewriting a line takes a carriage return, which the command's own streams do not pass on.
+    terminal = sys.__stderr__ if sys.stderr.isatty() else None
+    last = time.monotonic()
 
     def show(line: str) -> None:
         nonlocal last
-        if time.monotonic() - last >= (TERMINAL_PACE if live else LOG_PACE):
-            last = time.monotonic()
-            print(
-                f"\r{line:78.78}" if live else line,
-                end="\r" if live else "\n",
-                file=sys.stderr,
-                flush=True,
-            )
+        if time.monotonic() - last < (TERMINAL_PACE if terminal else LOG_PACE):
+            return
+        last = time.monotonic()
+        if terminal:
+            print(f"\r{printable(line):78.78}", end="\r", file=terminal, flush=True)
+        else:
+            print(line, file=sys.stderr, flush=True)
 
     try:
         yield show
     finally:
-        if live:
-            print(f"\r{'':78}", end="\r", file=sys.stderr)
+        if terminal:
+            print(f"\r{'':78}", end="\r", file=terminal)
 
 
 def describe(progress: "Progress") -> str:

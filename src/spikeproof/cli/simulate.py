@@ -28,13 +28,14 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Write one of the paper's random problems, and its true spikes."""
-    from spikeproof.atomic import check_outputs
+    from spikeproof.atomic import check_ending, check_outputs
     from spikeproof.io.problem_file import save_problem
     from spikeproof.model.simulate import simulate
     from spikeproof.report.sheets import check_table_path, write_table
 
     truth = truth or file.parent / f"{file.stem}.truth.csv"
     check_outputs([file, truth])
+    check_ending(file, ".json")
     check_table_path(truth)
     made = simulate(
         length,

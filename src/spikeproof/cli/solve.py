@@ -156,7 +156,7 @@ class _Outputs(NamedTuple):
 def _solve_one(
     job: "SolveJob", file: Path, scheduler: str | None, out: _Outputs, as_json: bool
 ) -> dict[str, Any]:
-    from spikeproof.atomic import check_outputs
+    from spikeproof.atomic import check_ending, check_outputs
     from spikeproof.batch.cluster import cluster_map
     from spikeproof.cli.solve_job import is_problem_file
     from spikeproof.report.figures import check_plot_path
@@ -165,7 +165,8 @@ def _solve_one(
     if out.proof and not out.problem and (job.model or not is_problem_file(file)):
         # `verify` needs the problem, and so far it exists only as flags.
         out = out._replace(problem=options.problem_beside(out.proof))
-    check_outputs(out, [file])
+    check_outputs(out)
+    check_ending(out.problem, ".json")
     check_plot_path(out.plot)
     if out.table:
         check_table_path(out.table)

@@ -7,6 +7,7 @@ import typer
 from typer import Argument
 
 from spikeproof.cli import options
+from spikeproof.errors import InputError
 
 
 def command(
@@ -15,10 +16,17 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Check a saved proof, with code that the solvers do not share."""
+    import zipfile
+
     from spikeproof.io.problem_file import load_problem
     from spikeproof.io.proof_file import load_proof
     from spikeproof.proof.check import verify
 
+    if zipfile.is_zipfile(problem) and not zipfile.is_zipfile(proof):
+        raise InputError(
+            "The files are swapped: the problem goes first. "
+            f"Run: spikeproof verify {proof} {problem}"
+        )
     verdict = verify(load_problem(problem), load_proof(proof))
     if as_json:
         options.print_json(vars(verdict))

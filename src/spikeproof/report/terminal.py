@@ -1,21 +1,33 @@
 """Tables and sentences on standard output."""
 
-import re
 import shutil
 import sys
 import textwrap
-from typing import Any
+from typing import Any, TextIO
 
+from spikeproof.errors import printable
 from spikeproof.report.sheets import Sheet
 
 MAX_ROWS = 200
-# A file's own text must not be able to send commands to a terminal.
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f]")
+
+
+class PlainStream:
+    """A text stream that passes on no control codes but line ends, whoever prints to it."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        """Write text, with a space for each control code."""
+        return self._stream.write("\n".join(map(printable, text.split("\n"))))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
 
 
 def say(sentence: str) -> None:
     """Print a paragraph, wrapped if this is a terminal."""
-    sentence = _CONTROL.sub(" ", sentence)
+    sentence = printable(sentence)
     if sys.stdout.isatty():
         width = min(shutil.get_terminal_size().columns, 100)
         sentence = textwrap.fill(sentence, width, break_long_words=False, break_on_hyphens=False)
@@ -28,7 +40,7 @@ def shown(value: Any, digits: int = 6) -> str:
         return "yes" if value else ""
     if isinstance(value, float):
         return f"{value:.0f}" if 10**digits <= abs(value) < 1e10 else f"{value:.{digits}g}"
-    return "" if value is None else _CONTROL.sub(" ", str(value))
+    return "" if value is None else printable(str(value))
 
 
 def print_sheet(sheet: Sheet, most: int | None = MAX_ROWS) -> None:
@@ -47,6 +59,6 @@ def print_sheet(sheet: Sheet, most: int | None = MAX_ROWS) -> None:
     for row in rows:
         table.add_row(*(Text(shown(row.get(name))) for name in columns))
     if rows:
-        Console(width=1000).print(table)
+        Console(width=1000, color_system=None).print(table)
     if len(sheet.rows) > len(rows):
         say(f"... and {len(sheet.rows) - len(rows)} more rows, which --output and --json hold.")
