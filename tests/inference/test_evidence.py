@@ -1,7 +1,13 @@
+import os
+import signal
+
 import numpy as np
 import pytest
+from shared_files import SHARED, needs_cases
 
 import spikeproof as sp
+from spikeproof.inference import chain_evidence
+from spikeproof.numerics.clock import Clock
 
 PROBLEMS = {
     "scad": sp.simulate(70, decimation=4, noise=0.02, seed=1).problem,
@@ -68,3 +74,42 @@ def test_a_wholly_clipped_spike_is_only_bounded_below():
 def test_a_result_of_another_problem_is_refused():
     with pytest.raises(sp.InputError, match="another problem"):
         sp.evidence(sp.simulate(20, seed=1).problem, sp.solve(sp.simulate(20).problem))
+
+
+@needs_cases
+@pytest.mark.parametrize("name", ["false_range", "evidence_hang"])
+def test_ranges_around_a_poor_result_hold_it_and_the_minimum(name):
+    problem = sp.load_problem(SHARED / "faults" / "solver" / f"{name}.json")
+    poor, best = sp.solve(problem, "fb"), sp.solve(problem, "chain", work_limit=1e7)
+    for spike in sp.evidence(problem, poor, work_limit=1e7).spikes:
+        assert spike.low <= spike.amplitude <= spike.high
+        assert spike.low <= best.x[spike.index] <= spike.high
+
+
+@pytest.mark.parametrize("limit", [{"time_limit": 0}, {"work_limit": 10}, {"work_limit": 5e5}])
+def test_a_limit_leaves_looser_statements_and_says_so(weighed, limit):
+    problem, result, full = weighed
+    cut = sp.evidence(problem, result, **limit)
+    assert (full.stop, cut.stop) == (None, *limit)
+    for loose, tight in zip(cut.spikes, full.spikes, strict=True):
+        assert loose.low <= loose.amplitude <= loose.high
+        assert loose.evidence <= tight.evidence_at_most
+        assert tight.evidence <= loose.evidence_at_most
+
+
+def test_ctrl_c_returns_what_is_proved_so_far(monkeypatch):
+    def interrupted(*arguments):
+        os.kill(os.getpid(), signal.SIGINT)
+        return without(*arguments)
+
+    problem, without = PROBLEMS["clipped"], chain_evidence._Stretches.without
+    result = sp.solve(problem, "chain")
+    monkeypatch.setattr(chain_evidence._Stretches, "without", interrupted)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        found = chain_evidence.chain_evidence(problem, result, 0.01, sp.Settings(), Clock())
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert found.stop is sp.Stop.INTERRUPTED
+    assert found.spikes[-1].evidence == 0
+    assert found.spikes[-1].high < 0

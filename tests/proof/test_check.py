@@ -11,7 +11,7 @@ from shared_files import CASES, EXPECTED, needs_cases
 
 import spikeproof as sp
 from spikeproof.model.proof import Stage, fingerprint
-from spikeproof.proof.replay import Replay
+from spikeproof.proof.chain.replay import Replay
 
 SOURCE = Path(sp.__file__).parent
 PROBLEM = sp.simulate(30, decimation=4, seed=2).problem
@@ -19,7 +19,7 @@ PROBLEM = sp.simulate(30, decimation=4, seed=2).problem
 
 @pytest.fixture(scope="module")
 def proof():
-    return sp.solve(PROBLEM, proof=True).proof
+    return sp.solve(PROBLEM, method="chain", proof=True).proof
 
 
 def with_stage(proof, number, stage):
@@ -43,7 +43,7 @@ def holding(stage, x, t):
 @pytest.mark.parametrize("name", sorted(EXPECTED))
 def test_the_proof_of_a_shared_case_is_accepted(name):
     problem = sp.load_problem(CASES / f"{name.removesuffix('.json')}.json")
-    result = sp.solve(problem, proof=True)
+    result = sp.solve(problem, method="chain", proof=True)
     assert (result.proof.lower_bound, result.proof.tolerance) == (result.lower_bound, 1e-6)
     assert sp.verify(problem, result.proof)
 
@@ -51,7 +51,7 @@ def test_the_proof_of_a_shared_case_is_accepted(name):
 @pytest.mark.parametrize("seed", range(88))
 def test_every_kind_of_problem_has_a_proof_that_cannot_be_stretched(seed):
     problem = random_problem(seed)
-    proof = sp.solve(problem, proof=True, work_limit=3e5).proof
+    proof = sp.solve(problem, method="chain", proof=True, work_limit=3e5).proof
     assert sp.verify(problem, proof)
     least = brute_force(problem, starts=1)
     for stage in proof.stages[:2]:
@@ -147,8 +147,10 @@ def imported_by(folder):
     }
 
 
-def test_the_checker_and_the_solvers_share_only_the_model_and_the_proofs_layout():
-    assert not {name for name in imported_by("proof") if "solvers" in name or "numba" in name}
-    assert {name for name in imported_by("solvers") if ".proof." in name} == {
-        "spikeproof.model.proof"
-    }
+def packages_imported_by(folder):
+    return {name.split(".")[1] for name in imported_by(folder) if name.startswith("spikeproof.")}
+
+
+def test_the_checker_and_the_solvers_share_only_the_model():
+    assert packages_imported_by("proof") == {"errors", "model", "proof"}
+    assert "proof" not in packages_imported_by("solvers") | packages_imported_by("numerics")

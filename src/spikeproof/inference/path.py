@@ -1,5 +1,6 @@
 """Solutions along a range of lam."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -49,7 +50,7 @@ def penalty_path(
     if not isinstance(problem, Problem):
         raise InputError("penalty_path takes a Problem. Build one with Problem(...).")
     penalty = choose_penalty(problem).penalty if problem.penalty.kind == "auto" else problem.penalty
-    if "lam" not in penalty.parameters:
+    if "lam" not in penalty.to_dict():
         raise InputError("A piecewise penalty has no lam to vary. Use a named one, such as l0.")
     chosen = _default_lams(penalty) if lams is None else np.unique(as_floats(lams, "lams"))[::-1]
     penalties = [Penalty.of(penalty.to_dict() | {"lam": float(lam)}) for lam in chosen]
@@ -68,6 +69,17 @@ def _default_lams(penalty: Penalty) -> list[float]:
     lam = penalty.parameters["lam"]
     if lam == 0:
         raise InputError("A path cannot be scaled from lam=0. Give a larger lam, or list the lams.")
-    # The power of lam in what a spike costs; under l1, in the gain that it takes to appear.
-    power = 2 if penalty.kind in ("scad", "mcp", "l1") else penalty.parameters.get("p", 1)
+    power = _power_of_lam(penalty)
     return [lam if price == 1 else float(f"{lam * price ** (1 / power):.3g}") for price in PRICES]
+
+
+def _power_of_lam(penalty: Penalty) -> int:
+    """The power of lam in what a tall spike costs. Where the cost grows without end, as under l1,
+    it is the gain that a spike needs to appear that counts, which goes as the square."""
+    tall = 1e6 * max([1.0, *map(abs, penalty.function.breakpoints)])
+    price, further = penalty([tall, 2 * tall])
+    doubled = Penalty.of(penalty.to_dict() | {"lam": 2 * penalty.parameters["lam"]})(tall)
+    if not 0 < price < doubled:
+        return 1
+    power = max(round(math.log2(doubled / price)), 1)
+    return 2 * power if further > 1.5 * price and doubled > 1.5 * price else power

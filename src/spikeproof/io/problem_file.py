@@ -8,6 +8,7 @@ from spikeproof.atomic import PathLike
 from spikeproof.errors import InputError
 from spikeproof.io.documents import check_keys, read_document, write_document
 from spikeproof.model.arrays import Floats, as_floats, spread
+from spikeproof.model.forms import is_square
 from spikeproof.model.operator import BandedOperator, kernel_centre
 from spikeproof.model.problem import Problem
 from spikeproof.model.sampling import build_operator
@@ -63,7 +64,7 @@ def save_problem(problem: Problem, path: PathLike) -> None:
     body.update(y=problem.y.tolist())
     body.update(response=problem.response.to_dict(), penalty=problem.penalty.to_dict())
     body["bounds"] = [_compact(problem.low), _compact(problem.high)]
-    if problem.loss.kind != "square":
+    if not is_square(problem.loss.function):
         body["loss"] = problem.loss.to_dict()
     if np.any(problem.weights != 1):
         body["weights"] = _compact(problem.weights)

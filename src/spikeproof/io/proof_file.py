@@ -2,7 +2,6 @@
 
 import json
 import zipfile
-import zlib
 from itertools import pairwise
 from typing import Any
 
@@ -14,7 +13,8 @@ from spikeproof.io.documents import check_envelope, check_keys, envelope
 from spikeproof.model.arrays import as_number
 from spikeproof.model.proof import Nodes, Proof, Stage
 
-VERSION = 1
+# Version 2 has the layout of version 1, and a fingerprint that holds the curves' coefficients.
+VERSION = 2
 MAX_UNPACKED = 2_000_000_000
 CLAIMS = ("fingerprint", "penalty", "value", "lower_bound", "tolerance")
 POINT, CELL, BOX = range(3)
@@ -24,7 +24,11 @@ ARRAYS |= {f"{name}_nodes": "f8" for name in Nodes._fields}
 
 
 def save_proof(proof: Proof, path: PathLike) -> None:
-    """Write a proof file."""
+    """Write a proof file, atomically.
+
+    proof: from `solve(..., proof=True).proof`.
+    path: where to write it, by custom with the suffix .npz.
+    """
     if not isinstance(proof, Proof):
         raise InputError("There is no proof to save. Get one with solve(..., proof=True).proof.")
     claims = envelope("proof", VERSION, {name: getattr(proof, name) for name in CLAIMS})
@@ -56,9 +60,10 @@ def load_proof(path: PathLike) -> Proof:
         if error.strerror is None:
             raise damaged from None
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    except (ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):
+    except Exception:
+        # A damaged archive or array header fails in many ways, inside zipfile, zlib and NumPy.
         raise damaged from None
-    check_envelope(claims, path, "proof", [VERSION])
+    check_envelope(claims, path, "proof", [1, VERSION])
     check_keys(claims, str(path), ("format", "version", *CLAIMS))
     check_keys(arrays, str(path), ARRAYS)
     for name, array in arrays.items():
@@ -67,7 +72,10 @@ def load_proof(path: PathLike) -> Proof:
     kinds, nodes = arrays["kinds"], Nodes(*(arrays[f"{name}_nodes"] for name in Nodes._fields))
     if kinds.size != arrays["lows"].size or np.sum(kinds == BOX) != arrays["box_highs"].size:
         raise damaged
-    if not np.isfinite(np.concatenate(nodes)).all():
+    counts = arrays["counts"]
+    if counts.size == 0 and len(counts) > 0:
+        raise damaged
+    if not np.isfinite(np.concatenate(nodes)).all() or np.any(counts < 0) or np.any(kinds > BOX):
         raise damaged
     tolerance = claims["tolerance"]
     return Proof(

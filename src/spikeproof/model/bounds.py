@@ -6,6 +6,7 @@ import numpy as np
 
 from spikeproof.errors import InputError
 from spikeproof.model.arrays import Floats, spread
+from spikeproof.model.forms import clip_levels
 from spikeproof.model.operator import BandedOperator
 from spikeproof.model.response import Response
 
@@ -37,10 +38,8 @@ def default_bounds(
     tallest = float(np.abs(signal).max())
     if tallest == 0:
         return -1.0, 1.0
-    clipped = response.kind == "clip" and bool(
-        y.max() >= response.parameters["level"]
-        or y.min() <= response.parameters.get("floor", -np.inf)
-    )
+    floor, level = clip_levels(response.function) or (-np.inf, np.inf)
+    clipped = y.max() >= level or y.min() <= floor
     headroom = CLIPPED_HEADROOM if clipped else HEADROOM
     high = headroom * tallest / float(np.abs(operator.coefficients).max())
     one_sided = signal.min() >= -NEGLIGIBLE_DIP * tallest and operator.coefficients.min() >= 0

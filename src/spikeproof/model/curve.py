@@ -2,14 +2,18 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from numbers import Real
+from typing import Any, ClassVar, Self, TypeVar
 
 from numpy.typing import ArrayLike
 
 from spikeproof.errors import InputError
 from spikeproof.model.arrays import Floats
 from spikeproof.model.piecewise import Piecewise
+
+Builder = TypeVar("Builder", bound=Callable[..., Any])
 
 
 def parse_spec(text: str, role: str) -> dict[str, Any]:
@@ -46,12 +50,18 @@ def build_kind(spec: Any, kinds: Mapping[str, Callable[..., Any]], role: str) ->
     for name, parameter in known.items():
         if parameter.default is parameter.empty and name not in given:
             raise InputError(f"The {role} {kind} needs {name}, as in {kind}:{name}=...")
-    return kinds[kind](**given)
+    try:
+        return kinds[kind](**given)
+    except OverflowError:
+        raise InputError(f"A parameter of the {role} is too large. Change its units.") from None
 
 
 @dataclass(frozen=True)
 class Curve:
-    """A response, penalty or loss: its kind and parameters, and the function they define."""
+    """A response, penalty or loss: its kind and parameters, and the function they define.
+
+    The kind is only a name. Solvers and the checker derive every property from the function.
+    """
 
     kind: str
     parameters: Mapping[str, Any]
@@ -59,6 +69,30 @@ class Curve:
 
     role: ClassVar[str]
     kinds: ClassVar[dict[str, Callable[..., Any]]]
+
+    def __post_init__(self) -> None:
+        function = self.function
+        if not isinstance(function, Piecewise):
+            raise InputError(
+                f"A {self.role}'s function must be piecewise rational. Take it from "
+                f"{type(self).__name__}.piecewise(...).function."
+            )
+        if self.role != "penalty":
+            for index, value in enumerate(function.values):
+                if value != min(function.limits(index)):
+                    raise InputError(
+                        f"Only a penalty may have values; remove them from the {self.role}."
+                    )
+
+    @classmethod
+    def register(cls, kind: str) -> Callable[[Builder], Builder]:
+        """A decorator that makes a builder known under a name, to files, flags and the tests."""
+
+        def add(builder: Builder) -> Builder:
+            cls.kinds[kind] = builder
+            return builder
+
+        return add
 
     @classmethod
     def of(cls, spec: Any) -> Self:
@@ -77,10 +111,6 @@ class Curve:
             "denominators": [list(row) for row in function.denominators],
         }
         if values is not None:
-            if cls.role != "penalty":
-                raise InputError(
-                    f"Only a penalty may have values; remove them from the {cls.role}."
-                )
             parameters["values"] = [None if v is None else float(v) for v in values]
         return cls("piecewise", parameters, function)
 
@@ -88,11 +118,21 @@ class Curve:
         return self.function(x)
 
     def to_dict(self) -> dict[str, Any]:
-        """The form that a problem file stores."""
-        return {"kind": self.kind, **self.parameters}
+        """The form that a problem file stores, from which `of` builds the same function again.
+
+        That is the name and parameters if they do so, and otherwise the pieces themselves.
+        """
+        named = {"kind": self.kind, **self.parameters}
+        with suppress(InputError):
+            if self.of(named) == self:
+                return named
+        function = self.function
+        pieces = self.piecewise(function.breakpoints, function.numerators, function.denominators)
+        stated = {} if pieces.function == function else {"values": list(function.values)}
+        return {"kind": "piecewise", **pieces.parameters, **stated}
 
     def __str__(self) -> str:
-        if self.kind == "piecewise" or not self.parameters:
+        if not self.parameters or not all(isinstance(v, Real) for v in self.parameters.values()):
             return self.kind
         return f"{self.kind}:" + ",".join(f"{k}={v:.6g}" for k, v in self.parameters.items())
 

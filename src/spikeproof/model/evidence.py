@@ -8,6 +8,7 @@ import numpy as np
 
 from spikeproof.model.arrays import Floats
 from spikeproof.model.result import Spike
+from spikeproof.model.stop import Stop
 
 
 @dataclass(frozen=True)
@@ -49,11 +50,16 @@ class Alternative:
 
 @dataclass(frozen=True)
 class Evidence:
-    """One entry for each spike, and the closest different explanations, best first."""
+    """One entry for each spike, and the closest different explanations, best first.
+
+    stop: the limit or Ctrl-C that cut the work short, if one did. Every statement still holds,
+        but some are loose: at worst a range is the bounds, and an evidence is 0.
+    """
 
     rise: float
     spikes: tuple[SpikeEvidence, ...] = field(repr=False)
     alternatives: tuple[Alternative, ...] = field(repr=False)
+    stop: Stop | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The fields in JSON types; an infinite evidence is None."""
@@ -62,4 +68,5 @@ class Evidence:
             for spike in self.spikes
         ]
         alternatives = [asdict(alternative) for alternative in self.alternatives]
-        return {"rise": self.rise, "spikes": spikes, "alternatives": alternatives}
+        stop = None if self.stop is None else self.stop.value
+        return {"rise": self.rise, "spikes": spikes, "alternatives": alternatives, "stop": stop}

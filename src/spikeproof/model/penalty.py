@@ -1,7 +1,9 @@
 """The sparsity penalty Ψ."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 from spikeproof.errors import InputError
 from spikeproof.model.arrays import as_number, as_positive
@@ -10,19 +12,33 @@ from spikeproof.model.piecewise import MAX_DEGREE, Piecewise
 
 Polynomials = Sequence[Sequence[float]]
 
+# Pieces that are meant to meet do so to within this share of the size of their terms.
+ROUNDING = 2.0**-48
 
+
+@dataclass(frozen=True, repr=False)
 class Penalty(Curve):
-    """Ψ. Unknown t pays function(stretch_t · x_t); see `Problem.stretch`."""
+    """Ψ. Unknown t pays function(stretch_t · x_t).
+
+    follows_columns: whether the stretch is √2 times the norm of column t of √w A, rather than 1.
+
+    >>> float(Penalty.of("l1:lam=2")(-3))
+    6.0
+    """
+
+    follows_columns: bool = False
 
     role = "penalty"
+    kinds: ClassVar[dict[str, Callable[..., Any]]] = {}
 
-    @property
-    def follows_columns(self) -> bool:
-        """Whether the stretch is √2 times each column's norm, rather than 1."""
-        return self.kind == "cel0" and "gamma" not in self.parameters
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        # A stretched breakpoint is rounded, so a solver could not tell on which side of it x lies.
+        if self.follows_columns and any(self.function.jumps(ROUNDING)):
+            raise InputError("A penalty that follows the columns may jump only at 0.")
 
 
-def _even(
+def even(
     breakpoints: Sequence[float], tops: Polynomials, bottoms: Polynomials | None = None
 ) -> Piecewise:
     """The even function with these pieces on x > 0, and 0 at 0."""
@@ -42,6 +58,7 @@ def _as_lam(lam: float) -> float:
     return lam
 
 
+@Penalty.register("scad")
 def scad(lam: float, gamma: float = 2.1) -> Penalty:
     """lam·|x| up to lam, bending to the constant (gamma + 1)·lam²/2 at gamma·lam."""
     lam, gamma = _as_lam(lam), as_number(gamma, "gamma")
@@ -49,18 +66,20 @@ def scad(lam: float, gamma: float = 2.1) -> Penalty:
         raise InputError(f"SCAD needs gamma above 2, not {gamma:g}. The paper uses 2.1.")
     bend = [c / (2 * (gamma - 1)) for c in (-(lam**2), 2 * gamma * lam, -1)]
     pieces = [[0, lam], bend, [(gamma + 1) * lam**2 / 2]]
-    function = _even([lam, gamma * lam], pieces) if lam else _even([], [[0]])
+    function = even([lam, gamma * lam], pieces) if lam else even([], [[0]])
     return Penalty("scad", {"lam": lam, "gamma": gamma}, function)
 
 
+@Penalty.register("mcp")
 def mcp(lam: float, gamma: float = 2.0) -> Penalty:
     """lam·|x| − x²/(2·gamma) up to gamma·lam, then the constant gamma·lam²/2."""
     lam, gamma = _as_lam(lam), as_positive(gamma, "gamma")
     pieces = [[0, lam, -0.5 / gamma], [gamma * lam**2 / 2]]
-    function = _even([gamma * lam], pieces) if lam else _even([], [[0]])
+    function = even([gamma * lam], pieces) if lam else even([], [[0]])
     return Penalty("mcp", {"lam": lam, "gamma": gamma}, function)
 
 
+@Penalty.register("capped")
 def capped(lam: float, p: int = 1) -> Penalty:
     """min(|x|, lam)^p."""
     lam, power = _as_lam(lam), as_number(p, "p")
@@ -70,34 +89,38 @@ def capped(lam: float, p: int = 1) -> Penalty:
             "or too steep. For a concave rise use geman-mcclure."
         )
     p = int(power)
-    function = _even([lam], [[0] * p + [1], [math.prod([lam] * p)]]) if lam else _even([], [[0]])
+    function = even([lam], [[0] * p + [1], [math.prod([lam] * p)]]) if lam else even([], [[0]])
     return Penalty("capped", {"lam": lam, "p": p}, function)
 
 
+@Penalty.register("cel0")
 def cel0(lam: float, gamma: float | None = None) -> Penalty:
     """lam − (gamma·|x| − √(2·lam))²/2 until that reaches lam. By default gamma follows A."""
     lam = _as_lam(lam)
     scale = 1.0 if gamma is None else as_positive(gamma, "gamma")
     root = math.sqrt(2 * lam)
     pieces = [[0, scale * root, -scale * scale / 2], [lam]]
-    function = _even([root / scale], pieces) if lam else _even([], [[0]])
-    return Penalty(
-        "cel0", {"lam": lam} if gamma is None else {"lam": lam, "gamma": scale}, function
-    )
+    function = even([root / scale], pieces) if lam else even([], [[0]])
+    if gamma is None:
+        return Penalty("cel0", {"lam": lam}, function, follows_columns=True)
+    return Penalty("cel0", {"lam": lam, "gamma": scale}, function)
 
 
+@Penalty.register("l0")
 def l0(lam: float) -> Penalty:
     """lam for each nonzero. Raising lam drops the spikes that improve the fit by less."""
     lam = _as_lam(lam)
-    return Penalty("l0", {"lam": lam}, _even([], [[lam]]))
+    return Penalty("l0", {"lam": lam}, even([], [[lam]]))
 
 
+@Penalty.register("l1")
 def l1(lam: float) -> Penalty:
     """lam·|x|."""
     lam = _as_lam(lam)
-    return Penalty("l1", {"lam": lam}, _even([], [[0, lam]]))
+    return Penalty("l1", {"lam": lam}, even([], [[0, lam]]))
 
 
+@Penalty.register("geman-mcclure")
 def geman_mcclure(lam: float, delta: float, ridge: float = 0.0) -> Penalty:
     """lam·|x| / (delta + |x|) + ridge·x². Lowering delta brings it closer to l0.
 
@@ -107,23 +130,14 @@ def geman_mcclure(lam: float, delta: float, ridge: float = 0.0) -> Penalty:
     if not 0 <= ridge < 1e150:
         raise InputError(f"ridge must be 0 or more, and below 1e150, not {ridge:g}.")
     parameters = {"lam": lam, "delta": delta} | ({"ridge": ridge} if ridge else {})
-    function = _even([], [[0, lam, ridge * delta, ridge]], [[delta, 1]])
+    function = even([], [[0, lam, ridge * delta, ridge]], [[delta, 1]])
     return Penalty("geman-mcclure", parameters, function)
 
 
+@Penalty.register("auto")
 def auto() -> Penalty:
     """A placeholder that `solve` replaces with a penalty chosen from the data."""
-    return Penalty("auto", {}, _even([], [[0]]))
+    return Penalty("auto", {}, even([], [[0]]))
 
 
-Penalty.kinds = {
-    "auto": auto,
-    "scad": scad,
-    "mcp": mcp,
-    "capped": capped,
-    "cel0": cel0,
-    "l0": l0,
-    "l1": l1,
-    "geman-mcclure": geman_mcclure,
-    "piecewise": Penalty.piecewise,
-}
+Penalty.register("piecewise")(Penalty.piecewise)

@@ -70,14 +70,30 @@ class Piecewise:
     def piece(self, index: int, x: ArrayLike) -> Floats:
         """The formula of one piece at x, whether or not x lies in that piece."""
         at = np.asarray(x, dtype=np.float64)
-        top = polynomial.polyval(at, self.numerators[index])
-        with np.errstate(divide="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):
+            top = polynomial.polyval(at, self.numerators[index])
             return np.asarray(top / polynomial.polyval(at, self.denominators[index]))
 
     def limits(self, index: int) -> tuple[float, float]:
         """The limits from the left and from the right at one breakpoint; inf at a pole."""
         left, right = (float(self.piece(i, self.breakpoints[index])) for i in (index, index + 1))
         return (left if np.isfinite(left) else np.inf, right if np.isfinite(right) else np.inf)
+
+    def jumps(self, tolerance: float) -> list[float]:
+        """The breakpoints at which the two limits and the value differ by more than this share of
+        the size of the pieces' terms."""
+        found = []
+        for index, point in enumerate(self.breakpoints):
+            heights = (*self.limits(index), self.values[index])
+            size = max(self._size(index, point), self._size(index + 1, point))
+            if not max(heights) - min(heights) <= tolerance * size < np.inf:
+                found.append(point)
+        return found
+
+    def _size(self, index: int, x: float) -> float:
+        with np.errstate(all="ignore"):
+            top = polynomial.polyval(abs(x), np.abs(self.numerators[index]))
+            return float(top / abs(polynomial.polyval(x, self.denominators[index])))
 
     def intervals(self, low: float, high: float) -> list[tuple[int, float, float]]:
         """(piece, from, to) for each piece whose closed interval meets [low, high]."""
@@ -89,7 +105,7 @@ class Piecewise:
         at = np.asarray(x, dtype=np.float64)
         ends, values, tops, bottoms = self._tables
         index = ends[:-1].searchsorted(at)
-        with np.errstate(divide="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):
             out = _horner(tops, index, at) / _horner(bottoms, index, at)
         return np.where(ends[index] == at, values[index], out)
 

@@ -19,6 +19,8 @@ from spikeproof.model.sampling import build_operator
 
 # Squares and curvatures of numbers beyond this overflow or underflow a double.
 MAX_MAGNITUDE = 1e50
+# The pieces of a loss must meet to within this share of the size of their terms.
+LOSS_MISMATCH = 1e-9
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -112,8 +114,10 @@ class Problem:
 
     @cached_property
     def empty_fit(self) -> float:
-        """The size of the fit terms with no spikes: the natural scale of J."""
-        return float(np.abs(self.weights * self.loss(self.y - self.response(self.offset))).sum())
+        """The size of the fit terms with no spikes, or as near to none as the bounds allow: the
+        natural scale of J."""
+        readings = self.predict(np.clip(0.0, self.low, self.high))
+        return float(np.abs(self.weights * self.loss(self.y - readings)).sum())
 
     def replace(self, **changes: Any) -> "Problem":
         """A copy with another y, kernel, response, penalty, bounds, loss, weights or offset."""
@@ -176,19 +180,18 @@ class Problem:
         _refuse_pole(self.response.function, low, high, "response")
         ends = (self.stretch * self.low).min(), (self.stretch * self.high).max()
         _refuse_pole(self.penalty.function, *ends, "penalty")
-        if self.loss.kind != "piecewise":
-            return
         loss = self.loss.function
-        least, most = self.response.function.extremes(low, high)
-        _refuse_pole(loss, float(self.y.min()) - most, float(self.y.max()) - least, "loss")
-        for i, point in enumerate(loss.breakpoints):
-            left, right = loss.limits(i)
-            size = sum(abs(c * point**k) for k, c in enumerate(loss.numerators[i]))
-            if not abs(left - right) <= 1e-9 * max(abs(left), abs(right), size):
-                raise InputError(
-                    f"The loss jumps at {point:g}, from {left:.12g} to {right:.12g}. "
-                    "Make its pieces meet."
-                )
+        is_rational = any(len(bottom) > 1 for bottom in loss.denominators)
+        if is_rational and loss.pole_within(-np.inf, np.inf) is not None:
+            least, most = self.response.function.extremes(low, high)
+            _refuse_pole(loss, float(self.y.min()) - most, float(self.y.max()) - least, "loss")
+        if jumps := loss.jumps(LOSS_MISMATCH):
+            point = jumps[0]
+            left, right = loss.limits(loss.breakpoints.index(point))
+            raise InputError(
+                f"The loss jumps at {point:g}, from {left:.12g} to {right:.12g}. "
+                "Make its pieces meet."
+            )
 
     def __repr__(self) -> str:
         return f"Problem({self.operator!r}, response={self.response}, penalty={self.penalty})"

@@ -59,11 +59,37 @@ class Proof:
 
 
 def fingerprint(problem: Problem) -> str:
-    """A digest of all that defines J and the bounds."""
-    curves = [curve.to_dict() for curve in (problem.response, problem.loss, problem.penalty)]
-    digest, rows = hashlib.sha256(json.dumps(curves, sort_keys=True).encode()), problem.operator
-    entries = rows.coefficients[:, : rows.width]
+    """A digest of all that defines J and the bounds, down to each curve's coefficients."""
+    curves = (problem.response, problem.loss, problem.penalty)
+    # Adding 0.0 gives whole numbers and −0.0 one spelling.
+    definitions = [
+        [
+            [c + 0.0 for c in row]
+            for row in (f.breakpoints, f.values, *f.numerators, *f.denominators)
+        ]
+        for f in (curve.function for curve in curves)
+    ]
+    shape = [problem.length, problem.operator.rows, problem.penalty.follows_columns]
+    return _digest([definitions, shape], problem)
+
+
+def is_fingerprint_of(digest: str, problem: Problem) -> bool:
+    """Whether a proof with this fingerprint is for the problem.
+
+    Version 1 took each curve's name and parameters in place of its coefficients. That is still
+    accepted: a fingerprint only catches a mix-up, and the claims are checked on the coefficients.
+    """
+    if digest == fingerprint(problem):
+        return True
+    curves = (problem.response, problem.loss, problem.penalty)
+    return digest == _digest([{"kind": c.kind, **c.parameters} for c in curves], problem)
+
+
+def _digest(curves: list[Any], problem: Problem) -> str:
+    digest = hashlib.sha256(json.dumps(curves, sort_keys=True, default=str).encode())
+    operator = problem.operator
+    entries = operator.coefficients[:, : operator.width]
     arrays = problem.y, problem.weights, problem.offset, problem.low, problem.high
-    for array in (*arrays, rows.starts, entries):
+    for array in (*arrays, operator.starts, entries):
         digest.update((array + 0.0).astype("<f8").tobytes())
     return digest.hexdigest()

@@ -1,11 +1,15 @@
 """The detector's response φ."""
 
+from collections.abc import Callable
+from typing import Any, ClassVar
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spikeproof.errors import InputError
 from spikeproof.model.arrays import Floats, as_number, as_positive
 from spikeproof.model.curve import Curve
+from spikeproof.model.forms import clip_levels, saturation_constants
 from spikeproof.model.piecewise import Piecewise
 
 
@@ -13,6 +17,7 @@ class Response(Curve):
     """φ, which turns the blurred signal s into a reading."""
 
     role = "response"
+    kinds: ClassVar[dict[str, Callable[..., Any]]] = {}
 
     def invert(self, readings: ArrayLike) -> Floats:
         """For each reading, an s near 0 whose φ(s) comes closest. An estimate, for heuristics.
@@ -20,13 +25,12 @@ class Response(Curve):
         A reading beyond a soft ceiling maps to where φ has flattened out, not to infinity.
         """
         y = np.asarray(readings, dtype=np.float64)
-        if self.kind == "linear":
-            return y.copy()
-        if self.kind == "clip":
+        if clip_levels(self.function) is not None:
             return self(y)
-        if self.kind == "saturation":
-            share = np.clip(y / self.parameters.get("gain", 1.0), -0.98, 0.98)
-            return self.parameters["chi"] * share / (1 - np.abs(share))
+        if (constants := saturation_constants(self.function)) is not None:
+            chi, gain = constants
+            share = np.clip(y / gain, -0.98, 0.98)
+            return chi * share / (1 - np.abs(share))
         return self._invert_by_table(y)
 
     def _invert_by_table(self, y: Floats) -> Floats:
@@ -53,11 +57,13 @@ class Response(Curve):
         return best
 
 
+@Response.register("linear")
 def linear() -> Response:
     """φ(s) = s."""
     return Response("linear", {}, Piecewise.of([], [[0, 1]]))
 
 
+@Response.register("saturation")
 def saturation(chi: float, gain: float = 1.0) -> Response:
     """φ(s) = gain · s / (chi + |s|). Raising chi delays the bend."""
     chi, gain = as_positive(chi, "chi"), as_positive(gain, "gain")
@@ -66,6 +72,7 @@ def saturation(chi: float, gain: float = 1.0) -> Response:
     return Response("saturation", parameters, function)
 
 
+@Response.register("clip")
 def clip(level: float, floor: float | None = None) -> Response:
     """φ(s) = min(s, level), and not below floor."""
     level = as_number(level, "level")
@@ -78,9 +85,4 @@ def clip(level: float, floor: float | None = None) -> Response:
     return Response("clip", {"level": level, "floor": floor}, function)
 
 
-Response.kinds = {
-    "linear": linear,
-    "saturation": saturation,
-    "clip": clip,
-    "piecewise": Response.piecewise,
-}
+Response.register("piecewise")(Response.piecewise)

@@ -80,3 +80,8 @@ def test_ctrl_c_returns_the_best_point_so_far(presses):
 def test_readings_of_no_weight_leave_only_the_penalty():
     result = sp.solve(sp.Problem([1, 2, 3], [1, 1], penalty=sp.l0(1), weights=0), "search")
     assert (result.value, result.status) == (0, "optimal")
+
+
+def test_bounds_of_no_width_leave_one_point():
+    problem = sp.Problem([0.2], [0.3, 0.8], penalty="capped:lam=0.4,p=2", bounds=(0, 0))
+    assert sp.solve(problem, "search").status == "optimal"

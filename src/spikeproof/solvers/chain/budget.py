@@ -31,9 +31,9 @@ class Budget:
     rate: float = math.inf
 
     @classmethod
-    def of(cls, settings: Settings, length: int, clock: Clock) -> "Budget":
-        """The budget that the settings allow."""
-        default = max(DEFAULT_WORK, DEFAULT_WORK_PER_UNKNOWN * length)
+    def of(cls, settings: Settings, length: int, clock: Clock, cost: float = 1.0) -> "Budget":
+        """The budget that the settings allow, where a term takes `cost` times the usual time."""
+        default = max(DEFAULT_WORK, DEFAULT_WORK_PER_UNKNOWN * length) / cost
         work = settings.work_limit or (default if settings.time_limit is None else math.inf)
         memory = SWEEP_MEMORY_SHARE * settings.memory_limit * 1e6
         return cls(memory, work, clock, settings.threads or min(_cores(), 2))

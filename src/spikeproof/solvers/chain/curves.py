@@ -6,6 +6,7 @@ import numpy as np
 
 from spikeproof.model.arrays import Floats
 from spikeproof.model.problem import Problem
+from spikeproof.numerics import traits
 from spikeproof.solvers.chain.enclosure import nodes_for, surveyed
 
 # Which kernel prices a row. Tests hold the two specialised ones to the general one.
@@ -30,6 +31,11 @@ class Curves(NamedTuple):
     penalty_nodes: Floats
 
     @property
+    def cost(self) -> float:
+        """About how many times longer a term takes than under a specialised kernel."""
+        return 10.0 if self.kind == GENERAL else 1.0
+
+    @property
     def takes_boxes(self) -> bool:
         """Whether a grid may hold boxes."""
         return self.shape != GENERAL
@@ -37,13 +43,16 @@ class Curves(NamedTuple):
 
 def describe(problem: Problem, specialise: bool = True) -> Curves:
     """Choose the row kernel and place the nodes."""
-    response, given = problem.response, problem.response.parameters
-    shape, first, second = CLIP, given.get("floor", -np.inf), given.get("level", np.inf)
-    if "piecewise" in (response.kind, problem.loss.kind):
-        shape = GENERAL
-    elif response.kind == "saturation":
-        shape, first, second = SATURATION, given["chi"], given.get("gain", 1.0)
-    kind = shape if specialise and problem.loss.kind == "square" else GENERAL
+    response = problem.response
+    shape, first, second = GENERAL, -np.inf, np.inf
+    if traits.direction(problem.loss.function, -np.inf, 0.0) in (0, -1) and traits.direction(
+        problem.loss.function, 0.0
+    ) in (0, 1):
+        if (levels := traits.clip_levels(response.function)) is not None:
+            shape, (first, second) = CLIP, levels
+        elif (constants := traits.saturation_constants(response.function)) is not None:
+            shape, (first, second) = SATURATION, constants
+    kind = shape if specialise and traits.is_square(problem.loss.function) else GENERAL
     response_nodes = loss_nodes = np.zeros(2)
     if kind == GENERAL:
         response_nodes = nodes_for(response.function, *padded_signal_range(problem), True)

@@ -33,14 +33,14 @@ EARLY_SHARE, LATE_GAP, LATE_SHARE = 1.4, 0.003, 0.3
 class Goal:
     """Stop once value − bound ≤ tolerance · max(|value|, scale).
 
-    With a `rise`, keep every point within that much of the best, and go on until no live cell's
+    With a `level`, keep every point whose J is no higher, and go on until no live cell's
     correction is above `resolution`. With `cover`, the grids are to be joined into one that covers
     the bounds, so nothing is trimmed and cells are split as sparingly as can be.
     """
 
     tolerance: float
     scale: float
-    rise: float = 0.0
+    level: float = -math.inf
     resolution: float = math.inf
     cover: bool = False
 
@@ -81,14 +81,14 @@ class Refinement:
             # Whatever earlier passes dropped was worse than an incumbent, and so than this one.
             self.bound = max(self.bound, min(bound, self.best.value))
             yield self.grid
-            if self.closed and not self.goal.rise:
+            if self.closed and self.goal.level == -math.inf:
                 return
             found = current.findings()
             del current
             if budget.clock.halt[0]:
                 break
             self._improve(found.path, bound)
-            if self.closed and not self.goal.rise:
+            if self.closed and self.goal.level == -math.inf:
                 return
             idle = idle + 1 if self._gap() > 0.95 * gap else 0
             if idle % 4 == 3 and not self.closed:
@@ -161,7 +161,7 @@ class Refinement:
         floor /= int(np.count_nonzero(found.path)) or 1
         ends_inside = isinstance(chain.leaving, np.ndarray)
         stop = int(chain.lowered.oldest[-1]) if ends_inside else chain.lowered.length
-        threshold = max(value + goal.rise, bound)
+        threshold = max(value, goal.level, bound)
         share = EARLY_SHARE if goal.cover or value - bound > LATE_GAP * abs(value) else LATE_SHARE
         return Rule(
             threshold, bound, share, floor, goal.resolution, not goal.cover, chain.first, stop
@@ -174,7 +174,7 @@ class Refinement:
         shortfall[: self.chain.first] = 0.0
         nearby = np.convolve(shortfall, np.ones(2 * reach + 1))[reach : reach + length]
         typical = (self.best.value - bound) * min(reach / length, 1.0)
-        return np.maximum(nearby, typical) + self.goal.rise
+        return np.maximum(nearby, typical) + max(self.goal.level - self.best.value, 0.0)
 
     def _adopt(self, grid: Grid) -> Stop | None:
         """Make this the next pass's grid, and say why the budget refuses it, if it does."""

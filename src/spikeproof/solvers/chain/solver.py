@@ -20,7 +20,7 @@ from spikeproof.solvers.chain.incumbent import Incumbent
 from spikeproof.solvers.chain.passes import plan_pass
 from spikeproof.solvers.chain.refinement import Goal, Refinement
 from spikeproof.solvers.chain.windows import learn_in_windows
-from spikeproof.solvers.chain.witness import proof_of
+from spikeproof.solvers.chain.witness import is_never_negative, proof_of
 
 # From this many unknowns on, the grids are learned in windows.
 LONG = 4097
@@ -52,8 +52,8 @@ class ChainRun:
 
     def __init__(self, problem: Problem, settings: Settings, clock: Clock) -> None:
         self.problem, self.settings, self.clock = problem, settings, clock
-        self.budget = Budget.of(settings, problem.length, clock)
         self.chain = Chain(lower(problem), describe(problem))
+        self.budget = Budget.of(settings, problem.length, clock, self.chain.curves.cost)
         # A little under the tolerance, since the result's value is summed in another order.
         self.goal = Goal(0.999 * settings.tolerance, gap_floor(problem))
         start = 0.0 if settings.start is None else settings.start
@@ -92,7 +92,9 @@ class ChainRun:
     def _sweep(self, grid: Grid) -> None:
         self.best.polish(self.best.x)
         # A proof can hold the bound 0, but not the search's.
-        is_provable = self.bound == 0 or not self.settings.proof
+        is_provable = (
+            self.bound == 0 and is_never_negative(self.problem)
+        ) or not self.settings.proof
         if is_provable and self.best.value - self.bound <= self.goal.allowed(self.best.value):
             return
         grid = self._learned(grid) if self.problem.length >= LONG else grid

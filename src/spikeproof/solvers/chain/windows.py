@@ -117,5 +117,8 @@ def learn_in_windows(
                 yield grid, points
                 if budget.clock.halted():
                     return
+        except BaseException:
+            budget.clock.halt[0] = True
+            raise
         finally:
-            pool.shutdown(wait=False, cancel_futures=True)
+            pool.shutdown(cancel_futures=True)

@@ -7,6 +7,7 @@ import numpy as np
 from spikeproof.model.problem import Problem
 from spikeproof.model.proof import Nodes, Proof, Stage, fingerprint
 from spikeproof.model.result import Result
+from spikeproof.numerics.traits import is_nonnegative
 from spikeproof.solvers.chain.curves import SATURATION, Curves, padded_signal_range
 from spikeproof.solvers.chain.grid import Grid
 from spikeproof.solvers.chain.terms import CHECKER_MARGIN
@@ -21,7 +22,7 @@ def proof_of(
     tolerance: float,
 ) -> Proof | None:
     """The proof that these grids give `bound`; None if there is no bound that they can prove."""
-    if "piecewise" not in (problem.loss.kind, problem.penalty.kind) and bound <= 0:
+    if bound <= 0 and is_never_negative(problem):
         bound, grids = 0.0, []
     if not math.isfinite(bound) or result.lower_bound is None:
         return None
@@ -36,6 +37,11 @@ def proof_of(
         tuple(Stage(*grid) for grid in grids),
         _nodes(problem, curves),
     )
+
+
+def is_never_negative(problem: Problem) -> bool:
+    """Whether the bound 0 needs no grid."""
+    return is_nonnegative(problem.loss.function) and is_nonnegative(problem.penalty.function)
 
 
 def _nodes(problem: Problem, curves: Curves) -> Nodes:

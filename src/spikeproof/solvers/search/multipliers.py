@@ -82,6 +82,7 @@ def _row_points(problem: Problem, signal: Floats) -> Floats:
     ranges = signal_ranges(problem)
     target = np.clip(problem.response.invert(problem.y), ranges.low, ranges.high)
     widest = float((ranges.high - ranges.low).max())
+    widest = max(widest, 1e-200)
     finest = np.clip(np.median(np.abs(signal - target)) / 4, 1e-9 * widest, 0.01 * widest)
     steps = np.geomspace(finest, widest, ROW_POINTS)[:, None]
     cuts = np.array(problem.response.function.breakpoints)[:, None] + np.zeros(signal.size)

@@ -1,0 +1,1 @@
+"""The check of a chain's proof: a sequence of grids. Start with stages.py."""
