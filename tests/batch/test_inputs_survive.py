@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -128,5 +129,5 @@ def test_escape_codes_in_names_never_reach_the_terminal():
         ["channels", "f/a.csv", name],
     ):
         outcome = run(*line)
-        assert "x " in outcome.out + outcome.err
+        assert re.search(r"x( |\\x1b)", outcome.out + outcome.err)
         assert not set("\x1b\x9b\r\u202e") & set(outcome.out + outcome.err)

@@ -194,7 +194,7 @@ def test_mzml_seconds_become_minutes(read):
     [
         ({"points": 4}, "4 points"),
         ({"points": 10**9}, "limit"),
-        ({"compression": "MS:1002312"}, "compression"),
+        ({"compression": "MS:1003780"}, "compression"),
         ({"prologue": '<!DOCTYPE mzML [<!ENTITY a "b">]>'}, "entities"),
     ],
 )

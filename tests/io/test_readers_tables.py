@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 import spikeproof as sp
-from spikeproof.io import readers
-from spikeproof.io.formats import encoding, text, workbook
+from spikeproof.io import source
+from spikeproof.io.formats import encoding, workbook
 from spikeproof.io.readers import trace_from
 
 SECONDS = np.arange(30) * 1.5 + 60
@@ -197,7 +197,8 @@ def test_a_wrong_path_is_named(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("module", "limit"), [(readers, "MAX_BYTES"), (encoding, "MAX_TEXT_BYTES"), (text, "MAX_LINES")]
+    ("module", "limit"),
+    [(source, "MAX_BYTES"), (encoding, "MAX_TEXT_BYTES"), (source, "MAX_LINES")],
 )
 def test_limits_apply_to_what_a_file_unpacks_to(read, monkeypatch, module, limit):
     packed = gzip.compress(b"1\n" * 5000)

@@ -1,15 +1,17 @@
 """One channel of a run."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from spikeproof.errors import InputError
+from spikeproof.io.spectra import Spectra
 from spikeproof.model.arrays import Floats, as_floats, freeze
 
 MAX_SAMPLES = 10_000_000
+TOO_MANY_SAMPLES = f"A channel has over {MAX_SAMPLES:,} samples. Split the run."
 _MINUTES = {
     r"min|mins|minutes?|minuten": 1.0,
     r"s|secs?|seconds?|sekunden": 1 / 60,
@@ -17,15 +19,25 @@ _MINUTES = {
     r"[µμu]s|microseconds?": 1 / 60_000_000,
     r"h|hrs?|hours?": 60.0,
 }
+_DURATION = re.compile(r"(\d|(?<![^\W_])\d{1,9}[\s_-])[^\W\d_]{1,12}\W{0,9}$")
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """times: increasing; in minutes if `time_unit` is 'min', else on the file's own axis.
+    """One channel's readings against time.
+
+    times: increasing; in minutes if `time_unit` is 'min', else on the file's own axis.
     signal: NaN where a sample is missing.
-    name, number: either one chooses this channel. In a table the number is the column's.
+    name, number: either one chooses this channel. In a table the number is the column's. An
+        instrument's wavelengths and ions go by their labels, and have the number 0.
     auxiliary: a record of pressure, temperature or the like, never chosen by default.
     notes: what reading it changed or assumed.
+    spectra: every wavelength or ion of the same detector, at the same times, if the run has them.
+    column: which of those this is. It is None for their total.
+
+    >>> trace = Trace.of([0, 30, 60], [1, 9, 1], "s", name="UV")
+    >>> trace.times.tolist(), trace.time_unit
+    ([0.0, 0.5, 1.0], 'min')
     """
 
     times: Floats = field(repr=False)
@@ -37,12 +49,19 @@ class Trace:
     number: int = 0
     auxiliary: bool = False
     notes: tuple[str, ...] = ()
+    spectra: Spectra | None = field(default=None, repr=False)
+    column: int | None = None
+
+    @property
+    def is_from_spectra(self) -> bool:
+        """Whether the signal is one column of `spectra`, and was not recorded beside them."""
+        return self.spectra is not None and np.may_share_memory(self.signal, self.spectra.values)
 
     @classmethod
     def of(cls, times: Any, signal: Any, time_unit: str | None = None, **labels: Any) -> "Trace":
         """Check the arrays, put the times in order, and convert them from `time_unit`."""
         if np.size(signal) > MAX_SAMPLES:
-            raise InputError(f"A channel has over {MAX_SAMPLES:,} samples. Split the run.")
+            raise InputError(TOO_MANY_SAMPLES)
         y = as_floats(signal, "The signal", allow_nan=True)
         axis = (
             np.arange(y.size, dtype=float) if times is None else as_floats(times, "The time axis")
@@ -57,6 +76,33 @@ class Trace:
         axis = axis * (minutes or 1.0)
         freeze(axis, y)
         return cls(axis, y, time_unit="min" if minutes else None, notes=notes, **labels)
+
+
+def traces_of_spectra(
+    times: Any,
+    time_unit: str | None,
+    spectra: Spectra,
+    signal_unit: str | None,
+    detector: str = "",
+    total: Any = None,
+) -> list[Trace]:
+    """The total ion current, if one is given, and a trace for each channel. They share the matrix.
+
+    `detector` goes before each name, in a run that has several of one kind.
+    """
+    if len(times) != len(spectra.values):
+        raise InputError("Its times and its spectra differ in number. Copy or export it again.")
+    signal = np.zeros(len(times)) if total is None else total
+    whole = Trace.of(times, signal, time_unit, signal_unit=signal_unit)
+    if whole.times.size < len(times) or times[0] > times[-1]:
+        columns = [Trace.of(times, column).signal for column in spectra.values.T]
+        spectra = Spectra.of(spectra.kind, spectra.labels, np.transpose(columns))
+    whole = replace(whole, name=f"{detector} TIC".lstrip(), spectra=spectra)
+    channels = [
+        replace(whole, signal=column, name=f"{detector} {spectra.name(k)}".lstrip(), column=k)
+        for k, column in enumerate(spectra.values.T)
+    ]
+    return channels if total is None else [whole, *channels]
 
 
 def _in_order(times: Floats, signal: Floats) -> tuple[Floats, Floats, int]:
@@ -84,7 +130,9 @@ def _in_order(times: Floats, signal: Floats) -> tuple[Floats, Floats, int]:
 def minutes_per(label: str) -> float | None:
     """The minutes in the time unit that a label such as 'Time (s)' or 'time_min' gives, if any."""
     bracketed = re.findall(r"[(\[]([^()\[\]]*)[)\]]", label)
-    for candidate in (*bracketed[::-1], *re.findall(r"[^\W\d_]+", label)[-1:]):
+    # A word after a number, as in 'Stability 24h', is part of a duration and no unit.
+    last = [] if _DURATION.search(label) else re.findall(r"[^\W\d_]+", label)[-1:]
+    for candidate in (*bracketed[::-1], *last):
         for pattern, minutes in _MINUTES.items():
             if re.fullmatch(pattern, candidate.strip(" .").lower()):
                 return minutes

@@ -7,15 +7,16 @@ import numpy as np
 
 from spikeproof.errors import InputError
 from spikeproof.io.formats.table import MAX_COLUMNS, Table, traces_of
+from spikeproof.io.source import Source
 from spikeproof.io.trace import Trace
 from spikeproof.model.arrays import as_floats
 
 
-def read_npy(content: bytes) -> list[Trace]:
+def read_npy(source: Source) -> list[Trace]:
     """The traces of an array of numbers. Nothing is unpickled."""
-    if b"|O" in content[:200]:
+    if b"|O" in source.content[:200]:
         raise InputError("It holds Python objects. Save an array of numbers.")
-    return traces_of_array(np.load(io.BytesIO(content), allow_pickle=False))
+    return traces_of_array(np.load(io.BytesIO(source.content), allow_pickle=False))
 
 
 def traces_of_array(data: Any) -> list[Trace]:

@@ -8,15 +8,30 @@ from spikeproof.errors import InputError
 from spikeproof.io.formats.layout import SAMPLED_ROWS, Row, find_table
 from spikeproof.io.formats.numbers import SPREADSHEET_ERROR, is_missing, is_number, tidy
 from spikeproof.io.formats.quantities import is_quantity
-from spikeproof.io.formats.table import Table
-
-Line = tuple[int, str]
+from spikeproof.io.formats.table import Table, traces_of
+from spikeproof.io.source import Line, Source
+from spikeproof.io.trace import Trace
 
 # The cells of a row that are looked at to choose the delimiter.
 SCORED_CELLS = 50
 _COMMENT = re.compile(rf"\s*(?!# of|#N/A|{SPREADSHEET_ERROR})(#|%|//)")
 # A unit in brackets stays with the name before it.
 _SPACES = re.compile(r"[ \t]+(?![(\[ \t])")
+
+
+def read_table(source: Source) -> list[Trace]:
+    """The traces of a plain table."""
+    return traces_of(parse_table(source.lines, source.decimal))
+
+
+def opens_with_number(line: str) -> bool:
+    """Whether a line looks like a row of data."""
+    return line.lstrip(' "+-.')[:1].isdigit()
+
+
+def split_cells(line: Line, delimiter: str) -> list[str]:
+    """A line's cells, without their quotes and padding."""
+    return list(map(tidy, _cells(line, delimiter)))
 
 
 def parse_table(lines: list[Line], decimal: str | None) -> Table:
@@ -29,7 +44,7 @@ def parse_table(lines: list[Line], decimal: str | None) -> Table:
 def _without_comments(lines: list[Line]) -> list[Line]:
     """The lines that are no comment, under the last opening one if that may be their header."""
     kept = [line for line in lines if not _COMMENT.match(line[1])]
-    if kept and kept[0] != lines[0] and kept[0][1].lstrip(' "+-')[:1].isdigit():
+    if kept and kept[0] != lines[0] and opens_with_number(kept[0][1]):
         number, header = lines[lines.index(kept[0]) - 1]
         # In '#,time,signal' the mark is the name of the row numbers.
         header = header if re.match(r"#[,;]", header) else header.lstrip("#%/ \t")
@@ -38,7 +53,7 @@ def _without_comments(lines: list[Line]) -> list[Line]:
 
 
 def _split(lines: list[Line], delimiter: str) -> list[Row]:
-    return [(line[0], list(map(tidy, _cells(line, delimiter)))) for line in lines]
+    return [(line[0], split_cells(line, delimiter)) for line in lines]
 
 
 def _cells(line: Line, delimiter: str) -> list[str]:

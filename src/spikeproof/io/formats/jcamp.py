@@ -5,31 +5,58 @@ import re
 import numpy as np
 
 from spikeproof.errors import InputError
+from spikeproof.io.source import Source
 from spikeproof.io.trace import MAX_SAMPLES, Trace
 
 # A letter stands for the first digit of a value, a difference or a repeat count.
 VALUE = {c: i - 9 for i, c in enumerate("ihgfedcba@ABCDEFGHI")}
 DIFFERENCE = {c: i - 9 for i, c in enumerate("rqponmlkj%JKLMNOPQR")}
 REPEAT = {c: i + 1 for i, c in enumerate("STUVWXYZs")}
+# A peak table with fewer points than this is never taken for a trace.
+LEAST_SAMPLED = 50
 _PLAIN = re.compile(r"[\d\s.,;?eE+-]*")
 _TOKEN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]\d+)?|[@%A-Za-s][\d.]*|\?|[^\s,;]")
 
 
-def read_jcamp(text: str) -> list[Trace]:
+def read_jcamp(source: Source) -> list[Trace]:
     """A trace for each block that holds a table."""
-    if not re.search(r"##\s*END\s*=?[^#]*$", text, re.I):
-        raise InputError("It does not close with ##END=, so it was cut short. Copy it again.")
-    traces, labels = [], {}
-    for record in re.split(r"^\s*##", re.sub(r"\$\$.*", "", text), flags=re.M)[1:]:
+    traces, peak_tables = [], []
+    # A block's labels hold until its ##END=, and not in the blocks inside it or after it.
+    blocks: list[dict[str, str]] = [{}]
+    label, is_linked = "", False
+    for record in re.split(r"^[ \t]*##", re.sub(r"\$\$.*", "", source.text), flags=re.M)[1:]:
         label, _, value = record.partition("=")
         label = re.sub(r"[\s/_-]", "", label).upper()
-        labels[label] = value.strip()
-        if label in ("XYDATA", "XYPOINTS", "PEAKTABLE"):
-            traces.append(_trace(labels, value))
-            labels = {}
-    if not traces:
+        if label == "TITLE":
+            blocks.append({})
+        elif label == "END":
+            blocks = blocks[:-1] or [{}]
+        blocks[-1][label] = value.strip()
+        is_linked |= label == "BLOCKS"
+        if label in ("XYDATA", "XYPOINTS"):
+            traces.append((dict(blocks[-1]), value))
+        elif label == "PEAKTABLE":
+            peak_tables.append((dict(blocks[-1]), value))
+    if label != "END" or (is_linked and len(blocks) > 1):
+        raise InputError("It does not close with ##END=, so it was cut short. Copy it again.")
+    if traces:
+        return [_trace(*table) for table in traces]
+    if not peak_tables:
         raise InputError("This JCAMP-DX file has no XYDATA or XYPOINTS table. Export it as CSV.")
-    return traces
+    # Some programs store a whole trace under the label of a peak table.
+    pairs = (table for table in peak_tables if re.match(r"\s*\(XY\.\.XY\)", table[1]))
+    found = [trace for table in pairs if _is_sampled(trace := _trace(*table))]
+    if not found:
+        raise InputError("It holds only a list of peaks, which is no trace. Export the raw data.")
+    return found
+
+
+def _is_sampled(trace: Trace) -> bool:
+    """Whether the points are many and evenly spaced, as peaks are not."""
+    steps = np.diff(trace.times)
+    if steps.size < LEAST_SAMPLED:
+        return False
+    return bool(np.mean(np.abs(steps / np.median(steps) - 1) < 0.25) > 0.9)
 
 
 def _trace(labels: dict[str, str], table: str) -> Trace:

@@ -2,6 +2,8 @@
 
 import re
 
+from spikeproof.io.trace import minutes_per
+
 _TIME = re.compile(
     r"time|zeit|temps|tiempo|(?<![a-z])(rt|ret|min|minutes?|sec|seconds?)(?![a-z])|^t(?![a-z])"
     r"[\s_(\[/]*(s|ms|h)?[)\]]?$",
@@ -11,6 +13,8 @@ _RATE = re.compile(r"[^\W\d_]{2}\s*(/|\sper\s|_per_)\s*(s|sec|second|min|minute)
 _TIME_FIRST = re.compile(r"\W*(r\.|ret\w*\.?\s?)?(time|zeit|temps|tiempo|rt)(?![a-z])", re.I)
 _COUNTER = re.compile(r"|#|no\.?|n|i|index|row|point|sample|scan|unnamed: 0", re.I)
 _STEP = re.compile(r"(step|schritt\w*) ?\(\w+\)", re.I)
+_STATUS_UNIT = re.compile(r"bar|psi|[km]pa|°c|deg ?c|[mµu]l/min|%", re.I)
+_MARKED_UNIT = re.compile(r"^\W*\w+\W*$|[(\[/,]|\sin\s|\s(s|ms|h|hours|[Ss]ekunden)$")
 _UNIT = re.compile(
     r".*[(\[]([^()\[\]]+)[)\]]|(?:.*[\s_/])?(m?AU|[mµμu]V|[pn][AC]|counts|cps|RFU)|(V)"
 )
@@ -34,6 +38,16 @@ def names_counter(name: str) -> bool:
 def names_step(name: str) -> bool:
     """Whether a column holds the time between samples, as in Chromeleon's exports."""
     return bool(_STEP.fullmatch(name))
+
+
+def is_status_unit(unit: str | None) -> bool:
+    """Whether a unit is that of a pressure, a temperature, a flow or a solvent's share."""
+    return bool(_STATUS_UNIT.fullmatch(unit or ""))
+
+
+def states_time_unit(name: str) -> bool:
+    """Whether an axis's name gives its unit: 'x (s)' and 'elapsed_s' do, and 'Vitamin H' not."""
+    return bool(minutes_per(name) and (names_time(name) or _MARKED_UNIT.search(name)))
 
 
 def unit_in(name: str) -> str | None:

@@ -1,7 +1,7 @@
 """From columns of numbers to traces: which columns are times, and which are signals."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,13 +10,17 @@ from spikeproof.io.formats.labels import (
     names_counter,
     names_step,
     names_time,
+    states_time_unit,
     surely_names_time,
     unit_in,
 )
-from spikeproof.io.trace import Trace, minutes_per
+from spikeproof.io.spectra import Spectra, label_in
+from spikeproof.io.trace import Trace
 from spikeproof.model.arrays import Floats
 
 MAX_COLUMNS = 5000
+# In nm. A column named by a number outside these is no wavelength.
+SHORTEST_LIGHT, LONGEST_LIGHT = 160, 1100
 
 
 @dataclass
@@ -51,21 +55,45 @@ def traces_of(table: Table, time_unit: str | None = None) -> list[Trace]:
     axes = _axes(table)
     if len(axes) == len(table.columns):
         raise InputError("It has times but no readings. Add a column of them.")
-    return [
+    traces = [
         _trace(
             table, k, max((a for a in axes if a < k), default=min(axes, default=None)), time_unit
         )
         for k in range(len(table.columns))
         if k not in axes
     ]
+    return _with_spectra(traces) if len(axes) <= 1 else traces
+
+
+def _with_spectra(traces: list[Trace]) -> list[Trace]:
+    """Columns that are named as wavelengths or ions also point to their common matrix."""
+    named = {trace: label for trace in traces if (label := label_in(trace.name))}
+    linked: dict[Trace, Trace] = {}
+    for kind in {kind for kind, _ in named.values()}:
+        labels = {
+            trace: label
+            for trace, (its_kind, label) in named.items()
+            if its_kind == kind and (kind == "ion" or SHORTEST_LIGHT <= label <= LONGEST_LIGHT)
+        }
+        if len(set(labels.values())) == len(labels) > 1:
+            values = np.transpose([trace.signal for trace in labels])
+            spectra = Spectra.of(kind, list(labels.values()), values)
+            for k, trace in enumerate(labels):
+                linked[trace] = replace(
+                    trace, signal=spectra.values[:, k], spectra=spectra, column=k
+                )
+            if kind == "ion":
+                totals = (trace for trace in traces if trace.name.upper() == "TIC")
+                linked |= {trace: replace(trace, spectra=spectra) for trace in totals}
+    return [linked.get(trace, trace) for trace in traces]
 
 
 def _trace(table: Table, k: int, axis: int | None, time_unit: str | None) -> Trace:
     signal, name, number = table.columns[k], table.names[k], table.numbers[k]
     times, unit = None, None
     if axis is not None:
-        times, signal = _without_padding(table.columns[axis], signal)
-        unit = table.names[axis] if minutes_per(table.names[axis]) else time_unit
+        times, signal = without_padding(table.columns[axis], signal)
+        unit = table.names[axis] if states_time_unit(table.names[axis]) else time_unit
     is_aside = _counts_rows(table, k) or names_step(name) or surely_names_time(name)
     return Trace.of(
         times,
@@ -79,7 +107,7 @@ def _trace(table: Table, k: int, axis: int | None, time_unit: str | None) -> Tra
     )
 
 
-def _without_padding(times: Floats, signal: Floats) -> tuple[Floats, Floats]:
+def without_padding(times: Floats, signal: Floats) -> tuple[Floats, Floats]:
     """Less the rows that hold neither, as under the shorter of two runs that lie side by side."""
     timeless = np.isnan(times)
     orphans = timeless & ~np.isnan(signal)

@@ -1,0 +1,138 @@
+"""Agilent's spectra (.uv, .ms) and whole runs (.D folders, .dx archives), through rainbow-api."""
+
+import io
+import re
+import struct
+import zipfile
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from spikeproof.errors import InputError
+from spikeproof.io.formats.agilent import read_agilent
+from spikeproof.io.formats.labels import is_status_unit
+from spikeproof.io.formats.rainbow_files import CUT_SHORT, on_disk, rainbow, traces_of_file
+from spikeproof.io.source import MAX_BYTES, TOO_LARGE, Source
+from spikeproof.io.spectra import check_size
+from spikeproof.io.trace import Trace
+
+# Offsets in a .uv header: where the data end, and the number of spectra.
+DATA_END, COUNT = 0x104, 0x116
+# A spectrum opens with this many bytes, and each wavelength takes at least two more.
+SPECTRUM_HEADER = 22
+_SIGNAL_WAVELENGTH = re.compile(r"Sig=(\d+(?:\.\d+)?)")
+
+
+def read_uv(source: Source) -> list[Trace]:
+    """A trace for each wavelength of a diode array."""
+    _check_uv(source.content)
+    with (
+        rainbow("agilent.chemstation", "Reading .uv") as library,
+        on_disk(source.content, "run.uv") as path,
+    ):
+        return traces_of_file(library.parse_uv(path))
+
+
+def read_ms(source: Source) -> list[Trace]:
+    """The total ion current, and a trace for each ion at unit mass."""
+    with (
+        rainbow("agilent.chemstation", "Reading .ms") as library,
+        on_disk(source.content, "run.ms") as path,
+    ):
+        return traces_of_file(library.parse_ms(path))
+
+
+def read_dx(source: Source) -> list[Trace]:
+    """The signals and spectra of an OpenLab archive, less the instrument's status records."""
+    if sum(source.members.values()) > MAX_BYTES:
+        raise InputError(TOO_LARGE)
+    traces, spectral = [], []
+    with zipfile.ZipFile(io.BytesIO(source.content)) as archive:
+        for name in source.members:
+            if name.lower().endswith(".ch"):
+                traces += read_agilent(Source(archive.read(name)))
+            elif name.lower().endswith(".uv"):
+                _check_uv(archive.read(name))
+                spectral.append(Path(name).name.lower())
+    if spectral:
+        with (
+            rainbow("agilent.openlab", "Reading .dx") as library,
+            on_disk(source.content, "run.dx") as path,
+        ):
+            files = library.read(path, requested_files=spectral).datafiles
+        for file in files:
+            traces += traces_of_file(file, Path(file.name).stem if len(files) > 1 else "")
+    return _as_one_run(sorted(traces, key=lambda trace: "" if trace.spectra else trace.name))
+
+
+def read_folder(folder: Path, read: Callable[[Source], list[Trace]]) -> list[Trace]:
+    """The channels of a .D folder's data files, each read by `read`. Its other files are not
+    looked at."""
+    files = sorted(
+        path
+        for path in folder.iterdir()
+        if path.suffix.lower() in (".ch", ".uv", ".ms") and not path.name.startswith(".")
+    )
+    endings, traces = Counter(path.suffix.lower() for path in files), []
+    for path in files:
+        try:
+            found = read(Source.of_file(path, None))
+        except (OSError, MemoryError):
+            raise
+        except Exception as error:
+            cause = error if isinstance(error, InputError) else CUT_SHORT
+            raise InputError(f"{path.name}: {cause}") from error
+        is_ambiguous = path.suffix.lower() == ".ch" or endings[path.suffix.lower()] > 1
+        traces += [_named_after(path.stem, trace) if is_ambiguous else trace for trace in found]
+    if not files and (folder / "AcqData").is_dir():
+        with rainbow("agilent.masshunter", "Reading MassHunter data") as library:
+            for file in library.parse_allfiles(str(folder), centroid=True, bin_width=1.0):
+                traces += traces_of_file(file)
+    return _as_one_run(traces)
+
+
+def _check_uv(content: bytes) -> None:
+    """rainbow would read a file that is cut short, or still being written, as a shorter run."""
+    (end,), (count,) = (struct.unpack_from(">I", content, at) for at in (DATA_END, COUNT))
+    if not count:
+        raise InputError("Its run was never finished. Copy it again once the run has ended.")
+    first = 0x1000 if content.startswith(b"\x03131") else 0x200
+    low, high, step = struct.unpack_from("<HHH", content, first + 8)
+    wavelengths = (high - low) // max(step, 1) + 1
+    if end > len(content) or first + count * (SPECTRUM_HEADER + 2 * wavelengths) > len(content):
+        raise InputError(CUT_SHORT)
+    if not step or step % 20 or low % 20:
+        # The unit is 1/20 nm, and rainbow rounds it down to whole nanometres.
+        raise InputError("Its wavelengths are not whole nanometres. Export it as CSV.")
+    check_size(count, wavelengths)
+
+
+def _named_after(stem: str, trace: Trace) -> Trace:
+    if stem.casefold() in trace.name.casefold():
+        return trace
+    return replace(trace, name=stem if trace.name == "signal" else f"{stem} {trace.name}")
+
+
+def _as_one_run(traces: list[Trace]) -> list[Trace]:
+    if not traces:
+        raise InputError("This run holds no signal that can be read. Export it as ANDI or mzML.")
+    wavelengths = [t for t in traces if t.spectra and t.spectra.kind == "wavelength"]
+    return [trace if trace.spectra else _signal(trace, wavelengths) for trace in traces]
+
+
+def _signal(trace: Trace, wavelengths: list[Trace]) -> Trace:
+    """A recorded signal, tied to the nearest wavelength of the same diode array if there is one."""
+    trace = replace(trace, auxiliary=is_status_unit(trace.signal_unit))
+    stated = _SIGNAL_WAVELENGTH.search(trace.name)
+    if not (stated and wavelengths and trace.name.upper().startswith("DAD")):
+        return trace
+    spectra, times = wavelengths[0].spectra, wavelengths[0].times
+    assert spectra is not None
+    distances = np.abs(spectra.labels - float(stated[1]))
+    is_inside = spectra.labels.min() <= float(stated[1]) <= spectra.labels.max()
+    if times.size != trace.times.size or not is_inside or wavelengths[-1].spectra is not spectra:
+        return trace
+    return replace(trace, spectra=spectra, column=int(distances.argmin()))
