@@ -82,3 +82,9 @@ def helper(function: Callable[..., Any]) -> Any:
 def inline(function: Callable[..., Any]) -> Any:
     """A small helper that is always inlined, since passing it a tuple of arrays costs more."""
     return njit(**_INLINED)(function)
+
+
+def reordering(function: Callable[..., Any]) -> Any:
+    """An inlined helper whose sums may be taken in any order, so that they run in vector lanes.
+    It suits plain dot products, whose error bound does not depend on the order."""
+    return njit(**(_INLINED | {"fastmath": {"contract", "reassoc"}}))(function)
