@@ -15,6 +15,7 @@ from spikeproof.paper.plan import Plan, Solver
 from spikeproof.solvers.solve import solve
 
 RESPONSES = {"linear": "linear", "saturating": "saturation:chi=0.3"}
+SCAD = "scad:lam=0.15,gamma=2.1"
 # Megabytes; order 4 with no oracle needs more than the default.
 MEMORY_LIMIT = 8000
 
@@ -28,6 +29,7 @@ class Case:
     decimation: int | None
     noise: float
     seed: int
+    penalty: str = SCAD
 
     def made(self) -> Simulation:
         """The problem and its true signal."""

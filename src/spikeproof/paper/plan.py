@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Literal
 
 DECIMATIONS = {"D∞": None, "D4": 4, "D2": 2}
 
@@ -12,7 +13,7 @@ class Solver:
 
     method: str
     order: int | None = None
-    oracle: bool = False
+    oracle: bool | Literal["printed"] = False
     formulation: str = "paper"
 
     def __str__(self) -> str:

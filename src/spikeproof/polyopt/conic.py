@@ -8,7 +8,7 @@ from scipy import sparse
 from spikeproof.errors import optional
 from spikeproof.model.arrays import Floats
 from spikeproof.polyopt.limits import Halt
-from spikeproof.polyopt.newton import triangle
+from spikeproof.polyopt.factors import triangle
 from spikeproof.polyopt.program import Blocks, Iterate, Program
 
 ACCURACY = 1e-10
@@ -64,15 +64,17 @@ def packed_matrix(program: Program) -> sparse.csr_matrix:
     """A, as a map to the blocks' lower triangles, row by row, with √2 off the diagonal."""
     parts = []
     for batch in program.batches:
-        groups = []
-        for index in range(len(batch.shapes)):
-            runs = [
-                sparse.kron(sparse.identity(run.stop - run.start), _packed(t.blocks[index]), "csr")
-                for t, run in batch.runs
-            ]
-            groups.append(sparse.block_diag(runs))
-        parts.append(sparse.vstack(groups))
+        by_run = [
+            [_repeated(_packed(block), run.stop - run.start) for block in template.blocks()]
+            for template, run in batch.runs
+        ]
+        by_side = [sparse.block_diag(runs) for runs in zip(*by_run, strict=True)]
+        parts.append(sparse.vstack(by_side))
     return sparse.block_diag(parts, format="csr")
+
+
+def _repeated(matrix: sparse.csr_matrix, count: int) -> sparse.csr_matrix:
+    return sparse.kron(sparse.identity(count), matrix, "csr")
 
 
 def _packed(block: Floats) -> sparse.csr_matrix:

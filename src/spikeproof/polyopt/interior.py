@@ -71,6 +71,7 @@ class _Path:
         self.scalings = [(DUAL / SLACK) ** 0.25 * identity for identity in identities]
         self.duals = [DUAL * identity for identity in identities]
         self.side = program.sizes.side
+        self.newton = Newton(program)
 
     @property
     def gap(self) -> float:
@@ -81,8 +82,10 @@ class _Path:
         """Take one step, and return its length."""
         program, gap = self.program, self.gap
         centres = [_diagonal(spectrum) for spectrum in self.spectra]
+        self.newton.accurate = self.careful
+        self.newton.factor(self.scalings, self.pause)
         system = _System(
-            Newton(program, self.scalings, self.careful, self.pause),
+            self.newton,
             [s - c for s, c in zip(self._scaled(self.moments), centres, strict=True)],
             program.residual(self.multipliers, self.duals),
             program.right - program.couple(self.moments),

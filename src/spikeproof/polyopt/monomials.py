@@ -38,6 +38,13 @@ class Monomials:
         """How many monomials have at most this degree."""
         return self._ends[degree] if degree >= 0 else 0
 
+    def at(self, points: Floats) -> Floats:
+        """[point, monomial], the value of every monomial at some points."""
+        values = np.ones((len(self.all), len(points)))
+        for i, monomial in enumerate(self.all[1:], 1):
+            values[i] = values[self.index[monomial[:-1]]] * points[:, monomial[-1]]
+        return values.T
+
     def times(self, indices: Integers, monomial: Monomial) -> Integers:
         """The numbers of some monomials after multiplying each by another."""
         for t in monomial:

@@ -2,112 +2,114 @@
 
     H Δy − Eᵀ Δλ = f,    E Δy = g.
 
-H = ÃᵀÃ, with Ã(y) = Gᵀ A(y) G, has one block for each measure, which is factored on its own. That
-leaves the Schur complement E H⁻¹ Eᵀ, which is banded along a chain. Both are Gram matrices whose
-condition grows as 1/μ², so near the end they are factored by QR, without being formed.
+H = RᵀR has one block for each measure, which is factored on its own. That leaves the Schur
+complement E H⁻¹ Eᵀ, which is banded along a chain. Both are Gram matrices whose condition grows as
+1/μ², so near the end they are factored by QR, without being formed.
 """
 
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
-from scipy.linalg import LinAlgError, lapack
+from scipy.linalg import LinAlgError, blas, lapack
 
 from spikeproof.model.arrays import Floats, Integers
+from spikeproof.polyopt.factors import (
+    CHUNK,
+    PANEL,
+    factor_by_cholesky,
+    factor_by_qr,
+    factor_without_points,
+    solve_transposed,
+    solve_upper,
+)
 from spikeproof.polyopt.program import Batch, Blocks, Program
 
-# Entries of Ã to hold at once: enough to hide Python's overhead, few enough to stay in cache.
-CHUNK = 150_000
-PANEL = 8
 # Added to the Schur factor's diagonal, in proportion, since rows can be dependent in the limit.
 DAMPING = 1e-14
 
 
 class Newton:
-    """The factored system. Unless `careful` it uses Cholesky, which may raise LinAlgError."""
+    """The system, to be factored anew at each iteration.
 
-    def __init__(
-        self, program: Program, scalings: Blocks, careful: bool, pause: Callable[[], None]
-    ) -> None:
-        self.program = program
-        # H⁻¹ = Tᵀ T for each measure.
-        self.inverses = [
-            _inverse_factors(batch, scalings[batch.blocks], careful, pause)
-            for batch in program.batches
-        ]
-        halves = [
-            inverse @ batch.links.swapaxes(1, 2)
-            for batch, inverse in zip(program.batches, self.inverses, strict=True)
-        ]
-        self.band = (_band_by_qr if careful else _band_by_cholesky)(program, halves)
+    accurate: whether the measures are factored by QR. It is set when Cholesky's method fails, and
+        the caller sets it when that method's solutions have too few digits.
+    """
+
+    def __init__(self, program: Program) -> None:
+        self.program, self.accurate = program, False
+        self.parts = [_BatchFactors(batch) for batch in program.batches]
+        self._band_failed = False
+
+    def factor(self, scalings: Blocks, pause: Callable[[], None]) -> None:
+        """Factor the system for these scalings G. Raises LinAlgError if it is singular."""
+        for part in self.parts:
+            part.factor(scalings[part.batch.blocks], self.accurate, pause)
+        halves = [part.halves.swapaxes(1, 2) for part in self.parts]
+        if not (self.accurate or self._band_failed):
+            try:
+                self.band = _band_by_cholesky(self.program, halves)
+                return
+            except LinAlgError:
+                self._band_failed = True
+        self.band = _band_by_qr(self.program, halves)
 
     def solve(self, f: Floats, g: Floats) -> tuple[Floats, Floats]:
         """Δy and Δλ."""
-        program = self.program
-        step = lapack.dpbtrs(self.band, g - program.couple(self._divide(f)), lower=1)[0]
-        return self._divide(f + program.spread(step)), step
-
-    def _divide(self, f: Floats) -> Floats:
-        parts = [
-            (inverse @ batch.part(f)[:, :, None]).swapaxes(1, 2) @ inverse
-            for batch, inverse in zip(self.program.batches, self.inverses, strict=True)
+        forwards = [part.forward(f) for part in self.parts]
+        for part, forward in zip(self.parts, forwards, strict=True):
+            coupled = part.halves @ forward[:, :, None]
+            g = g - np.bincount(part.batch.rows.ravel(), coupled.ravel(), g.size)
+        multipliers = lapack.dpbtrs(self.band, g, lower=1)[0]
+        moments = [
+            part.backward(forward, multipliers).ravel()
+            for part, forward in zip(self.parts, forwards, strict=True)
         ]
-        return np.concatenate([part.ravel() for part in parts])
+        return np.concatenate(moments), multipliers
 
 
-@cache
-def triangle(side: int) -> tuple[Integers, Floats]:
-    """Where a flattened matrix keeps its lower triangle, and weights that preserve its norm."""
-    rows, columns = np.tril_indices(side)
-    return rows * side + columns, np.where(rows == columns, 1.0, np.sqrt(2.0))
+class _BatchFactors:
+    """R and E R⁻¹ for each measure of a batch, in the basis of its point masses if it uses them."""
 
+    def __init__(self, batch: Batch) -> None:
+        self.batch = batch
+        self.bases = [
+            (run, template.point_masses.coordinates)
+            for template, run in batch.runs
+            if template.point_masses
+        ]
+        self.links = batch.links.copy() if self.bases else batch.links
+        for run, basis in self.bases:
+            self.links[run] = self.links[run] @ basis.T
+        self.factors = np.empty((len(batch.measures), batch.size, batch.size))
+        self.halves = np.empty_like(self.links)
 
-def _inverse_factors(
-    batch: Batch, scalings: Blocks, careful: bool, pause: Callable[[], None]
-) -> Floats:
-    count, size, blocks = len(batch.measures), batch.size, batch.runs[0][0].blocks
-    step = min(max(CHUNK // sum(block.size for block in blocks), 1), count)
-    # Fresh arrays of this size would cost more in page faults than the products do.
-    scratch = [np.empty((step, *block.shape)) for block in blocks]
-    ends = np.cumsum([each * side * (side + 1) // 2 for _, each, side, _ in batch.shapes])
-    matrices, found = np.empty((step, ends[-1], size)), np.empty((count, size, size))
-    outs = [
-        part.reshape(step, len(block), -1, size)
-        for part, block in zip(np.split(matrices, ends[:-1], axis=1), blocks, strict=True)
-    ]
-    for template, run in batch.runs:
-        for first in range(run.start, run.stop, step):
-            pause()
-            taken = min(step, run.stop - first)
-            for block, g, half, out in zip(template.blocks, scalings, scratch, outs, strict=True):
-                _scale(block, g[first : first + taken], half[:taken], out[:taken])
-            for i in range(taken):
-                found[first + i] = _inverse_factor(matrices[i], careful)
-    return found
+    def factor(self, scalings: Blocks, accurate: bool, pause: Callable[[], None]) -> None:
+        factor_with_points = factor_by_qr if accurate else factor_by_cholesky
+        for template, run in self.batch.runs:
+            own = [scaling[run] for scaling in scalings]
+            if template.point_masses:
+                factor_with_points(template.point_masses, own, self.factors[run], pause)
+            else:
+                factor_without_points(template, own, self.factors[run], pause)
+        self.halves[:] = self.links
+        for factor, half in zip(self.factors, self.halves, strict=True):
+            blas.dtrsm(1.0, factor.T, half.T, lower=1, overwrite_b=1)
 
+    def forward(self, f: Floats) -> Floats:
+        """R⁻ᵀ f, a row for each measure."""
+        vectors = self.batch.part(f).copy()
+        for run, basis in self.bases:
+            vectors[run] = vectors[run] @ basis.T
+        solve_transposed(self.factors, vectors)
+        return vectors
 
-def _scale(block: Floats, scalings: Floats, half: Floats, out: Floats) -> None:
-    """Write the triangles of Gᵀ A G into `out`, as [measure, matrix, entry, unknown]."""
-    each, side = block.shape[:2]
-    turned = np.ascontiguousarray(scalings.swapaxes(2, 3))
-    np.matmul(turned, block.reshape(each, side, -1), out=half.reshape(len(half), each, side, -1))
-    places, weights = triangle(side)
-    left = turned.take(places % side, axis=2) * weights[:, None]
-    for i in range(side):
-        row = slice(i * (i + 1) // 2, (i + 1) * (i + 2) // 2)
-        np.matmul(left[:, :, row], half[:, :, i], out=out[:, :, row])
-
-
-def _inverse_factor(matrix: Floats, careful: bool) -> Floats:
-    size = matrix.shape[1]
-    if careful:
-        factor, failed = np.triu(lapack.dgeqrt(min(PANEL, size), matrix)[0][:size]), 0
-    else:
-        factor, failed = lapack.dpotrf((matrix.T @ matrix).T, overwrite_a=1)
-    inverse, singular = lapack.dtrtri(factor, overwrite_c=1)
-    if failed or singular:
-        raise LinAlgError
-    return inverse.T
+    def backward(self, forward: Floats, multipliers: Floats) -> Floats:
+        """Δy = R⁻¹ (R⁻ᵀ f + R⁻ᵀ Eᵀ Δλ), a row for each measure."""
+        vectors = forward + (multipliers[self.batch.rows][:, None, :] @ self.halves)[:, 0]
+        solve_upper(self.factors, vectors)
+        for run, basis in self.bases:
+            vectors[run] = vectors[run] @ basis
+        return vectors
 
 
 def _band_width(program: Program) -> int:

@@ -9,6 +9,7 @@ import math
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 from spikeproof.errors import InputError
@@ -169,25 +170,21 @@ class _Frame:
     def __init__(self, piece: Piece) -> None:
         self.piece, self.count = piece, 0
         self.axes: dict[int, Axis] = {}
-        self.images: dict[int, Polynomial] = {}
         self.reach: dict[int, float] = {}
         for t, (low, high) in {**piece.cells, **piece.box}.items():
             axis = Axis(self.count if low < high else None, (low + high) / 2, (high - low) / 2)
             self.axes[t], self.reach[t] = axis, max(abs(low), abs(high))
-            self.images[t] = Polynomial({(): axis.centre, (self.count,): axis.radius})
             self.count += low < high
         self.signs = self._slots(piece.binaries)
 
     def express(self, polynomial: Polynomial) -> tuple[dict[Monomial, float], float]:
         """The polynomial in u, and the size of what was summed to get it."""
-        terms = polynomial.substitute(self.images).coefficients
-        if self.signs:
-            merged: dict[Monomial, float] = {}
-            for monomial, c in terms.items():
-                key = reduced(monomial, self.signs)
-                merged[key] = merged.get(key, 0.0) + c
-            terms = Polynomial(merged).coefficients
-        return terms, polynomial.size(self.reach)
+        terms: dict[Monomial, float] = {}
+        for monomial, coefficient in polynomial.coefficients.items():
+            axes = tuple([self.axes[t] for t in monomial])
+            for local, factor in _expanded(axes, self.signs):
+                terms[local] = terms.get(local, 0.0) + coefficient * factor
+        return Polynomial(terms).coefficients, polynomial.size(self.reach)
 
     def walls(self) -> list[Frozen]:
         """The constraints that keep u within [−1, 1]."""
@@ -198,6 +195,15 @@ class _Frame:
 
     def _slots(self, names: frozenset[int]) -> frozenset[int]:
         return frozenset(slot for t in names if (slot := self.axes[t].slot) is not None)
+
+
+@lru_cache(maxsize=4096)
+def _expanded(axes: tuple[Axis, ...], signs: frozenset[int]) -> Frozen:
+    """A product of variables as a polynomial in u. Windows of one shape share these."""
+    product = ONE
+    for slot, centre, radius in axes:
+        product *= Polynomial({(): centre} if slot is None else {(): centre, (slot,): radius})
+    return tuple((reduced(monomial, signs), c) for monomial, c in product.coefficients.items())
 
 
 def _norm(terms: Mapping[Monomial, float]) -> float:

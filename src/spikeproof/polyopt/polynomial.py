@@ -98,7 +98,7 @@ class Polynomial:
     def __pow__(self, power: Any) -> "Polynomial":
         if not isinstance(power, Integral) or int(power) < 0:
             raise InputError(f"A power must be a whole number, 0 or more, not {power!r:.20}.")
-        return math.prod([self] * int(power), start=ONE)
+        return math.prod([self] * (int(power) - 1), start=self) if power else ONE
 
     def __truediv__(self, other: Any) -> Any:
         divisor = Polynomial.of(other)
@@ -238,6 +238,10 @@ def _add_into(total: dict[Monomial, float], terms: Mapping[Monomial, float]) -> 
 def _product(
     left: Mapping[Monomial, float], right: Mapping[Monomial, float]
 ) -> dict[Monomial, float]:
+    if len(left) == 1 and () in left:
+        return _scaled(right, left[()])
+    if len(right) == 1 and () in right:
+        return _scaled(left, right[()])
     found: dict[Monomial, float] = {}
     for one, a in left.items():
         for other, b in right.items():

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spikeproof.model.arrays import Floats, Integers
+from spikeproof.numerics.compiled import kernel
 from spikeproof.polyopt.pieces import Scaled
 from spikeproof.polyopt.template import Template
 
@@ -67,7 +68,7 @@ class Batch:
         self.runs = [(r[0].template, slice(e - len(r), e)) for r, e in zip(runs, ends, strict=True)]
         template, count = self.runs[0][0], len(self.measures)
         self.size, self.span = template.size, slice(start, start + count * template.size)
-        self.shapes = [(count, *shape[:3]) for shape in template.shape]
+        self.shapes = [(count, *places.shape) for places in template.places]
         self.blocks = slice(first_block, first_block + len(self.shapes))
         self.nodes = np.array([measure.node for measure in self.measures])
         depth = max(measure.rows.size for measure in self.measures)
@@ -117,9 +118,9 @@ class Program:
         for batch in self.batches:
             part = batch.part(y)
             for template, run in batch.runs:
-                for block, out in zip(template.blocks, found[batch.blocks], strict=True):
-                    flat = out.reshape(len(out), -1)
-                    np.matmul(part[run], block.reshape(-1, batch.size).T, out=flat[run])
+                entries = part[run] @ template.entries.T
+                for places, out in zip(template.places, found[batch.blocks], strict=True):
+                    entries.take(places, axis=1, out=out[run], mode="clip")
         return found
 
     def adjoint(self, duals: Blocks) -> Floats:
@@ -128,8 +129,10 @@ class Program:
         for batch in self.batches:
             part = batch.part(found)
             for template, run in batch.runs:
-                for block, dual in zip(template.blocks, duals[batch.blocks], strict=True):
-                    part[run] += dual.reshape(len(dual), -1)[run] @ block.reshape(-1, batch.size)
+                sums = np.zeros((run.stop - run.start, len(template.entries)))
+                for places, dual in zip(template.places, duals[batch.blocks], strict=True):
+                    _add_at(sums, places.ravel(), dual[run].reshape(len(sums), -1))
+                part[run] = sums @ template.entries
         return found
 
     def couple(self, y: Floats) -> Floats:
@@ -148,3 +151,10 @@ class Program:
     def residual(self, multipliers: Floats, duals: Blocks) -> Floats:
         """c − Eᵀλ − A*(X)."""
         return self.cost - self.spread(multipliers) - self.adjoint(duals)
+
+
+@kernel
+def _add_at(sums: Floats, places: Integers, values: Floats) -> None:
+    for measure in range(len(sums)):
+        for i in range(places.size):
+            sums[measure, places[i]] += values[measure, i]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from spikeproof.polyopt.conic import block_sides, coupling_matrix, packed_matrix
-from spikeproof.polyopt.newton import triangle
+from spikeproof.polyopt.factors import triangle
 from spikeproof.polyopt.program import Program
 
 
