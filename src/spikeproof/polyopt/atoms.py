@@ -7,8 +7,8 @@ import numpy as np
 from scipy import linalg
 
 from spikeproof.model.arrays import Floats
-from spikeproof.polyopt.outline import Outline
 from spikeproof.polyopt.program import Measure, Program
+from spikeproof.polyopt.term_tree import TermTree
 
 # An eigenvalue of a moment matrix below this share of the largest counts as 0.
 RANK_SHARE = 1e-6
@@ -20,21 +20,21 @@ GUESSES = 6
 Atom = dict[int, float]
 
 
-def extract(outline: Outline, program: Program, moments: Floats) -> list[Atom] | None:
+def extract(tree: TermTree, program: Program, moments: Floats) -> list[Atom] | None:
     """The points whose parts are atoms of every measure; None if a measure fails the rank test.
 
     Ranks are numerical, so the caller must check each point against the bound.
     """
     atoms: dict[int, list[Atom]] = defaultdict(list)
     radii: dict[int, float] = {}
-    for measure, y in program.each(moments):
+    for measure, y in program.split(moments):
         found = flat_atoms(measure, y)
         if found is None:
             return None
         radii |= {t: axis.radius for t, axis in measure.scaled.axes.items()}
         atoms[measure.node] += [measure.scaled.point(u) for u in found]
     points: list[Atom] = [{}]
-    for place, node in enumerate(outline.nodes):
+    for place, node in enumerate(tree.nodes):
         joined = (
             atom | point
             for point in points
@@ -49,12 +49,14 @@ def guesses(program: Program, moments: Floats) -> list[Atom]:
     """Where to look when the rank test fails: the mean, and points scattered around it."""
     random = np.random.default_rng(0)
     points: list[Atom] = [{} for _ in range(GUESSES)]
-    for measure, y in program.each(moments):
-        mean, table = measure.mean(y), measure.template.monomials
+    for measure, y in program.split(moments):
+        mean = measure.mean(y)
         full = measure.template.lift @ y
-        spread = np.sqrt(np.abs(np.diag(full[table.products(1)])[1:] / (full[0] or 1.0) - mean**2))
-        for i, point in enumerate(points):
-            point |= measure.scaled.point(mean + (i > 0) * spread * random.normal(size=mean.size))
+        squares = np.diag(full[measure.template.monomials.products(1)])[1:] / (full[0] or 1.0)
+        deviation = np.sqrt(np.abs(squares - mean**2))
+        points[0] |= measure.scaled.point(mean)
+        for point in points[1:]:
+            point |= measure.scaled.point(random.normal(mean, deviation))
     return points
 
 
@@ -72,8 +74,9 @@ def flat_atoms(measure: Measure, y: Floats) -> Floats | None:
     step = template.support.half_degree
     for t in range(step, template.order + 1):
         if ranks[t] == ranks[t - step] > 0:
-            shifted = [matrix[: sides[t - 1], up[: sides[t - 1]]] for up in table.raised]
-            return _joint_eigenvalues(matrix[: sides[t - 1], : sides[t - 1]], shifted, ranks[t])
+            side = sides[t - 1]
+            shifted = [matrix[:side, raised[:side]] for raised in table.raised]
+            return _joint_eigenvalues(matrix[:side, :side], shifted, ranks[t])
     return None
 
 

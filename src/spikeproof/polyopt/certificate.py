@@ -30,7 +30,8 @@ def safe_bound(program: Program, iterate: Iterate) -> float:
         loss = _rounding(program, batch, multipliers, duals[batch.blocks])
         for template, run in batch.runs:
             loss[run] += np.abs(batch.part(residual)[run] @ template.lift.T).sum(axis=1)
-        error, floor = np.array([(m.scaled.error, m.scaled.floor) for m in batch.measures]).T
+        error = np.array([measure.scaled.error for measure in batch.measures])
+        floor = np.array([measure.scaled.floor for measure in batch.measures])
         np.maximum.at(losses, batch.nodes, (program.unit * loss + error) / floor)
     bound = program.unit * math.fsum(program.right * multipliers) - math.fsum(losses)
     return bound if math.isfinite(bound) else -math.inf

@@ -1,22 +1,24 @@
 """The Clarabel back end, and the program in the sparse form that general solvers take."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
 
 from spikeproof.errors import optional
 from spikeproof.model.arrays import Floats
-from spikeproof.polyopt.limits import Halt
+from spikeproof.numerics.clock import Clock
 from spikeproof.polyopt.factors import triangle
+from spikeproof.polyopt.limits import check_clock
 from spikeproof.polyopt.program import Blocks, Iterate, Program
 
 ACCURACY = 1e-10
 REGULARISATION = 1e-7
-FAR = 1e12
+# How far to follow a ray that shows the program to be infeasible.
+RAY_LENGTH = 1e12
 
 
-def iterates(program: Program, pause: Callable[[], None]) -> Iterator[Iterate]:
+def iterates(program: Program, clock: Clock) -> Iterator[Iterate]:
     """Clarabel's last point, whatever its status."""
     clarabel = optional("clarabel", "moment", "The back end clarabel")
     cones = [clarabel.ZeroConeT(program.right.size)]
@@ -24,24 +26,26 @@ def iterates(program: Program, pause: Callable[[], None]) -> Iterator[Iterate]:
     matrix = sparse.vstack([coupling_matrix(program), -packed_matrix(program)], format="csc")
     right = np.concatenate([program.right, np.zeros(matrix.shape[0] - program.right.size)])
     settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_threads, settings.direct_solve_method = False, 1, "faer"
+    settings.verbose = False
+    settings.max_threads = 1
+    settings.direct_solve_method = "faer"
     # The program is scaled already, and its blocks are dense.
     settings.equilibrate_enable = settings.chordal_decomposition_enable = False
     settings.static_regularization_constant = REGULARISATION
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = ACCURACY
     no_quadratic = sparse.csc_matrix((program.size, program.size))
     solver = clarabel.DefaultSolver(no_quadratic, program.cost, matrix, right, cones, settings)
-    solver.set_termination_callback(lambda _: _is_halted(pause))
+    solver.set_termination_callback(lambda _: clock.halted() is not None)
     solution = solver.solve()
     multipliers, packed = np.split(np.array(solution.z), [program.right.size])
     if "PrimalInfeasible" in str(solution.status):
         # The duals are then a ray, along which the safe bound passes any cost.
-        multipliers, packed = FAR * multipliers, FAR * packed
+        multipliers, packed = RAY_LENGTH * multipliers, RAY_LENGTH * packed
     gap = abs(float(np.dot(solution.s, solution.z)))
     yield Iterate(
         np.array(solution.x), -multipliers, _unpacked(program, packed), gap, solution.iterations
     )
-    pause()
+    check_clock(clock)
 
 
 def block_sides(program: Program) -> list[int]:
@@ -85,20 +89,14 @@ def _packed(block: Floats) -> sparse.csr_matrix:
 
 
 def _unpacked(program: Program, packed: Floats) -> Blocks:
+    """The symmetric matrices whose triangles are packed as in `packed_matrix`."""
     found, done = [], 0
     for count, each, side, _ in program.shapes:
         places, weights = triangle(side)
-        part = packed[done : (done := done + count * each * places.size)]
+        part = packed[done : done + count * each * places.size]
+        done += part.size
         lower = np.zeros((count, each, side * side))
         lower[:, :, places] = part.reshape(count, each, -1) / weights
         square = lower.reshape(count, each, side, side)
         found.append(square + np.tril(square, -1).swapaxes(2, 3))
     return found
-
-
-def _is_halted(pause: Callable[[], None]) -> bool:
-    try:
-        pause()
-    except Halt:
-        return True
-    return False

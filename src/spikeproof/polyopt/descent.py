@@ -12,6 +12,8 @@ from spikeproof.polyopt.polynomial import Constraint
 # A constraint counts as met to this share of the size of its monomials within the bounds.
 FEASIBLE = 1e-9
 ITERATIONS = 100
+# A variable within this share of its range from a bound is put on it.
+ON_BOUND = 1e-12
 
 # The value and the gradient at a point.
 Objective = Callable[[Floats], tuple[float, Floats]]
@@ -28,8 +30,8 @@ class Region:
 
     def holds(self, x: Floats) -> bool:
         """Whether x meets the constraints."""
-        heights = self._heights(x)
-        return bool(np.all(np.where(self.equal, np.abs(heights), -heights) <= FEASIBLE))
+        values = self._values(x)
+        return bool(np.all(np.where(self.equal, np.abs(values), -values) <= FEASIBLE))
 
     def descend(self, objective: Objective, x: Floats, low: Floats, high: Floats) -> Floats:
         """A local minimum near x within a box, if one is found; check it with `holds`."""
@@ -54,7 +56,7 @@ class Region:
         constraints = [
             {
                 "type": kind,
-                "fun": lambda u, rows=rows: self._heights(point(u))[rows],
+                "fun": lambda u, rows=rows: self._values(point(u))[rows],
                 "jac": lambda u, rows=rows: self._jacobian(point(u))[rows][:, free] * width,
             }
             for kind, rows in (("eq", self.equal & movable), ("ineq", ~self.equal & movable))
@@ -72,9 +74,11 @@ class Region:
             ).x
         if not np.isfinite(found).all():
             return x
-        return point(np.where(found < 1e-12, 0.0, np.where(found > 1 - 1e-12, 1.0, found)))
+        found[found < ON_BOUND] = 0.0
+        found[found > 1 - ON_BOUND] = 1.0
+        return point(found)
 
-    def _heights(self, x: Floats) -> Floats:
+    def _values(self, x: Floats) -> Floats:
         return np.array([polynomial(x) for polynomial in self.polynomials])
 
     def _jacobian(self, x: Floats) -> Floats:

@@ -5,14 +5,15 @@ triangle of a square whose other entries mean nothing. The condition of H grows 
 the central path, so there are two ways to factor it: a quick one, and an accurate one for the end.
 """
 
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 from scipy.linalg import LinAlgError, lapack
 
 from spikeproof.model.arrays import Floats, Integers
+from spikeproof.numerics.clock import Clock
 from spikeproof.numerics.compiled import kernel
+from spikeproof.polyopt.limits import check_clock
 from spikeproof.polyopt.program import Blocks
 from spikeproof.polyopt.template import PointMasses, Template
 
@@ -27,7 +28,7 @@ ROOT_TWO = 2**0.5
 
 
 def factor_by_cholesky(
-    masses: PointMasses, scalings: Blocks, factors: Floats, pause: Callable[[], None]
+    masses: PointMasses, scalings: Blocks, factors: Floats, clock: Clock
 ) -> None:
     """Write each measure's factor R, in the basis of the point masses, into `factors`.
 
@@ -37,7 +38,7 @@ def factor_by_cholesky(
     step = max(CHUNK // size**2, 1)
     products = np.empty((min(step, len(factors)), size, size))
     for first in range(0, len(factors), step):
-        pause()
+        check_clock(clock)
         hessians = factors[first : first + step]
         hessians[:] = 0.0
         for vectors, signs, scaling in zip(masses.vectors, masses.signs, scalings, strict=True):
@@ -53,16 +54,14 @@ def factor_by_cholesky(
                 raise LinAlgError
 
 
-def factor_by_qr(
-    masses: PointMasses, scalings: Blocks, factors: Floats, pause: Callable[[], None]
-) -> None:
+def factor_by_qr(masses: PointMasses, scalings: Blocks, factors: Floats, clock: Clock) -> None:
     """The same factors, from the QR factors of Ã. That keeps twice as many digits."""
     size = len(masses.coordinates)
     scaled = [vectors @ scaling for vectors, scaling in zip(masses.vectors, scalings, strict=True)]
     shapes = [vectors.shape for vectors in masses.vectors]
     columns = np.empty((size, sum(count * side * (side + 1) // 2 for count, _, side in shapes)))
     for measure, factor in enumerate(factors):
-        pause()
+        check_clock(clock)
         filled = 0
         for vectors, signs in zip(scaled, masses.signs, strict=True):
             filled = _write_outer_products(columns, filled, vectors[measure], signs)
@@ -70,12 +69,12 @@ def factor_by_qr(
 
 
 def factor_without_points(
-    template: Template, scalings: Blocks, factors: Floats, pause: Callable[[], None]
+    template: Template, scalings: Blocks, factors: Floats, clock: Clock
 ) -> None:
     """The factors in the basis of y, by QR, for a template that has no point masses."""
     blocks = [np.ascontiguousarray(np.moveaxis(block, 3, 0)) for block in template.blocks()]
     for measure, factor in enumerate(factors):
-        pause()
+        check_clock(clock)
         parts = []
         for block, scaling in zip(blocks, scalings, strict=True):
             places, weights = triangle(block.shape[-1])

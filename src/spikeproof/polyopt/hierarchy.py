@@ -3,136 +3,174 @@
 import math
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 
 from spikeproof.model.arrays import Floats
+from spikeproof.model.stop import Stop
+from spikeproof.numerics.clock import Clock
 from spikeproof.numerics.settings import Settings
 from spikeproof.polyopt import conic, interior
 from spikeproof.polyopt.certificate import safe_bound
-from spikeproof.polyopt.demand import demand
-from spikeproof.polyopt.limits import Limits, TooLarge, one_thread
-from spikeproof.polyopt.outline import Infeasible, Outline
+from spikeproof.polyopt.limits import Halt, TooLarge, check_memory, one_thread
 from spikeproof.polyopt.program import Iterate, Program
 from spikeproof.polyopt.relaxation import relax
+from spikeproof.polyopt.resources import estimate_resources
+from spikeproof.polyopt.term_tree import Infeasible, TermTree
 
 BACKENDS = {"chain": interior.iterates, "clarabel": conic.iterates}
 HIGHEST_ORDER = 8
-# With no order and no time limit given, the climb stops short of an order whose iterations take
-# more operations than this: about a minute's work in all.
-PATIENCE = 2e10
-# An order is finished when its duality gap is this share of what separates bound and value ...
-SETTLED = 1e-2
-# ... or this share of a typical cost, below which rounding takes over.
-EXHAUSTED = 1e-11
+# With no order and no time limit given, an order is not tried if its costliest iteration takes
+# more operations than this. The whole order would then take about a minute.
+MOST_OPERATIONS = 1e11
+# An order is finished when the SDP's duality gap is this share of the gap from bound to value.
+SETTLED_SHARE = 1e-2
+# It is also finished at this duality gap, in units of a typical cost, where rounding takes over.
+LEAST_DUALITY_GAP = 1e-11
 
 
-class Climb(ABC):
-    """`bound` is valid at every moment. A subclass finds the points, and keeps `value`.
+class HierarchyRun(ABC):
+    """Solves relaxations of rising order. A subclass finds feasible points in their moments.
 
-    levels: what each order gave, in JSON types.
-    reason: why the climb ended with the gap open.
+    bound: a lower bound on the minimum, valid at every moment.
+    value: the objective at the best point, which the subclass keeps.
+    orders: what each order gave, in JSON types.
+    stop, reason: why the run ended with the gap open, as a value and as a sentence.
     """
 
-    # Whether an order may end as soon as its bound is known well enough.
-    hasty = True
+    # Whether to solve each order as accurately as possible, even once its bound is known.
+    needs_accurate_moments = False
 
     def __init__(self, settings: Settings) -> None:
-        self.settings, self.limits = settings, Limits(settings.time_limit, settings.memory_limit)
-        self.bound, self.value, self.reason = -math.inf, math.inf, ""
-        self.levels: list[dict[str, Any]] = []
+        self.settings = settings
+        self.clock = Clock(settings.time_limit)
+        self.bound, self.value = -math.inf, math.inf
+        self.orders: list[dict[str, Any]] = []
+        self.stop: Stop | None = None
+        self.reason = ""
 
     @abstractmethod
-    def divisor(self, value: float) -> float:
+    def gap_divisor(self, value: float) -> float:
         """What the gap at this value is a share of."""
 
-    def gap(self, value: float) -> float:
-        """How far a value may be from the minimum, as a share of it."""
-        if value == math.inf:
+    @abstractmethod
+    def find_points(self, program: Program, moments: Floats) -> None:
+        """Look for feasible points in the moments, and lower `value` if one is better."""
+
+    def after_iteration(self, program: Program, iterate: Iterate) -> bool:
+        """Called with each iterate of the SDP solver. True ends the order early."""
+        return False
+
+    def gap(self) -> float:
+        """How far the value may be from the minimum, as a share of it."""
+        if self.value == math.inf:
             return math.inf
-        return max(value - self.bound, 0.0) / self.divisor(value)
+        return max(self.value - self.bound, 0.0) / self.gap_divisor(self.value)
 
     def is_closed(self) -> bool:
         """Whether the gap is within the tolerance."""
-        return self.gap(self.value) <= self.settings.tolerance
+        return self.gap() <= self.settings.tolerance
 
     def is_done(self) -> bool:
         """Whether a higher order has nothing to add."""
         return self.is_closed()
 
-    @abstractmethod
-    def read(self, program: Program, moments: Floats) -> None:
-        """Look for points in the moments of a finished order."""
-
-    def glance(self, program: Program, iterate: Iterate) -> bool:
-        """Called at each iteration. True ends the order early."""
-        return False
+    @contextmanager
+    def until_halted(self) -> Iterator[None]:
+        """The block ends quietly at the time limit or on Ctrl-C, and `stop` says which."""
+        finished = False
+        with self.clock.watching(), suppress(Halt):
+            yield
+            finished = True
+        if self.clock.interrupted or not finished:
+            self.stop = self.clock.halted() or Stop.TIME_LIMIT
+            self.reason = self.stop.advice
 
     @one_thread()
-    def climb(self, outline: Outline, first: int) -> None:
-        """Solve the order in the settings, or each from `first` on. May raise Halt."""
-        order = outline.checked(self.settings.order or max(first, outline.least_order))
-        self.limits.check_memory(demand(outline, order, self.settings.backend).megabytes, order)
-        while True:
-            estimate = self._solve(outline, order)
+    def climb(self, tree: TermTree, first: int) -> None:
+        """Solve the order in the settings, or each from `first` on. Call it in `until_halted`."""
+        order = self.settings.order or max(first, tree.least_order)
+        tree.check_order(order)
+        needed = estimate_resources(tree, order, self.settings.backend).megabytes
+        check_memory(needed, self.settings.memory_limit, order)
+        while self.stop is None:
+            estimate = self._solve_order(tree, order)
             if self.is_done():
                 return
-            self.reason = self._obstacle(outline, order, estimate)
-            if self.reason:
-                return
+            self.stop, self.reason = self._why_to_stop(tree, order, estimate)
             order += 1
 
-    def _solve(self, outline: Outline, order: int) -> float:
+    def _solve_order(self, tree: TermTree, order: int) -> float:
         """Raise the bound, and return an estimate of the relaxation's exact value."""
-        began, ceiling = time.perf_counter(), outline.ceiling
-        program = relax(outline, order, self.limits.pause)
-        level: dict[str, Any] = {"order": order, "bound": None, "iterations": 0}
-        self.levels.append(level)
-        level["sizes"] = program.sizes._asdict()
-        best, bound = None, -math.inf
+        began, ceiling = time.perf_counter(), tree.ceiling
+        program = relax(tree, order, self.clock)
+        record: dict[str, Any] = {
+            "order": order,
+            "bound": None,
+            "iterations": 0,
+            "sizes": program.sizes._asdict(),
+        }
+        self.orders.append(record)
+        best, best_bound = None, -math.inf
         try:
-            for iterate in BACKENDS[self.settings.backend](program, self.limits.pause):
-                level["iterations"] = iterate.iterations
-                if (found := safe_bound(program, iterate)) > bound:
-                    best, bound, level["bound"] = iterate, found, found
-                    self.bound = max(self.bound, bound)
+            for iterate in BACKENDS[self.settings.backend](program, self.clock):
+                record["iterations"] = iterate.iterations
+                bound = safe_bound(program, iterate)
                 if bound > ceiling:
+                    best = None
                     raise Infeasible
-                if self.glance(program, iterate) or self._is_settled(program, iterate, bound):
+                if bound > best_bound:
+                    best, best_bound = iterate, bound
+                    record["bound"] = bound
+                    self.bound = max(self.bound, bound)
+                if self.after_iteration(program, iterate):
+                    break
+                if self._is_settled(program, iterate, best_bound):
                     break
         finally:
-            if best is not None and bound <= ceiling and np.isfinite(best.moments).all():
-                self.read(program, best.moments)
-            level["seconds"] = time.perf_counter() - began
+            # Even a halted order has moments worth reading.
+            if best is not None and np.isfinite(best.moments).all():
+                self.find_points(program, best.moments)
+            record["seconds"] = time.perf_counter() - began
         return -math.inf if best is None else program.unit * float(program.cost @ best.moments)
 
     def _is_settled(self, program: Program, iterate: Iterate, bound: float) -> bool:
-        left = self.value - bound if self.hasty else 0.0
-        return iterate.gap < EXHAUSTED or program.unit * iterate.gap < SETTLED * left < math.inf
+        """Whether more iterations would gain too little."""
+        if iterate.gap < LEAST_DUALITY_GAP:
+            return True
+        open_gap = self.value - bound
+        if self.needs_accurate_moments or open_gap == math.inf:
+            return False
+        return program.unit * iterate.gap < SETTLED_SHARE * open_gap
 
-    def _obstacle(self, outline: Outline, order: int, estimate: float) -> str:
-        """Why not to try the next order; empty if there is no reason."""
+    def _why_to_stop(self, tree: TermTree, order: int, estimate: float) -> tuple[Stop | None, str]:
+        """The reason not to try the next order, if there is one."""
         if not self.is_closed() and self.value - estimate < (self.value - self.bound) / 2:
-            return (
+            return Stop.ROUNDING, (
                 f"Order {order} looks exact, but rounding in the SDP solver leaves a gap. "
                 "Raise the tolerance, or narrow the bounds."
             )
         if self.settings.order is not None:
-            return f"Order {order} leaves a gap. Try a higher one."
-        if order >= HIGHEST_ORDER or _has_fallen(self.levels):
-            return f"Order {order} leaves a gap, and rounding would spoil higher ones."
-        needs = demand(outline, order + 1, self.settings.backend)
+            return Stop.WORK_LIMIT, f"Order {order} leaves a gap. Try a higher one."
+        if self._bound_has_fallen():
+            return Stop.ROUNDING, f"Order {order} leaves a gap, and rounding spoils higher ones."
+        if order >= HIGHEST_ORDER:
+            return Stop.WORK_LIMIT, f"Order {order} leaves a gap. Ask for a higher one to try it."
+        needs = estimate_resources(tree, order + 1, self.settings.backend)
         try:
-            self.limits.check_memory(needs.megabytes, order + 1)
+            check_memory(needs.megabytes, self.settings.memory_limit, order + 1)
         except TooLarge as refusal:
-            return f"{refusal} Raise it to go further."
-        if needs.operations > PATIENCE and not self.limits.timed:
-            return f"Order {order + 1} would take minutes. Ask for it, or give a time limit."
-        return ""
+            return Stop.MEMORY_LIMIT, f"{refusal} Raise it to go further."
+        if needs.operations > MOST_OPERATIONS and self.settings.time_limit is None:
+            return Stop.WORK_LIMIT, (
+                f"Order {order + 1} would take minutes. Ask for it, or give a time limit."
+            )
+        return None, ""
 
-
-def _has_fallen(levels: list[dict[str, Any]]) -> bool:
-    """Exact bounds never fall as the order rises."""
-    *earlier, last = (level["bound"] for level in levels)
-    return last is None or any(last < bound for bound in earlier)
+    def _bound_has_fallen(self) -> bool:
+        """Exact bounds never fall as the order rises, so a fall shows that rounding has won."""
+        *earlier, last = (record["bound"] for record in self.orders)
+        return last is None or any(last < bound for bound in earlier)

@@ -21,9 +21,10 @@ class Monomials:
         self.all, self._ends = list(level), [1]
         for _ in range(degree):
             level = [
-                (*m, t)
-                for m in level
-                for t in range(m[-1] + (m[-1] in signs) if m else 0, variables)
+                (*monomial, t)
+                for monomial in level
+                for t in range(monomial[-1] if monomial else 0, variables)
+                if not (t in signs and t in monomial)
             ]
             self.all += level
             self._ends.append(len(self.all))
@@ -97,5 +98,5 @@ def degree_of(polynomial: Frozen) -> int:
 
 
 def half_degree(polynomial: Frozen) -> int:
-    """The paper's d_p = ⌈degree / 2⌉."""
+    """⌈degree / 2⌉, the least order that holds the polynomial."""
     return (degree_of(polynomial) + 1) // 2

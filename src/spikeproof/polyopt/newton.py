@@ -7,12 +7,11 @@ complement E H⁻¹ Eᵀ, which is banded along a chain. Both are Gram matrices 
 1/μ², so near the end they are factored by QR, without being formed.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.linalg import LinAlgError, blas, lapack
 
 from spikeproof.model.arrays import Floats, Integers
+from spikeproof.numerics.clock import Clock
 from spikeproof.polyopt.factors import (
     CHUNK,
     PANEL,
@@ -31,8 +30,8 @@ DAMPING = 1e-14
 class Newton:
     """The system, to be factored anew at each iteration.
 
-    accurate: whether the measures are factored by QR. It is set when Cholesky's method fails, and
-        the caller sets it when that method's solutions have too few digits.
+    accurate: whether the measures are factored by QR. The caller sets it once Cholesky's method
+        fails, or gives too few digits.
     """
 
     def __init__(self, program: Program) -> None:
@@ -40,24 +39,24 @@ class Newton:
         self.parts = [_BatchFactors(batch) for batch in program.batches]
         self._band_failed = False
 
-    def factor(self, scalings: Blocks, pause: Callable[[], None]) -> None:
+    def factor(self, scalings: Blocks, clock: Clock) -> None:
         """Factor the system for these scalings G. Raises LinAlgError if it is singular."""
         for part in self.parts:
-            part.factor(scalings[part.batch.blocks], self.accurate, pause)
-        halves = [part.halves.swapaxes(1, 2) for part in self.parts]
+            part.factor(scalings[part.batch.blocks], self.accurate, clock)
+        reduced = [part.reduced.swapaxes(1, 2) for part in self.parts]
         if not (self.accurate or self._band_failed):
             try:
-                self.band = _band_by_cholesky(self.program, halves)
+                self.band = _band_by_cholesky(self.program, reduced)
                 return
             except LinAlgError:
                 self._band_failed = True
-        self.band = _band_by_qr(self.program, halves)
+        self.band = _band_by_qr(self.program, reduced)
 
     def solve(self, f: Floats, g: Floats) -> tuple[Floats, Floats]:
         """Δy and Δλ."""
         forwards = [part.forward(f) for part in self.parts]
         for part, forward in zip(self.parts, forwards, strict=True):
-            coupled = part.halves @ forward[:, :, None]
+            coupled = part.reduced @ forward[:, :, None]
             g = g - np.bincount(part.batch.rows.ravel(), coupled.ravel(), g.size)
         multipliers = lapack.dpbtrs(self.band, g, lower=1)[0]
         moments = [
@@ -68,7 +67,10 @@ class Newton:
 
 
 class _BatchFactors:
-    """R and E R⁻¹ for each measure of a batch, in the basis of its point masses if it uses them."""
+    """The factor R and the reduced links E R⁻¹ of each measure in a batch.
+
+    Both are in the basis of the template's point masses, if it has any. `bases` converts to it.
+    """
 
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
@@ -81,19 +83,20 @@ class _BatchFactors:
         for run, basis in self.bases:
             self.links[run] = self.links[run] @ basis.T
         self.factors = np.empty((len(batch.measures), batch.size, batch.size))
-        self.halves = np.empty_like(self.links)
+        self.reduced = np.empty_like(self.links)
 
-    def factor(self, scalings: Blocks, accurate: bool, pause: Callable[[], None]) -> None:
+    def factor(self, scalings: Blocks, accurate: bool, clock: Clock) -> None:
         factor_with_points = factor_by_qr if accurate else factor_by_cholesky
         for template, run in self.batch.runs:
             own = [scaling[run] for scaling in scalings]
             if template.point_masses:
-                factor_with_points(template.point_masses, own, self.factors[run], pause)
+                factor_with_points(template.point_masses, own, self.factors[run], clock)
             else:
-                factor_without_points(template, own, self.factors[run], pause)
-        self.halves[:] = self.links
-        for factor, half in zip(self.factors, self.halves, strict=True):
-            blas.dtrsm(1.0, factor.T, half.T, lower=1, overwrite_b=1)
+                factor_without_points(template, own, self.factors[run], clock)
+        self.reduced[:] = self.links
+        for factor, reduced in zip(self.factors, self.reduced, strict=True):
+            # The transposes are in LAPACK's own order, so this solves in place.
+            blas.dtrsm(1.0, factor.T, reduced.T, lower=1, overwrite_b=1)
 
     def forward(self, f: Floats) -> Floats:
         """R⁻ᵀ f, a row for each measure."""
@@ -105,7 +108,7 @@ class _BatchFactors:
 
     def backward(self, forward: Floats, multipliers: Floats) -> Floats:
         """Δy = R⁻¹ (R⁻ᵀ f + R⁻ᵀ Eᵀ Δλ), a row for each measure."""
-        vectors = forward + (multipliers[self.batch.rows][:, None, :] @ self.halves)[:, 0]
+        vectors = forward + (multipliers[self.batch.rows][:, None, :] @ self.reduced)[:, 0]
         solve_upper(self.factors, vectors)
         for run, basis in self.bases:
             vectors[run] = vectors[run] @ basis
@@ -114,17 +117,21 @@ class _BatchFactors:
 
 def _band_width(program: Program) -> int:
     starts = np.asarray(program.starts)
-    return 1 + max(int((b.rows.max(axis=1) - starts[b.nodes]).max()) for b in program.batches)
+    reaches = [batch.rows.max(axis=1) - starts[batch.nodes] for batch in program.batches]
+    return 1 + max(int(reach.max()) for reach in reaches)
 
 
-def _band_by_cholesky(program: Program, halves: list[Floats]) -> Floats:
-    """The factor in LAPACK's lower band storage."""
+def _band_by_cholesky(program: Program, reduced: list[Floats]) -> Floats:
+    """The Schur complement's factor, in LAPACK's lower band storage.
+
+    reduced: for each batch, R⁻ᵀ Eᵀ as [measure, unknown, link].
+    """
     width, count = _band_width(program), program.right.size
     band = np.zeros(count * width)
-    for batch, half in zip(program.batches, halves, strict=True):
+    for batch, links in zip(program.batches, reduced, strict=True):
         step = max(CHUNK // batch.rows.shape[1] ** 2, 1)
-        for first in range(0, len(half), step):
-            rows, part = batch.rows[first : first + step], half[first : first + step]
+        for first in range(0, len(links), step):
+            rows, part = batch.rows[first : first + step], links[first : first + step]
             below = rows[:, :, None] - rows[:, None, :]
             places = rows[:, None, :] * width + np.abs(below)
             gram = (part.swapaxes(1, 2) @ part) * (below >= 0)
@@ -135,14 +142,14 @@ def _band_by_cholesky(program: Program, halves: list[Floats]) -> Floats:
     return factor
 
 
-def _band_by_qr(program: Program, halves: list[Floats]) -> Floats:
+def _band_by_qr(program: Program, reduced: list[Floats]) -> Floats:
     """The same factor, by folding each node's rows into a triangle that slides along the band."""
     width, count = _band_width(program), program.right.size
     members: list[list[tuple[Integers, Floats]]] = [[] for _ in program.starts]
     squares = np.zeros(count)
-    for batch, half in zip(program.batches, halves, strict=True):
-        squares += np.bincount(batch.rows.ravel(), (half**2).sum(axis=1).ravel(), count)
-        for measure, part in zip(batch.measures, half, strict=True):
+    for batch, links in zip(program.batches, reduced, strict=True):
+        squares += np.bincount(batch.rows.ravel(), (links**2).sum(axis=1).ravel(), count)
+        for measure, part in zip(batch.measures, links, strict=True):
             members[measure.node].append((measure.rows, part[:, : measure.rows.size]))
     band = np.zeros((count + width, width))
     band[:count, 0] = DAMPING * np.sqrt(squares) + np.finfo(float).tiny

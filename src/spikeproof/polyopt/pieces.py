@@ -51,7 +51,10 @@ Term = list[Piece]
 
 
 class Support(NamedTuple):
-    """A set within [−1, 1]ⁿ. Pieces with equal supports share their matrices."""
+    """A set within [−1, 1]ⁿ. Pieces with equal supports share their matrices.
+
+    signs: the variables that are −1 or 1.
+    """
 
     variables: int
     signs: frozenset[int]
@@ -60,7 +63,7 @@ class Support(NamedTuple):
 
     @property
     def half_degree(self) -> int:
-        """The greatest d_s of the constraints, and at least 1."""
+        """The greatest half degree of the constraints, and at least 1."""
         return max([1, *map(half_degree, self.inequalities + self.equalities)])
 
 
@@ -115,7 +118,7 @@ class Scaled:
 def scale(piece: Piece) -> Scaled | None:
     """Centre and scale every variable. None if the piece is plainly empty."""
     frame = _Frame(piece)
-    inequalities, equalities, cancellation = frame.walls(), [], 1.0
+    inequalities, equalities, cancellation = frame.box_constraints(), [], 1.0
     for constraint in piece.constraints:
         local, size = frame.express(constraint.polynomial)
         least, most = _enclosure(local)
@@ -128,9 +131,8 @@ def scale(piece: Piece) -> Scaled | None:
             # Widened by its own rounding error, so that it cuts off no feasible point.
             local[()] = local.get((), 0.0) + ROUNDING * size
             inequalities.append(_frozen(local, _norm(local)))
-    (top, top_size), (bottom, bottom_size) = map(
-        frame.express, (piece.numerator, piece.denominator)
-    )
+    top, top_size = frame.express(piece.numerator)
+    bottom, bottom_size = frame.express(piece.denominator)
     unit = _norm(bottom)
     if not (unit > 0 and math.isfinite((top_size + bottom_size) / unit)):
         raise InputError("A power of the bounds overflows. Change units, so that they are near 1.")
@@ -158,6 +160,7 @@ def _enclosure(terms: Mapping[Monomial, float]) -> Interval:
     least = most = terms.get((), 0.0)
     for monomial, c in terms.items():
         if monomial:
+            # Sorted variables that pair up make a square, which lies in [0, 1].
             square = monomial[::2] == monomial[1::2]
             least += min(c, 0.0) if square else -abs(c)
             most += max(c, 0.0) if square else abs(c)
@@ -172,9 +175,12 @@ class _Frame:
         self.axes: dict[int, Axis] = {}
         self.reach: dict[int, float] = {}
         for t, (low, high) in {**piece.cells, **piece.box}.items():
-            axis = Axis(self.count if low < high else None, (low + high) / 2, (high - low) / 2)
-            self.axes[t], self.reach[t] = axis, max(abs(low), abs(high))
-            self.count += low < high
+            slot = None
+            if low < high:
+                slot = self.count
+                self.count += 1
+            self.axes[t] = Axis(slot, (low + high) / 2, (high - low) / 2)
+            self.reach[t] = max(abs(low), abs(high))
         self.signs = self._slots(piece.binaries)
 
     def express(self, polynomial: Polynomial) -> tuple[dict[Monomial, float], float]:
@@ -186,7 +192,7 @@ class _Frame:
                 terms[local] = terms.get(local, 0.0) + coefficient * factor
         return Polynomial(terms).coefficients, polynomial.size(self.reach)
 
-    def walls(self) -> list[Frozen]:
+    def box_constraints(self) -> list[Frozen]:
         """The constraints that keep u within [−1, 1]."""
         slots = sorted(set(range(self.count)) - self.signs - self._slots(self.piece.implied))
         if self.piece.linear_bounds:
@@ -199,7 +205,7 @@ class _Frame:
 
 @lru_cache(maxsize=4096)
 def _expanded(axes: tuple[Axis, ...], signs: frozenset[int]) -> Frozen:
-    """A product of variables as a polynomial in u. Windows of one shape share these."""
+    """A product of variables as a polynomial in u. Terms of one shape share these."""
     product = ONE
     for slot, centre, radius in axes:
         product *= Polynomial({(): centre} if slot is None else {(): centre, (slot,): radius})

@@ -15,7 +15,13 @@ Point = Mapping[int, float] | Sequence[float] | Floats
 
 
 class Polynomial:
-    """A polynomial in numbered variables. Get some from `variables`, and combine them."""
+    """A polynomial in numbered variables. Get some from `variables`, and combine them.
+
+    coefficients: the coefficient of each monomial, which lists its variables: x₀·x₂² is (0, 2, 2).
+
+    >>> Polynomial({(0, 2, 2): 3.0, (): 1.0})([2, 0, 1])
+    7.0
+    """
 
     __slots__ = ("coefficients",)
     # NumPy's numbers then leave mixed arithmetic and comparisons to this class.
@@ -135,7 +141,12 @@ ZERO, ONE = Polynomial({}), Polynomial({(): 1.0})
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """polynomial ≥ 0, or polynomial = 0. Write one with <=, >= or ==."""
+    """polynomial ≥ 0, or polynomial = 0. Write one with <=, >= or ==.
+
+    >>> x, y = variables(2)
+    >>> x + y <= 1
+    1 - 1*x[0] - 1*x[1] >= 0
+    """
 
     polynomial: Polynomial
     equality: bool = False
@@ -196,7 +207,12 @@ class RationalSum:
 
 
 def variables(count: int) -> tuple[Polynomial, ...]:
-    """x[0] to x[count − 1], to write objectives and constraints with."""
+    """x[0] to x[count − 1], to write objectives and constraints with.
+
+    >>> x, y = variables(2)
+    >>> (x + y) ** 2
+    1*x[0]*x[0] + 2*x[0]*x[1] + 1*x[1]*x[1]
+    """
     return tuple(map(variable, range(as_count(count, "The number of variables"))))
 
 

@@ -51,7 +51,7 @@ class Iterate(NamedTuple):
 
 
 class Sizes(NamedTuple):
-    """The paper's m, n, m_s and ℓ."""
+    """The unknowns m, the rows n of all the matrices, their number m_s, and the equalities ℓ."""
 
     moments: int
     side: int
@@ -60,22 +60,32 @@ class Sizes(NamedTuple):
 
 
 class Batch:
-    """Measures of one shape, in runs that share a template. Zero links pad the shorter ones."""
+    """Measures of one shape, in runs that share a template.
+
+    span, blocks: its entries of y, and its arrays among the blocks of A.
+    rows, links: [measure, link] and [measure, link, unknown], its part of E. Measures with fewer
+        links than others are padded with zeros.
+    """
 
     def __init__(self, runs: Sequence[Sequence[Measure]], start: int, first_block: int) -> None:
-        self.measures = [measure for run in runs for measure in run]
-        ends = np.cumsum([len(run) for run in runs]).tolist()
-        self.runs = [(r[0].template, slice(e - len(r), e)) for r, e in zip(runs, ends, strict=True)]
-        template, count = self.runs[0][0], len(self.measures)
-        self.size, self.span = template.size, slice(start, start + count * template.size)
+        self.measures: list[Measure] = []
+        self.runs: list[tuple[Template, slice]] = []
+        for run in runs:
+            first = len(self.measures)
+            self.runs.append((run[0].template, slice(first, first + len(run))))
+            self.measures += run
+        template, count = self.measures[0].template, len(self.measures)
+        self.size = template.size
+        self.span = slice(start, start + count * self.size)
         self.shapes = [(count, *places.shape) for places in template.places]
         self.blocks = slice(first_block, first_block + len(self.shapes))
         self.nodes = np.array([measure.node for measure in self.measures])
         depth = max(measure.rows.size for measure in self.measures)
-        self.rows, self.links = np.empty((count, depth), int), np.zeros((count, depth, self.size))
-        for rows, links, measure in zip(self.rows, self.links, self.measures, strict=True):
-            rows[:] = measure.rows[0]
-            rows[: measure.rows.size], links[: measure.rows.size] = measure.rows, measure.links
+        self.rows = np.empty((count, depth), int)
+        self.links = np.zeros((count, depth, self.size))
+        for i, measure in enumerate(self.measures):
+            self.rows[i] = np.pad(measure.rows, (0, depth - measure.rows.size), "edge")
+            self.links[i, : measure.rows.size] = measure.links
 
     def part(self, y: Floats) -> Floats:
         """This batch's entries of y, a row for each measure, as a view."""
@@ -93,10 +103,15 @@ class Program:
         self.batches: list[Batch] = []
         self.size = blocks = 0
         for runs in shapes.values():
-            self.batches.append(Batch(list(runs.values()), self.size, blocks))
-            self.size, blocks = self.batches[-1].span.stop, self.batches[-1].blocks.stop
+            batch = Batch(list(runs.values()), self.size, blocks)
+            self.batches.append(batch)
+            self.size, blocks = batch.span.stop, batch.blocks.stop
         self.shapes = [shape for batch in self.batches for shape in batch.shapes]
-        costs = [m.template.integral(m.scaled.numerator) for b in self.batches for m in b.measures]
+        costs = [
+            measure.template.integral(measure.scaled.numerator)
+            for batch in self.batches
+            for measure in batch.measures
+        ]
         self.unit = float(np.mean([np.abs(cost).max() for cost in costs])) or 1.0
         self.cost = np.concatenate(costs) / self.unit
 
@@ -107,7 +122,7 @@ class Program:
         blocks = sum(count * each for count, each, _, _ in self.shapes)
         return Sizes(self.size, side, blocks, self.right.size)
 
-    def each(self, y: Floats) -> Iterator[tuple[Measure, Floats]]:
+    def split(self, y: Floats) -> Iterator[tuple[Measure, Floats]]:
         """Each measure with its entries of y."""
         for batch in self.batches:
             yield from zip(batch.measures, batch.part(y), strict=True)
@@ -120,6 +135,7 @@ class Program:
             for template, run in batch.runs:
                 entries = part[run] @ template.entries.T
                 for places, out in zip(template.places, found[batch.blocks], strict=True):
+                    # In its default mode, `take` would copy through a buffer.
                     entries.take(places, axis=1, out=out[run], mode="clip")
         return found
 
@@ -155,6 +171,7 @@ class Program:
 
 @kernel
 def _add_at(sums: Floats, places: Integers, values: Floats) -> None:
+    """`np.add.at` for each measure, which is many times faster compiled."""
     for measure in range(len(sums)):
         for i in range(places.size):
             sums[measure, places[i]] += values[measure, i]

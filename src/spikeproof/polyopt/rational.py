@@ -7,14 +7,12 @@ import numpy as np
 
 from spikeproof.atomic import PathLike, check_outputs, write_text
 from spikeproof.errors import InputError
-from spikeproof.model.arrays import as_count
+from spikeproof.model.arrays import as_count, as_positive
 from spikeproof.model.bounds import as_bounds
-from spikeproof.numerics.interrupt import on_interrupt
+from spikeproof.numerics.clock import Clock
 from spikeproof.numerics.settings import Settings
-from spikeproof.polyopt.demand import demand
 from spikeproof.polyopt.junction import fill_in
-from spikeproof.polyopt.limits import Halt, Limits
-from spikeproof.polyopt.outline import Outline
+from spikeproof.polyopt.limits import check_memory
 from spikeproof.polyopt.pieces import Piece, polynomial_range
 from spikeproof.polyopt.polynomial import (
     Constraint,
@@ -25,7 +23,9 @@ from spikeproof.polyopt.polynomial import (
 from spikeproof.polyopt.program import Program, Sizes
 from spikeproof.polyopt.rational_run import RationalResult, RationalRun
 from spikeproof.polyopt.relaxation import relax
+from spikeproof.polyopt.resources import estimate_resources
 from spikeproof.polyopt.sdpa import sdpa_text
+from spikeproof.polyopt.term_tree import TermTree
 
 # How many orders past its least to spend on showing that a denominator keeps its sign.
 SIGN_ORDERS = 3
@@ -38,6 +38,12 @@ class RationalProblem:
     bounds: (low, high), each a number or one per variable.
     constraints: comparisons of polynomials, such as x[0]**2 + x[1]**2 <= 1.
     fill: add measures where the running intersection property fails, rather than refuse.
+
+    >>> import spikeproof as sp
+    >>> x, y = sp.variables(2)
+    >>> result = sp.RationalProblem(x + y, (-2, 2), [x**2 + y**2 == 2]).solve()
+    >>> result.status, result.x.round(3).tolist()
+    ('optimal', [-1.0, -1.0])
     """
 
     def __init__(
@@ -54,14 +60,14 @@ class RationalProblem:
             raise InputError("Nothing depends on a variable. Build the terms from variables(n).")
         self.low, self.high = as_bounds(bounds, max(max(used) + 1, _stated_length(bounds)))
         pieces = [self._piece(scope, *q) for scope, q in zip(scopes, quotients, strict=True)]
-        bridges = fill_in(scopes, wanted) if fill else _uncovered(scopes, wanted)
-        pieces += [Piece(self._cells(scope)) for scope in bridges]
-        self._outline = Outline([[piece] for piece in pieces], self.constraints)
+        added = fill_in(scopes, wanted) if fill else _uncovered(scopes, wanted)
+        pieces += [Piece(self._cells(scope)) for scope in added]
+        self._tree = TermTree([[piece] for piece in pieces], self.constraints, Clock())
 
     @property
     def least_order(self) -> int:
         """The lowest order that the degrees allow."""
-        return self._outline.least_order
+        return self._tree.least_order
 
     def solve(
         self,
@@ -72,20 +78,23 @@ class RationalProblem:
         time_limit: float | None = None,
         memory_limit: float = Settings.memory_limit,
     ) -> RationalResult:
-        """Solve one order, or climb until the gap closes and the rank test passes."""
+        """Find the minimum. At a limit or on Ctrl-C, the best point and a valid bound return.
+
+        order: the one order to solve. By default the order rises until the rank test passes.
+        tolerance: the gap at which the result is 'optimal'.
+        backend: the SDP solver, 'chain' or 'clarabel'.
+        time_limit, memory_limit: seconds and megabytes.
+        """
         settings = Settings(tolerance, time_limit, memory_limit, order=order, backend=backend)
         run = RationalRun(
-            self.objective, self.constraints, (self.low, self.high), self._outline, settings
+            self.objective, self.constraints, (self.low, self.high), self._tree, settings
         )
-        try:
-            with on_interrupt(run.limits.interrupt):
-                run.climb(self._outline, 1)
-        except Halt as halt:
-            run.reason = str(halt)
+        with run.until_halted():
+            run.climb(self._tree, 1)
         return run.result()
 
     def sizes(self, order: int, *, memory_limit: float = Settings.memory_limit) -> Sizes:
-        """The sizes of the relaxation at this order."""
+        """The sizes of the relaxation at this order, if it fits in `memory_limit` megabytes."""
         return self._relaxed(order, memory_limit, "chain").sizes
 
     def write_sdpa(
@@ -96,10 +105,11 @@ class RationalProblem:
         write_text(path, sdpa_text(self._relaxed(order, memory_limit, "clarabel")))
 
     def _relaxed(self, order: int, memory_limit: float, backend: str) -> Program:
-        order = self._outline.checked(as_count(order, "order"))
-        limits = Limits(None, Settings(memory_limit=memory_limit).memory_limit)
-        limits.check_memory(demand(self._outline, order, backend).megabytes, order)
-        return relax(self._outline, order)
+        order = as_count(order, "order")
+        self._tree.check_order(order)
+        needed = estimate_resources(self._tree, order, backend).megabytes
+        check_memory(needed, as_positive(memory_limit, "memory limit"), order)
+        return relax(self._tree, order, Clock())
 
     def _cells(self, scope: frozenset[int]) -> dict[int, tuple[float, float]]:
         return {t: (float(self.low[t]), float(self.high[t])) for t in sorted(scope)}
@@ -107,6 +117,7 @@ class RationalProblem:
     def _piece(self, scope: frozenset[int], top: Polynomial, bottom: Polynomial) -> Piece:
         """The quotient with its denominator proved positive."""
         cells, stated = self._cells(scope), bottom
+        # Try interval arithmetic first, then a relaxation for each sign, the likelier one first.
         least, most = polynomial_range(bottom, cells)
         if not least > 0 and bottom({t: (a + b) / 2 for t, (a, b) in cells.items()}) < 0:
             top, bottom, least = -top, -bottom, -most

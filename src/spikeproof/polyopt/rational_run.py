@@ -8,22 +8,26 @@ from typing import Any, Literal
 import numpy as np
 
 from spikeproof.model.arrays import Floats
+from spikeproof.model.stop import Stop
 from spikeproof.numerics.settings import Settings
 from spikeproof.polyopt.atoms import MAX_MINIMISERS, extract, guesses
 from spikeproof.polyopt.descent import Region
-from spikeproof.polyopt.hierarchy import Climb
-from spikeproof.polyopt.outline import Outline
-from spikeproof.polyopt.polynomial import (
-    Constraint,
-    RationalSum,
-)
+from spikeproof.polyopt.hierarchy import HierarchyRun
+from spikeproof.polyopt.polynomial import Constraint, RationalSum
 from spikeproof.polyopt.program import Program
+from spikeproof.polyopt.term_tree import TermTree
 
-# Shares of the objective's size within the bounds. A value below the first counts as 0, and its
-# gap is then relative to the second. The third is what a relaxation can resolve.
-ZERO_SHARE, FLOOR_SHARE, RESOLUTION = 1e-12, 1e-3, 1e-8
+# A value below this share of the objective's size within the bounds counts as 0.
+ZERO_SHARE = 1e-12
+# The gap at such a value is relative to this share of that size.
+FLOOR_SHARE = 1e-3
+# A relaxation cannot tell apart values that differ by less than this share of that size.
+RESOLUTION = 1e-8
 # Polished points closer than this share of the bounds' width are one minimiser.
 SAME_POINT = 1e-4
+# With infinitely many minimisers the rank test never passes, so once the gap is closed it gets only
+# this many orders.
+RANK_TEST_ORDERS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +40,7 @@ class RationalResult:
     flat: whether the rank test passed, and every point that it gave meets the bound.
     minimisers: the points that meet the bound, a row each: all of them if `flat`.
     orders: the bound, sizes, iterations and seconds of each order solved.
+    message, stop: why it stopped, in words and as a value.
     """
 
     x: Floats | None
@@ -47,26 +52,28 @@ class RationalResult:
     minimisers: Floats = field(repr=False)
     message: str
     orders: Sequence[dict[str, Any]] = field(repr=False)
+    stop: Stop | None = None
 
 
-class RationalRun(Climb):
+class RationalRun(HierarchyRun):
     """Each order is solved to the end, since the rank test needs accurate moments."""
 
-    hasty = False
+    needs_accurate_moments = True
 
     def __init__(
         self,
         objective: RationalSum,
         constraints: Sequence[Constraint],
         bounds: tuple[Floats, Floats],
-        outline: Outline,
+        tree: TermTree,
         settings: Settings,
     ) -> None:
         super().__init__(settings)
-        self.size = outline.size or 1.0
-        self.bounds, self.constrained, self.outline = bounds, bool(constraints), outline
+        self.size = tree.size or 1.0
+        self.bounds, self.tree = bounds, tree
+        self.constrained = bool(constraints)
         self.region = Region(constraints, *bounds)
-        self.bound = -outline.ceiling
+        self.bound = -tree.ceiling
         self.points: list[tuple[float, Floats]] = []
         self.flat, self.closed_orders = False, 0
         self.slopes = [
@@ -74,37 +81,33 @@ class RationalRun(Climb):
             for top, bottom in objective.quotients
         ]
 
-    def divisor(self, value: float) -> float:
+    def gap_divisor(self, value: float) -> float:
         return abs(value) if abs(value) > ZERO_SHARE * self.size else FLOOR_SHARE * self.size
 
     def is_done(self) -> bool:
-        # With infinitely many minimisers the test never passes, so it gets only a few orders.
-        return self.flat or self.closed_orders > 2
+        return self.flat or self.closed_orders >= RANK_TEST_ORDERS
 
-    def read(self, program: Program, moments: Floats) -> None:
-        atoms = extract(self.outline, program, moments)
+    def find_points(self, program: Program, moments: Floats) -> None:
+        atoms = extract(self.tree, program, moments)
         found = [self._polished(atom) for atom in atoms or guesses(program, moments)]
         self.points = sorted([*self.points, *filter(None, found)], key=lambda point: point[0])
         self.value = self.points[0][0] if self.points else math.inf
         self.closed_orders += self.is_closed()
-        reached = max(self.settings.tolerance * self.divisor(self.value), RESOLUTION * self.size)
-        self.flat = 0 < len(atoms or ()) < MAX_MINIMISERS and all(
-            point and point[0] - self.bound <= reached for point in found
+        reached = max(
+            self.settings.tolerance * self.gap_divisor(self.value), RESOLUTION * self.size
         )
+        is_complete = atoms is not None and 0 < len(atoms) < MAX_MINIMISERS
+        meet_bound = all(point and point[0] - self.bound <= reached for point in found)
+        self.flat = is_complete and meet_bound
 
     def result(self) -> RationalResult:
         """What has been found and proved so far."""
-        (low, high), gap = self.bounds, self.gap(self.value)
-        minimisers: list[Floats] = []
-        tied = self.value + self.settings.tolerance * self.divisor(self.value)
-        for value, x in self.points if self.flat or self.is_closed() else ():
-            known = any(np.all(np.abs(x - old) <= SAME_POINT * (high - low)) for old in minimisers)
-            if value <= tied and not known:
-                minimisers.append(x)
+        gap = self.gap()
+        minimisers = self._minimisers()
         message = f"{self.reason} The bound is valid, with a gap of {gap:.2g}."
         if not self.points:
             message = f"{self.reason} The bound is valid, but no feasible point was found."
-        elif minimisers:
+        elif len(minimisers):
             message = f"The gap is {gap:.1e}. " + (
                 f"The rank test passed, and gave {len(minimisers)} minimiser(s)."
                 if self.flat
@@ -118,10 +121,26 @@ class RationalRun(Climb):
             gap,
             "optimal" if self.is_closed() else "bounded",
             self.flat,
-            np.array(sorted(minimisers, key=lambda x: tuple(x.round(6)))).reshape(-1, low.size),
+            minimisers,
             message.strip(),
-            self.levels,
+            self.orders,
+            Stop.CLOSED if self.is_closed() else self.stop or Stop.SETTLED,
         )
+
+    def _minimisers(self) -> Floats:
+        """The distinct points that tie with the best, a row each, if the best is a minimum."""
+        low, high = self.bounds
+        distinct: list[Floats] = []
+        if self.flat or self.is_closed():
+            tied = self.value + self.settings.tolerance * self.gap_divisor(self.value)
+            for value, x in self.points:
+                is_new = all(
+                    np.any(np.abs(x - old) > SAME_POINT * (high - low)) for old in distinct
+                )
+                if value <= tied and is_new:
+                    distinct.append(x)
+        distinct.sort(key=lambda x: tuple(x.round(6)))
+        return np.array(distinct).reshape(-1, low.size)
 
     def _polished(self, atom: dict[int, float]) -> tuple[float, Floats] | None:
         low, high = self.bounds

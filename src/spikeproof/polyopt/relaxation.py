@@ -1,18 +1,18 @@
-"""From an outline to its semidefinite program at one order."""
+"""From a tree of terms to its semidefinite program at one order."""
 
 from collections import defaultdict
-from collections.abc import Callable
 
 import numpy as np
 from scipy import linalg
 
 from spikeproof.model.arrays import Floats, Integers
-from spikeproof.polyopt.limits import one_thread
+from spikeproof.numerics.clock import Clock
+from spikeproof.polyopt.limits import check_clock, one_thread
 from spikeproof.polyopt.monomials import Frozen, Monomials, monomials
-from spikeproof.polyopt.outline import Infeasible, Joint, Outline
 from spikeproof.polyopt.pieces import Axis, Scaled, Support
 from spikeproof.polyopt.program import Measure, Program
 from spikeproof.polyopt.template import Template
+from spikeproof.polyopt.term_tree import Coupling, Infeasible, TermTree
 
 # A coupling row this close to the span of the others is redundant. Dropping one is always valid.
 REDUNDANT = 1e-9
@@ -22,31 +22,34 @@ Side = tuple[Template, Frozen, tuple[Axis, ...]]
 
 
 @one_thread()
-def relax(outline: Outline, order: int, pause: Callable[[], None] = lambda: None) -> Program:
-    """Build the relaxation. `pause` is called often, and may raise to abandon the work."""
+def relax(tree: TermTree, order: int, clock: Clock) -> Program:
+    """Build the relaxation. Raises Halt when the clock halts."""
     builder = _Builder(order)
-    for node in outline.nodes:
+    for node in tree.nodes:
         for piece in node.pieces:
-            pause()
+            check_clock(clock)
             builder.add_template(piece)
-        if not builder.occupied(node.pieces):
+        if not builder.nonempty(node.pieces):
             raise Infeasible
     starts, right = [], []
-    for node in outline.nodes:
-        pause()
+    for node in tree.nodes:
+        check_clock(clock)
         starts.append(builder.count)
-        for joint in outline.joints(node, order):
-            right += [float(node.parent is None)] * builder.couple(joint)
+        for coupling in tree.couplings(node, order):
+            # A root's mass is 1. Every other row says that two moments differ by 0.
+            right += [1.0 if node.parent is None else 0.0] * builder.add_rows(coupling)
     measures = []
-    for place, node in enumerate(outline.nodes):
-        for piece in builder.occupied(node.pieces):
-            rows, links = map(np.concatenate, zip(*builder.entries.pop(piece), strict=True))
+    for place, node in enumerate(tree.nodes):
+        for piece in builder.nonempty(node.pieces):
+            entries = builder.entries.pop(piece)
+            rows = np.concatenate([rows for rows, _ in entries])
+            links = np.concatenate([links for _, links in entries])
             measures.append(Measure(place, piece, builder.templates[piece], rows, links))
     return Program(measures, np.array(right), starts)
 
 
 class _Builder:
-    """Numbers the rows of E. Windows of one shape share all the work."""
+    """Numbers the rows of E. Terms of one shape share all the work."""
 
     def __init__(self, order: int) -> None:
         self.order, self.count = order, 0
@@ -61,20 +64,21 @@ class _Builder:
             self._known[key] = Template(*key)
         self.templates[piece] = self._known[key]
 
-    def occupied(self, pieces: list[Scaled]) -> list[Scaled]:
+    def nonempty(self, pieces: list[Scaled]) -> list[Scaled]:
         return [piece for piece in pieces if not self.templates[piece].is_empty]
 
-    def couple(self, joint: Joint) -> int:
-        """Add the rows of one joint, and return their number."""
-        pieces, below = self.occupied(joint.below + joint.above), len(self.occupied(joint.below))
+    def add_rows(self, coupling: Coupling) -> int:
+        """Add the rows of one coupling, and return their number."""
+        pieces = self.nonempty(coupling.below + coupling.above)
+        below = len(self.nonempty(coupling.below))
         if not pieces:
             return 0
-        sides = tuple(self._side(piece, joint.free) for piece in pieces)
+        sides = tuple(self._side(piece, coupling.free) for piece in pieces)
         binaries = pieces[0].piece.binaries
-        signs = frozenset(j for j, t in enumerate(joint.free) if t in binaries)
-        key = sides, signs, joint.degree, below
+        signs = frozenset(j for j, t in enumerate(coupling.free) if t in binaries)
+        key = sides, signs, coupling.degree, below
         if key not in self._couplings:
-            table = monomials(len(joint.free), signs, joint.degree)
+            table = monomials(len(coupling.free), signs, coupling.degree)
             links = _independent([_shared_moments(side, table) for side in sides])
             self._couplings[key] = links[:below] + [-part for part in links[below:]]
         rows = self.count + np.arange(len(self._couplings[key][0]))
@@ -87,7 +91,8 @@ class _Builder:
         """Shared variables are scaled to their cell, on which both sides agree."""
         axes = []
         for t in free:
-            (low, high), (slot, centre, radius) = piece.piece.cells[t], piece.axes[t]
+            low, high = piece.piece.cells[t]
+            slot, centre, radius = piece.axes[t]
             half = (high - low) / 2
             axes.append(Axis(slot, (centre - (low + high) / 2) / half, radius / half))
         return self.templates[piece], piece.denominator, tuple(axes)
@@ -99,7 +104,9 @@ def _shared_moments(side: Side, table: Monomials) -> Floats:
     rows = np.zeros((len(table.all), len(template.monomials.all)))
     rows[0] = template.monomials.multiples(denominator, 0)[0]
     for i, monomial in enumerate(table.all[1:], 1):
-        (slot, centre, radius), lower = axes[monomial[-1]], rows[table.index[monomial[:-1]]]
+        # This monomial is an earlier one times a shared variable, centre + radius · u[slot].
+        slot, centre, radius = axes[monomial[-1]]
+        lower = rows[table.index[monomial[:-1]]]
         rows[i] = centre * lower
         if slot is not None:
             raised = template.monomials.raised[slot]

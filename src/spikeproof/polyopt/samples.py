@@ -1,7 +1,7 @@
 """Points of a support whose point masses form a basis of its moments.
 
 In that basis every matrix of the relaxation is a weighted sum of matrices of rank one, which makes
-the Newton system some twenty times cheaper to form (Löfberg and Parrilo, 2004). The points only
+the Newton system many times cheaper to form (Löfberg and Parrilo, 2004). The points only
 steer the search for a dual solution. The bound never depends on them.
 """
 
@@ -15,8 +15,9 @@ from spikeproof.polyopt.polynomial import Polynomial
 
 # Random points drawn for each one that is needed, and a few more for the smallest supports.
 CANDIDATES, SPARE = 6, 30
-PROJECTION_STEPS = 12
+# Points lie in [−REACH, REACH]ⁿ, since a branch of an equality may only cut a corner of [−1, 1]ⁿ.
 REACH = 1.5
+PROJECTION_STEPS = 12
 # Keeps a step finite where an equality has no slope.
 DAMPING = 1e-12
 # A point meets an equality, whose largest coefficient is 1, if it misses by less than this.
@@ -28,7 +29,8 @@ LEAST_PIVOT = 1e-7
 def basis_points(support: Support, table: Monomials, lift: Floats) -> Floats | None:
     """The monomials at as many points as `lift` has columns, a row for each point.
 
-    None if no such points are found, as when the equalities have few real solutions.
+    Each row is scaled to norm 1. None if no such points are found, as when the equalities have
+    too few real solutions.
     """
     size = lift.shape[1]
     candidates = table.at(_random_points(support, CANDIDATES * size + SPARE))
@@ -46,7 +48,7 @@ def basis_points(support: Support, table: Monomials, lift: Floats) -> Floats | N
 
 
 def _random_points(support: Support, count: int) -> Floats:
-    """At most `count` points of [−1, 1]ⁿ that meet the equalities, a row each."""
+    """At most `count` random points that meet the equalities, a row each."""
     random = np.random.default_rng(0)
     # The arcsine law crowds the ends of each range, as Chebyshev's points do.
     points = REACH * np.cos(np.pi * random.random((count, support.variables)))

@@ -14,10 +14,12 @@ def sdpa_text(program: Program) -> str:
     The format has no equalities, so a last, diagonal block holds E y − b and b − E y.
     """
     sides, coupling = block_sides(program), coupling_matrix(program)
+    # The block, row, column and packing weight behind each row of `linear`.
     places: list[tuple[int, int, int, float]] = []
     for block, side in enumerate(sides, 1):
         flat, weights = triangle(side)
-        places += zip([block] * flat.size, flat % side + 1, flat // side + 1, weights, strict=True)
+        for place, weight in zip(flat, weights, strict=True):
+            places.append((block, place % side + 1, place // side + 1, weight))
     diagonal = range(1, 2 * program.right.size + 1)
     places += [(len(sides) + 1, i, i, 1.0) for i in diagonal]
     constant = np.concatenate(

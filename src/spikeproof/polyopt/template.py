@@ -104,6 +104,7 @@ class Template:
         vectors, signs = [], []
         for group in self._groups:
             weights = np.stack([values @ self.monomials.multiples(m.weight, 0)[0] for m in group])
+            # A mass is scaled by values[:, 0], which the bases below bring in twice more.
             weights /= values[:, 0] ** 2
             bases = np.stack([values[:, matrix.basis] for matrix in group])
             vectors.append(np.sqrt(np.abs(weights))[:, :, None] * bases)

@@ -8,6 +8,7 @@ from random_problems import LOSSES, PENALTIES, RESPONSES, random_problem
 from shared_files import CASES, EXPECTED, needs_cases
 
 import spikeproof as sp
+from spikeproof.numerics.clock import Clock
 from spikeproof.polyopt import interior
 from spikeproof.polyopt.certificate import safe_bound
 from spikeproof.polyopt.relaxation import relax
@@ -91,8 +92,9 @@ def test_quadratic_bounds_beat_linear_ones():
 
 def test_the_safe_bound_survives_a_corrupted_dual():
     problem = sp.simulate(4, rate=0.5, signed=False).problem
-    minimum, program = sp.solve(problem).value, relax(Tight(problem, ()).outline(lambda: None), 2)
-    best = max(interior.iterates(program, lambda: None), key=lambda it: safe_bound(program, it))
+    minimum = sp.solve(problem).value
+    program = relax(Tight(problem, ()).term_tree(Clock()), 2, Clock())
+    best = max(interior.iterates(program, Clock()), key=lambda it: safe_bound(program, it))
     random, overshoots = np.random.default_rng(0), 0
     for size in np.geomspace(1e-7, 1, 40):
         multipliers = best.multipliers + size * random.normal(size=best.multipliers.size)

@@ -19,7 +19,7 @@ x = sp.variables(8)
 
 def test_the_extracted_point_stands_beside_the_polished_one():
     result = sp.solve(SIGNED, "moment", formulation="paper", order=2)
-    assert result.status == "bounded"
+    assert (result.status, result.stop) == ("bounded", "work_limit")
     assert SIGNED.value(result.extracted) > result.value
     tight = sp.solve(NONNEGATIVE, "moment")
     assert tight.extracted == pytest.approx(tight.x, abs=1e-2)
@@ -112,11 +112,12 @@ def test_the_climb_stops_at_the_memory_limit():
     result = sp.solve(SIGNED, "moment", formulation="paper", memory_limit=limit)
     assert result.status == "bounded"
     assert "Order 3 needs" in result.message
+    assert result.stop == "memory_limit"
 
 
 def test_no_time_still_gives_a_point_and_a_bound():
     result = sp.solve(SIGNED, "moment", time_limit=0)
-    assert (result.status, result.lower_bound) == ("bounded", 0)
+    assert (result.status, result.lower_bound, result.stop) == ("bounded", 0, "time_limit")
     assert "time limit" in result.message
 
 
@@ -130,23 +131,23 @@ def test_ctrl_c_returns_the_best_so_far():
         result = sp.solve(NONNEGATIVE, "moment", progress=press)
     finally:
         signal.signal(signal.SIGINT, before)
-    assert result.details["interrupted"]
+    assert result.details["interrupted"] and result.stop == "interrupted"
     assert 0 < result.lower_bound < result.value
 
 
 def test_only_the_other_back_end_needs_clarabel(monkeypatch):
     monkeypatch.setitem(sys.modules, "clarabel", None)
     assert sp.solve(NONNEGATIVE, "moment").status == "optimal"
-    with pytest.raises(sp.InputError, match=r"\.\[moment\]"):
+    with pytest.raises(sp.InputError, match=r"\[moment\]"):
         sp.solve(NONNEGATIVE, "moment", backend="clarabel")
 
 
 def test_the_printed_oracle_is_the_papers_lasso_with_zeros_as_plus():
     problem = sp.simulate(12, rate=0.3, noise=0.1, seed=1).problem
-    result = sp.solve(problem, "moment", oracle="printed", time_limit=0)
+    result = sp.solve(problem, "moment", oracle="printed", order=1)
     tangent = sp.Problem(problem.y, np.array([1, 2, 1]) / 4 / 0.3, "linear", sp.l1(0.1), (-1, 1))
     lasso = sp.solve(tangent).x
     assert set(np.sign(lasso)) == {-1, 0, 1}
     assert result.details["signs"] == np.where(lasso < 0, -1, 1).tolist()
-    ours = sp.solve(problem, "moment", oracle=True, time_limit=0)
+    ours = sp.solve(problem, "moment", oracle=True, order=1)
     assert ours.details["signs"] != result.details["signs"]

@@ -2,14 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from spikeproof.model.problem import Problem
+from spikeproof.numerics.clock import Clock
 from spikeproof.polyopt.junction import Scope, fill_in
-from spikeproof.polyopt.outline import Infeasible, Outline
+from spikeproof.polyopt.limits import check_clock
 from spikeproof.polyopt.pieces import ROUNDING, Interval, Piece, Term, polynomial_range
 from spikeproof.polyopt.polynomial import ZERO, Constraint, Monomial, Polynomial, variable
+from spikeproof.polyopt.term_tree import Infeasible, TermTree
 from spikeproof.solvers.moment.rows import Row, rows_of
 
 
@@ -17,13 +19,16 @@ class Formulation(ABC):
     """J as terms. Variable t is unknown t; a term's private variables have negative numbers.
 
     ranges: the bounds of every shared variable. Those past the unknowns are auxiliary.
+    scopes: the variables of each reading's term, then of each penalty's.
+    added_scopes: those of further terms, of no cost, which hold the constraints and restore the
+        running intersection property.
     """
 
     def __init__(self, problem: Problem, constraints: Sequence[Constraint]) -> None:
         self.problem, self.rows = problem, rows_of(problem)
-        self.ranges: list[Interval] = [
-            *zip(problem.low.tolist(), problem.high.tolist(), strict=True)
-        ]
+        self.ranges: list[Interval] = list(
+            zip(problem.low.tolist(), problem.high.tolist(), strict=True)
+        )
         self.prepare()
         self.constraints = [
             replace(part, polynomial=self._in_variables(part.polynomial))
@@ -32,9 +37,8 @@ class Formulation(ABC):
         ]
         self.scopes = [self.scope(row.taps) for row in self.rows]
         self.scopes += [self.scope([t]) for t in range(problem.length)]
-        # Terms of no cost, which hold the constraints and restore the running intersection.
         wanted = [constraint.polynomial.scope for constraint in self.constraints]
-        self.bridges = fill_in(self.scopes, wanted) if wanted else []
+        self.added_scopes = fill_in(self.scopes, wanted) if wanted else []
 
     def prepare(self) -> None:  # noqa: B027
         """Add the formulation's own shared variables, if it has any."""
@@ -67,40 +71,46 @@ class Formulation(ABC):
         """A row's signal without its offset."""
         return sum((tap * self.amplitude(t) for t, tap in row.taps.items()), ZERO)
 
-    def outline(self, pause: Callable[[], None]) -> Outline:
-        """The terms are the readings, then the penalties, then the bridges."""
+    def term_tree(self, clock: Clock) -> TermTree:
+        """The terms are the readings, then the penalties, then those on the added scopes."""
         terms = []
         for row, scope in zip(self.rows, self.scopes, strict=False):
-            pause()
+            check_clock(clock)
             blanks = self.blank(sorted(scope))
             if row.constant is None:
                 terms.append([piece for blank in blanks for piece in self.fit(row, blank)])
             else:
                 terms.append([replace(b, numerator=Polynomial.of(row.constant)) for b in blanks])
         for t in range(self.problem.length):
-            pause()
+            check_clock(clock)
             terms.append(self.penalty(t))
-        terms += [self.blank(sorted(scope)) for scope in self.bridges]
-        return Outline(terms, self.constraints, pause)
+        terms += [self.blank(sorted(scope)) for scope in self.added_scopes]
+        return TermTree(terms, self.constraints, clock)
 
     def _shortened(self, constraint: Constraint) -> list[Constraint]:
         """A long constraint as a chain of short ones on running sums, to keep measures small."""
         polynomial = constraint.polynomial
+        # Each monomial is grouped under its last variable, and the constant under the very last.
+        last = max(polynomial.scope, default=0)
         groups: dict[int, dict[Monomial, float]] = defaultdict(dict)
-        for monomial, c in polynomial.coefficients.items():
-            groups[max(monomial, default=max(polynomial.scope, default=0))][monomial] = c
+        for monomial, coefficient in polynomial.coefficients.items():
+            groups[max(monomial, default=last)][monomial] = coefficient
         if len(groups) <= max(self.problem.operator.width, 3):
             return [constraint]
         parts = [Polynomial(groups[t]) for t in sorted(groups)]
         ranges = [polynomial_range(p, {t: self.ranges[t] for t in p.scope}) for p in parts]
-        # What the sum so far must reach, and may not pass, given all that the rest can add.
-        need, cap = -sum(b for _, b in ranges), -sum(a for a, _ in ranges)
-        slack = ROUNDING * len(parts) * sum(max(-a, b) for a, b in ranges)
-        found, total, low, high = [], ZERO, 0.0, 0.0
-        for part, (a, b) in zip(parts[:-1], ranges, strict=False):
-            need, cap = need + b, cap + a
-            low = max(low + a, need - slack)
-            high = min(high + b, cap + slack) if constraint.equality else high + b
+        slack = ROUNDING * len(parts) * sum(max(-least, most) for least, most in ranges)
+        # The most and the least that the parts still to come can add.
+        rest_most = sum(most for _, most in ranges)
+        rest_least = sum(least for least, _ in ranges)
+        found, total = [], ZERO
+        low = high = 0.0
+        for part, (least, most) in zip(parts[:-1], ranges, strict=False):
+            rest_most, rest_least = rest_most - most, rest_least - least
+            low = max(low + least, -rest_most - slack)
+            high += most
+            if constraint.equality:
+                high = min(high, -rest_least + slack)
             if low > high:
                 raise Infeasible
             running = variable(len(self.ranges))

@@ -15,24 +15,24 @@ from spikeproof.solvers.local.surrogates import linearised, prices, stretched
 WEIGHT_SHARE = 0.1
 
 
-def choose_signs(problem: Problem, *, printed: bool) -> tuple[Floats, Floats]:
+def choose_signs(problem: Problem, clock: Clock, *, printed: bool) -> tuple[Floats, Floats]:
     """+1 or −1 for each unknown, and the LASSO's point. The bounds overrule the LASSO."""
-    leaning, x = _printed_oracle(problem) if printed else _our_oracle(problem)
+    leaning, x = _printed_oracle(problem, clock) if printed else _our_oracle(problem, clock)
     negative = (problem.low < 0) & ((leaning < 0) | (problem.high <= 0))
     return np.where(negative, -1.0, 1.0), x
 
 
-def _printed_oracle(problem: Problem) -> tuple[Floats, Floats]:
+def _printed_oracle(problem: Problem, clock: Clock) -> tuple[Floats, Floats]:
     """The paper's LASSO, on the response's tangent at 0. An unknown left at 0 counts as positive.
 
     The weight is the paper's 0.1 under its SCAD, and follows the penalty otherwise.
     """
     tangent = linearised(problem, lower(problem))
-    x = _lasso(problem, tangent, LASSO_SHARE * prices(problem, tangent).entry)
+    x = _lasso(problem, tangent, LASSO_SHARE * prices(problem, tangent).entry, clock)
     return x, x
 
 
-def _our_oracle(problem: Problem) -> tuple[Floats, Floats]:
+def _our_oracle(problem: Problem, clock: Clock) -> tuple[Floats, Floats]:
     """A LASSO on the response's tangent at each reading.
 
     An unknown left at 0 takes the sign that would lower the fit.
@@ -49,12 +49,12 @@ def _our_oracle(problem: Problem) -> tuple[Floats, Floats]:
     if weights.any():
         bounds = problem.low, problem.high
         tangent = Problem(target, operator, "linear", l1(1), bounds, weights=weights)
-        x = _lasso(problem, lower(tangent), WEIGHT_SHARE * np.abs(downhill(x)).max())
+        x = _lasso(problem, lower(tangent), WEIGHT_SHARE * np.abs(downhill(x)).max(), clock)
     return np.where(x != 0, x, downhill(x)), x
 
 
-def _lasso(problem: Problem, tangent: Lowered, weight: float) -> Floats:
-    descent = Descent(np.clip(0.0, problem.low, problem.high), Clock())
+def _lasso(problem: Problem, tangent: Lowered, weight: float, clock: Clock) -> Floats:
+    descent = Descent(np.clip(0.0, problem.low, problem.high), clock)
     descent.run(stretched(tangent, weight), l1(1).function, convex=True)
     return descent.x
 

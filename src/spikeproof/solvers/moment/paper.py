@@ -57,40 +57,47 @@ class Paper(Formulation):
         return 1
 
     def fit(self, row: Row, blank: Piece) -> Term:
-        draft, signal = _Draft(blank), self.signal(row) + row.offset
-        responses = spans(
-            self.problem.response.function, *row.signal_range(blank.cells), jumps=True
-        )
-        cases = draft.response(responses, signal)
-        misses = [case._replace(top=row.reading * case.bottom - case.top) for case in cases]
+        builder = _PieceBuilder(blank)
+        signal = self.signal(row) + row.offset
+        response, loss = self.problem.response.function, self.problem.loss.function
+        responses = spans(response, *row.signal_range(blank.cells), jumps=True)
+        residuals = [
+            case._replace(top=row.reading * case.bottom - case.top)
+            for case in builder.response(responses, signal)
+        ]
         least = min(span.image[0] for span in responses)
         most = max(span.image[1] for span in responses)
-        losses = spans(self.problem.loss.function, row.reading - most, row.reading - least)
-        indicators = draft.ordered_indicators(losses, *_joined(misses))
+        losses = spans(loss, row.reading - most, row.reading - least)
+        indicators = builder.ordered_indicators(losses, *_joined(residuals))
         degree = max(len(part) for span in losses for part in (span.top, span.bottom)) - 1
         top, bottom = _joined(
-            Case(miss.indicator * indicator, *(_cleared(c, miss, degree) for c in span[2:]))
-            for miss in misses
+            Case(
+                residual.indicator * indicator,
+                _cleared(span.top, residual, degree),
+                _cleared(span.bottom, residual, degree),
+            )
+            for residual in residuals
             for indicator, span in zip(indicators, losses, strict=True)
         )
         floor = min(span.floor for span in responses) ** degree * min(s.floor for s in losses)
-        return [replace(draft.piece, numerator=row.weight * top, denominator=bottom, floor=floor)]
+        return [replace(builder.piece, numerator=row.weight * top, denominator=bottom, floor=floor)]
 
     def penalty(self, t: int) -> Term:
         function, stretch = self.problem.penalty.function, float(self.problem.stretch[t])
-        (blank,), (low, high) = self.blank(sorted(self.scope([t]))), self.ranges[t]
+        (blank,) = self.blank(sorted(self.scope([t])))
+        low, high = self.ranges[t]
         if t in self.switches:
             cost = function.numerators[0][0] * variable(self.switches[t])
             return [replace(blank, numerator=cost)]
         if stretch * low == stretch * high:
             return [replace(blank, numerator=Polynomial.of(float(function(stretch * low))))]
-        draft, argument = _Draft(blank), variable(t)
+        builder, argument = _PieceBuilder(blank), variable(t)
         if low < 0 < high and function.breakpoints and _is_even(function):
             low, high = 0.0, max(-low, high)
-            argument = draft.absolute(argument, high)
+            argument = builder.absolute(argument, high)
         argument, low, high = stretch * argument, stretch * low, stretch * high
         parts = spans(function, low, high)
-        steps = draft.steps(parts, argument, ONE)
+        steps = builder.steps(parts, argument, ONE)
         top, bottom = _joined(
             Case(z * (1 - after), compose(span.top, argument), compose(span.bottom, argument))
             for span, (z, after) in zip(parts, pairwise(steps), strict=True)
@@ -98,11 +105,11 @@ class Paper(Formulation):
         if all(len(span.bottom) == 1 for span in parts):
             bottom = ONE
         for point, _, depth in dips(function, low, high):
-            there = draft.binary()
-            draft.require(there * (argument - point) == 0)
-            top -= depth * there * bottom
+            is_at_point = builder.binary()
+            builder.require(is_at_point * (argument - point) == 0)
+            top -= depth * is_at_point * bottom
         floor = min(span.floor for span in parts)
-        return [replace(draft.piece, numerator=top, denominator=bottom, floor=floor)]
+        return [replace(builder.piece, numerator=top, denominator=bottom, floor=floor)]
 
 
 class PaperLinear(Paper):
@@ -111,7 +118,7 @@ class PaperLinear(Paper):
     linear_bounds = True
 
 
-class _Draft:
+class _PieceBuilder:
     """A piece that gains private variables and constraints."""
 
     def __init__(self, blank: Piece) -> None:
@@ -121,6 +128,7 @@ class _Draft:
         self.piece = replace(self.piece, constraints=self.piece.constraints + constraints)
 
     def binary(self) -> Polynomial:
+        """A new variable that is 0 or 1."""
         name = self._add((0.0, 1.0))
         self.piece = replace(self.piece, binaries=self.piece.binaries | {name})
         return variable(name)
@@ -133,7 +141,7 @@ class _Draft:
         return variable(name)
 
     def steps(self, parts: list[Span], top: Polynomial, bottom: Polynomial) -> list[Polynomial]:
-        """1, then for each later span a z that is 1 where top / bottom has reached it, then 0."""
+        """The paper's z_i, which is 1 once top / bottom has reached span i. The last is 0."""
         found = [ONE]
         for span in parts[1:]:
             found.append(self.binary())
@@ -189,9 +197,12 @@ def _folded(left: Coefficients, right: Coefficients, s: Polynomial, r: Polynomia
 
 
 def _counts_nonzeros(function: Piecewise) -> bool:
-    (lam, *rest), flat = function.numerators[0], set(function.denominators) == {(1.0,)}
-    level = flat and not rest and len(set(function.numerators)) == 1
-    return level and lam > 0 and function.breakpoints == function.values == (0.0,)
+    """Whether the function is 0 at 0, and one positive constant everywhere else."""
+    if function.breakpoints != (0.0,) or function.values != (0.0,):
+        return False
+    level = function.numerators[0][0]
+    is_flat = set(function.numerators) == {(level,)} and set(function.denominators) == {(1.0,)}
+    return is_flat and level > 0
 
 
 def _is_even(function: Piecewise) -> bool:

@@ -9,21 +9,22 @@ from spikeproof.model.arrays import Floats
 from spikeproof.model.problem import Problem
 from spikeproof.numerics.polish import polish
 from spikeproof.polyopt.descent import Region
-from spikeproof.polyopt.outline import Outline
 from spikeproof.polyopt.polynomial import Constraint
 from spikeproof.polyopt.program import Program
+from spikeproof.polyopt.term_tree import TermTree
 from spikeproof.solvers.moment.formulation import Formulation
 from spikeproof.solvers.moment.rows import jumps_at
 
-# An amplitude within this share of the largest one from a breakpoint is taken to be on it.
+# An amplitude is put on a breakpoint if it is nearer than this share of the largest amplitude.
 SNAP = 1e-3
-# A signal this share of the largest one from a jump is moved past it, by a share of that distance.
-NEAR_JUMP, CLEARANCE = 1e-2, 1e-8
-SWEEPS = 10
+# A signal is near a jump of the response within this share of the largest signal.
+NEAR_JUMP = 1e-2
+# It is then moved past the jump by this share of that distance, in so many sweeps over the rows.
+CLEARANCE, SWEEPS = 1e-8, 10
 
 
-def read_point(
-    formulation: Formulation, outline: Outline, program: Program, moments: Floats
+def extract_points(
+    formulation: Formulation, tree: TermTree, program: Program, moments: Floats
 ) -> tuple[Floats, Floats]:
     """x from the first moments of the penalty measures, and from the heaviest piece of each alone.
 
@@ -31,8 +32,8 @@ def read_point(
     """
     problem, first = formulation.problem, len(formulation.rows)
     found = defaultdict(list)
-    for measure, y in program.each(moments):
-        t = outline.nodes[measure.node].term - first
+    for measure, y in program.split(moments):
+        t = tree.nodes[measure.node].term - first
         if 0 <= t < problem.length:
             place = formulation.amplitude(t)(measure.scaled.point(measure.mean(y)))
             found[t].append((max(measure.mass(y), np.finfo(float).tiny), place))
@@ -50,8 +51,9 @@ class Polisher:
         self.problem, self.constrained = problem, bool(constraints)
         self.region = Region(constraints, problem.low, problem.high)
         self.involved = [t for constraint in constraints for t in constraint.polynomial.scope]
-        curves = problem.response, problem.loss, problem.penalty
-        self.slopes = [curve.function.derivative() for curve in curves]
+        self.response_slope = problem.response.function.derivative()
+        self.loss_slope = problem.loss.function.derivative()
+        self.penalty_slope = problem.penalty.function.derivative()
 
     def near(self, x: Floats) -> Iterator[Floats]:
         """Some feasible points, perhaps none."""
@@ -61,12 +63,11 @@ class Polisher:
             found += [x, *(self._descend(x, *box) for box in self._boxes(x))]
         return filter(self.region.holds, found)
 
-    def gradient(self, x: Floats) -> Floats:
-        """The gradient of the fit."""
-        problem, (response, loss, _) = self.problem, self.slopes
+    def _fit_gradient(self, x: Floats) -> Floats:
+        problem = self.problem
         signal = problem.signal(x)
-        pull = problem.weights * loss(problem.y - problem.response(signal)) * response(signal)
-        return -problem.operator.adjoint(pull)
+        slopes = self.loss_slope(problem.y - problem.response(signal)) * self.response_slope(signal)
+        return -problem.operator.adjoint(problem.weights * slopes)
 
     def _boxes(self, x: Floats) -> Iterator[tuple[Floats, Floats]]:
         """Spikes keep their signs and zeros stay; then the constrained zeros may move too."""
@@ -74,10 +75,8 @@ class Polisher:
         low = np.where(x < 0, problem.low, np.maximum(problem.low, 0.0))
         high = np.where(x > 0, problem.high, np.minimum(problem.high, 0.0))
         yield low.copy(), high.copy()
-        low[self.involved], high[self.involved] = (
-            problem.low[self.involved],
-            problem.high[self.involved],
-        )
+        low[self.involved] = problem.low[self.involved]
+        high[self.involved] = problem.high[self.involved]
         yield low, high
 
     def _descend(self, x: Floats, low: Floats, high: Floats) -> Floats:
@@ -86,7 +85,8 @@ class Polisher:
         def objective(x: Floats) -> tuple[float, Floats]:
             # At 0 the slope that counts is the one on the side of the box.
             inside = np.where((x == 0) & (high <= 0), -np.finfo(float).tiny, x * problem.stretch)
-            return problem.value(x), self.gradient(x) + problem.stretch * self.slopes[2](inside)
+            gradient = self._fit_gradient(x) + problem.stretch * self.penalty_slope(inside)
+            return problem.value(x), gradient
 
         return self.region.descend(objective, x, low, high)
 
@@ -97,7 +97,7 @@ def _snapped(problem: Problem, x: Floats) -> Floats:
     reach = max(SNAP * np.abs(x).max(), SNAP**2 * (problem.high - problem.low).max())
     stretch = np.where(problem.stretch > 0, problem.stretch, 1.0)
     for i, point in enumerate(function.breakpoints):
-        if point == 0 or not np.allclose(function.limits(i), function.values[i], 1e-9, 0):
+        if point == 0 or not np.allclose(function.limits(i), function.values[i], rtol=1e-9, atol=0):
             x = np.where(np.abs(x - point / stretch) <= reach, point / stretch, x)
     return np.clip(x, problem.low, problem.high)
 
@@ -109,19 +109,24 @@ def _across_jumps(problem: Problem, x: Floats) -> Iterator[Floats]:
     """
     function, operator = problem.response.function, problem.operator
     signal = problem.signal(x)
-    reach, sides, points = NEAR_JUMP * np.abs(signal).max(), np.zeros(signal.size), signal.copy()
+    reach = NEAR_JUMP * np.abs(signal).max()
+    # For each row, the jump that it is near, and whether to be below (−1) or above it (1).
+    jumps, sides = signal.copy(), np.zeros(signal.size)
     for i, point in enumerate(function.breakpoints):
         if jumps_at(function, i):
             left, right = (problem.loss(problem.y - limit) for limit in function.limits(i))
             near = np.abs(signal - point) <= reach
-            sides[near], points[near] = np.where(left < right, -1.0, 1.0)[near], point
+            jumps[near] = point
+            sides[near] = np.where(left < right, -1.0, 1.0)[near]
     if not sides.any():
         return
     x, columns = x.copy(), operator.columns()
     for u in np.tile(np.flatnonzero(sides), SWEEPS):
-        at, taps = columns[u, : operator.widths[u]], operator.coefficients[u, : operator.widths[u]]
-        short = sides[u] * (points[u] - problem.offset[u] - taps @ x[at]) + CLEARANCE * reach
+        width = operator.widths[u]
+        at, taps = columns[u, :width], operator.coefficients[u, :width]
+        shortfall = sides[u] * (jumps[u] - problem.offset[u] - taps @ x[at]) + CLEARANCE * reach
+        # Only spikes move, so that no new one is paid for.
         moving = taps * (x[at] != 0)
-        if short > 0 and moving.any():
-            x[at] += sides[u] * short * moving / (moving @ moving)
+        if shortfall > 0 and moving.any():
+            x[at] += sides[u] * shortfall * moving / (moving @ moving)
     yield x

@@ -17,7 +17,10 @@ SLIVER = 1e-8
 
 
 class Span(NamedTuple):
-    """One formula of a function, on [low, high], its denominator positive, and 1 if constant."""
+    """One formula top / bottom of a function, on [low, high].
+
+    The denominator is positive there, and is 1 if it is constant.
+    """
 
     low: float
     high: float
@@ -58,13 +61,14 @@ def rows_of(problem: Problem) -> list[Row]:
     """The readings that count, in order along the chain."""
     operator = problem.operator
     costs = problem.weights * problem.loss(problem.y - problem.predict(problem.low))
-    free, rows = problem.low < problem.high, []
+    free = problem.low < problem.high
+    rows = []
     for u in np.lexsort((operator.widths, operator.starts)):
         entries = operator.coefficients[u, : operator.widths[u]].tolist()
         taps = dict(enumerate(entries, int(operator.starts[u])))
         constant = None if any(tap and free[t] for t, tap in taps.items()) else float(costs[u])
-        offset, y, weight = (float(a[u]) for a in (problem.offset, problem.y, problem.weights))
-        rows.append(Row(taps, offset, y, weight, constant))
+        offset, reading = float(problem.offset[u]), float(problem.y[u])
+        rows.append(Row(taps, offset, reading, float(problem.weights[u]), constant))
     return [row for row in rows if row.weight]
 
 
@@ -76,17 +80,21 @@ def spans(function: Piecewise, low: float, high: float, *, jumps: bool = False) 
     """
     slack = ROUNDING * max(abs(low), abs(high)) if jumps else 0.0
     found = []
-    for i, a, b in function.intervals(low - slack, high + slack):
-        if low < high and min(b, high) - max(a, low) <= 0:
-            if not (jumps and jumps_at(function, i if b <= low else i - 1)):
+    for i, begin, end in function.intervals(low - slack, high + slack):
+        only_touches = low < high and min(end, high) <= max(begin, low)
+        if only_touches:
+            is_below = end <= low
+            if not (jumps and jumps_at(function, i if is_below else i - 1)):
                 continue
             sliver = SLIVER * (high - low) + slack
-            a, b = (low - sliver, low) if b <= low else (high, high + sliver)
+            begin, end = (low - sliver, low) if is_below else (high, high + sliver)
         else:
-            a, b = max(a, low), min(b, high)
+            begin, end = max(begin, low), min(end, high)
         top, bottom = function.numerators[i], function.denominators[i]
-        unit = bottom[0] if len(bottom) == 1 else np.sign(polynomial.polyval((a + b) / 2, bottom))
-        found.append(Span(a, b, *(tuple(float(c / unit) for c in p) for p in (top, bottom))))
+        unit = bottom[0]
+        if len(bottom) > 1:
+            unit = float(np.sign(polynomial.polyval((begin + end) / 2, bottom)))
+        found.append(Span(begin, end, _divided(top, unit), _divided(bottom, unit)))
     return found
 
 
@@ -107,13 +115,16 @@ def dips(function: Piecewise, low: float, high: float) -> list[tuple[float, floa
 def jumps_at(function: Piecewise, index: int) -> bool:
     """Whether the limits at a breakpoint differ by more than rounding."""
     left, right = function.limits(index)
-    at = abs(function.breakpoints[index])
-    size = sum(
-        polynomial.polyval(at, np.abs(function.numerators[i]))
-        / (abs(polynomial.polyval(function.breakpoints[index], function.denominators[i])) or np.inf)
-        for i in (index, index + 1)
-    )
+    point, size = function.breakpoints[index], 0.0
+    for i in (index, index + 1):
+        bottom = abs(polynomial.polyval(point, function.denominators[i]))
+        if bottom:
+            size += polynomial.polyval(abs(point), np.abs(function.numerators[i])) / bottom
     return not abs(left - right) <= ROUNDING / 8 * size
+
+
+def _divided(coefficients: Coefficients, divisor: float) -> Coefficients:
+    return tuple(float(coefficient / divisor) for coefficient in coefficients)
 
 
 @lru_cache(maxsize=256)

@@ -6,11 +6,12 @@ from spikeproof.errors import InputError
 from spikeproof.model.arrays import as_count
 from spikeproof.model.operator import check_size
 from spikeproof.model.problem import Problem
+from spikeproof.numerics.clock import Clock
 from spikeproof.numerics.settings import Settings
-from spikeproof.polyopt.demand import demand
-from spikeproof.polyopt.limits import Limits
+from spikeproof.polyopt.limits import check_memory
 from spikeproof.polyopt.program import Sizes
 from spikeproof.polyopt.relaxation import relax
+from spikeproof.polyopt.resources import estimate_resources
 from spikeproof.solvers.moment.layout import lay_out
 
 MAX_TAPS = MAX_ORDER = 1000
@@ -28,7 +29,11 @@ def paper_sizes(
 ) -> Sizes:
     """The appendix's m, n, m_s and ℓ, which ignore r = |x| and substitution.
 
+    length, taps, order, decimation: its T, L, k and δ. With no decimation every sample is kept.
     binaries, fit_degree, penalty_degree: its I, d_q and d_ζ; by default SCAD's under saturation.
+
+    >>> paper_sizes(50, 3, 3)
+    Sizes(moments=8400, side=7000, blocks=600, equalities=1035)
     """
     length, taps, k = as_count(length, "length"), as_count(taps, "taps"), as_count(order, "order")
     check_size(length, 0, 0)
@@ -76,13 +81,22 @@ def built_sizes(
     formulation: str = "tight",
     memory_limit: float = Settings.memory_limit,
 ) -> tuple[Sizes, float]:
-    """The sizes of the relaxation that `solve` builds, and the megabytes it expects to need."""
+    """The sizes of the relaxation that `solve` builds, and the megabytes it expects to need.
+
+    order, formulation: as for `solve`.
+    memory_limit: a relaxation that needs more megabytes is refused, and not built.
+
+    >>> import spikeproof as sp
+    >>> sizes, megabytes = sp.built_sizes(sp.simulate(10).problem, 2, "paper")
+    >>> sizes.blocks
+    97
+    """
     if not isinstance(problem, Problem):
         raise InputError("built_sizes takes a Problem. For the formulas alone use paper_sizes.")
     order = as_count(order, "order")
     settings = Settings(formulation=formulation, memory_limit=memory_limit)
-    limits = Limits(None, settings.memory_limit)
-    outline = lay_out(problem, (), settings, order, limits)[1]
-    megabytes = demand(outline, outline.checked(order), settings.backend).megabytes
-    limits.check_memory(megabytes, order)
-    return relax(outline, order).sizes, megabytes
+    _, tree = lay_out(problem, (), settings, order, Clock())
+    tree.check_order(order)
+    megabytes = estimate_resources(tree, order, settings.backend).megabytes
+    check_memory(megabytes, settings.memory_limit, order)
+    return relax(tree, order, Clock()).sizes, megabytes

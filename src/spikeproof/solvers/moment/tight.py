@@ -13,6 +13,7 @@ from spikeproof.polyopt.polynomial import Constraint, Polynomial, compose, varia
 from spikeproof.solvers.moment.formulation import Formulation
 from spikeproof.solvers.moment.rows import Row, Span, dips, spans
 
+# The private variable that stands for the response, scaled to [−1, 1].
 LIFTED = -1
 
 
@@ -55,7 +56,7 @@ class Tight(Formulation):
                 continue
             for span in spans(function, stretch * low, stretch * high):
                 box = {t: (span.low / stretch, span.high / stretch)}
-                pieces.append(_priced(replace(blank, box=box), span, argument, 1.0))
+                pieces.append(_with_cost(replace(blank, box=box), span, argument, 1.0))
             for point, value, _ in dips(function, stretch * low, stretch * high):
                 if point != 0 or (low, high) == self.cells(t)[-1]:
                     box = {t: (point / stretch, point / stretch)}
@@ -72,7 +73,7 @@ class Tight(Formulation):
             if residuals != [part.low, part.high]:
                 low, high = sorted(((miss - part.low) / slope, (miss - part.high) / slope))
             piece = _confined(blank, row, signal, low, high)
-            pieces.append(_priced(piece, part, miss - slope * signal, row.weight))
+            pieces.append(_with_cost(piece, part, miss - slope * signal, row.weight))
         return pieces
 
     def _lifted(self, row: Row, blank: Piece, signal: Polynomial, span: Span) -> Term:
@@ -80,18 +81,19 @@ class Tight(Formulation):
         confined, pieces = _confined(blank, row, signal, span.low, span.high), []
         least, most = span.image
         for part in spans(self.problem.loss.function, row.reading - most, row.reading - least):
-            # Whole, the range does not depend on the reading, so that windows share a template.
+            # An end that the loss does not cut is kept exact, so that windows share a template.
             low = least if part.high == row.reading - least else row.reading - part.high
             high = most if part.low == row.reading - most else row.reading - part.low
             response = (low + high) / 2 + (high - low) / 2 * variable(LIFTED)
             tie = response * compose(span.bottom, signal) == compose(span.top, signal)
             box = {**confined.box, LIFTED: (-1.0, 1.0)}
             piece = replace(confined, box=box, constraints=(*confined.constraints, tie))
-            pieces.append(_priced(piece, part, row.reading - response, row.weight))
+            pieces.append(_with_cost(piece, part, row.reading - response, row.weight))
         return pieces
 
 
-def _priced(piece: Piece, span: Span, argument: Polynomial, weight: float) -> Piece:
+def _with_cost(piece: Piece, span: Span, argument: Polynomial, weight: float) -> Piece:
+    """The piece at a cost of weight · span(argument)."""
     top, bottom = compose(span.top, argument), compose(span.bottom, argument)
     return replace(piece, numerator=weight * top, denominator=bottom, floor=span.floor)
 
@@ -111,16 +113,15 @@ def _narrowed(
     cells: Mapping[int, Interval], row: Row, rise: float, fall: float
 ) -> dict[int, Interval]:
     """The box in which the signal is at most `rise` above its least and `fall` below its most."""
-    slack = ROUNDING * (
-        abs(row.offset) + sum(abs(c) * max(-cells[t][0], cells[t][1]) for t, c in row.taps.items())
-    )
+    sizes = [abs(tap) * max(-cells[t][0], cells[t][1]) for t, tap in row.taps.items()]
+    slack = ROUNDING * (abs(row.offset) + sum(sizes))
     box = {}
     for t, tap in row.taps.items():
         if tap:
             low, high = cells[t]
-            up, down = (
-                (max(room, 0.0) + slack) / abs(tap)
-                for room in (rise, fall)[:: 1 if tap > 0 else -1]
-            )
+            up = (max(rise, 0.0) + slack) / abs(tap)
+            down = (max(fall, 0.0) + slack) / abs(tap)
+            if tap < 0:
+                up, down = down, up
             box[t] = max(low, high - down), min(high, low + up)
     return box

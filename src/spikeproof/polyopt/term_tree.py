@@ -1,15 +1,18 @@
-"""A problem laid out on its tree, ready to be relaxed at any order."""
+"""A sum of terms laid out on its junction tree, ready to be relaxed at any order."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from spikeproof.errors import InputError
+from spikeproof.numerics.clock import Clock
 from spikeproof.polyopt.junction import Scope, junction_tree
+from spikeproof.polyopt.limits import check_clock
 from spikeproof.polyopt.monomials import degree_of
 from spikeproof.polyopt.pieces import Interval, Scaled, Term, scale
 from spikeproof.polyopt.polynomial import Constraint
 
+# The cell of each of some variables.
 Pattern = tuple[Interval, ...]
 
 
@@ -31,7 +34,7 @@ class Node:
 
 
 @dataclass(frozen=True, eq=False)
-class Joint:
+class Coupling:
     """The pieces of a node and of its parent that put their shared variables in the same cells.
 
     Both sides must give the same moments, up to `degree`, to the variables in `free`.
@@ -43,14 +46,14 @@ class Joint:
     above: list[Scaled]
 
 
-class Outline:
+class TermTree:
     """The nodes, parents first. Each constraint joins every term that holds its variables."""
 
     def __init__(
         self,
         terms: Sequence[Term],
-        constraints: Sequence[Constraint] = (),
-        pause: Callable[[], None] = lambda: None,
+        constraints: Sequence[Constraint],
+        clock: Clock,
     ) -> None:
         scopes = [frozenset(term[0].cells) for term in terms]
         tree = junction_tree(scopes)
@@ -58,11 +61,12 @@ class Outline:
         added = _constraints_within(scopes, constraints)
         self.nodes: list[Node] = []
         for term, parent in tree:
-            pause()
+            check_clock(clock)
             pieces = [replace(p, constraints=p.constraints + added[term]) for p in terms[term]]
             shared = () if parent is None else tuple(sorted(scopes[term] & scopes[parent]))
             place = None if parent is None else places[parent]
-            self.nodes.append(Node(term, [*filter(None, map(scale, pieces))], place, shared))
+            scaled = [piece for piece in map(scale, pieces) if piece is not None]
+            self.nodes.append(Node(term, scaled, place, shared))
         self._drop_unmatched()
 
     @property
@@ -83,33 +87,38 @@ class Outline:
     @property
     def ceiling(self) -> float:
         """No feasible point's cost is larger in size. A bound above this proves there is none."""
-        return sum(max((_norm(p) + p.error) / p.floor for p in n.pieces) for n in self.nodes)
+        return sum(
+            max((_norm(piece) + piece.error) / piece.floor for piece in node.pieces)
+            for node in self.nodes
+        )
 
-    def checked(self, order: int) -> int:
-        """The order, if the degrees allow it."""
-        if order < (least := self.least_order):
+    def check_order(self, order: int) -> None:
+        """Refuse an order that the degrees do not allow."""
+        if order < self.least_order:
             raise InputError(
-                f"Order {order} is too low for the degrees of this problem. Use {least} or more."
+                f"Order {order} is too low for the degrees of this problem. "
+                f"Use {self.least_order} or more."
             )
-        return order
 
-    def joints(self, node: Node, order: int) -> list[Joint]:
-        """How a node meets its parent. A root has one joint, which makes its mass 1."""
+    def couplings(self, node: Node, order: int) -> list[Coupling]:
+        """How a node meets its parent. A root has one coupling, which makes its mass 1."""
         if node.parent is None:
-            return [Joint((), 0, node.pieces, [])]
-        above, found = _by_pattern(self.nodes[node.parent].pieces, node.shared), []
+            return [Coupling((), 0, node.pieces, [])]
+        above = _by_pattern(self.nodes[node.parent].pieces, node.shared)
+        found = []
         for pattern, below in _by_pattern(node.pieces, node.shared).items():
             free = tuple(t for t, (a, b) in zip(node.shared, pattern, strict=True) if a < b)
             sides = below + above[pattern]
             degree = min(2 * p.order(order) - degree_of(p.denominator) for p in sides)
-            found.append(Joint(free, degree, below, above[pattern]))
+            found.append(Coupling(free, degree, below, above[pattern]))
         return found
 
     def _drop_unmatched(self) -> None:
         """A piece whose cells no neighbouring piece shares holds no feasible point."""
-        edges = [(n, self.nodes[n.parent]) for n in self.nodes if n.parent is not None]
+        edges = [(node, self.nodes[node.parent]) for node in self.nodes if node.parent is not None]
         upward = [(parent, child, child.shared) for child, parent in reversed(edges)]
-        for node, other, shared in upward + [(c, parent, c.shared) for c, parent in edges]:
+        downward = [(child, parent, child.shared) for child, parent in edges]
+        for node, other, shared in upward + downward:
             offered = _by_pattern(other.pieces, shared)
             node.pieces[:] = [p for p in node.pieces if _pattern(p, shared) in offered]
         if not all(node.pieces for node in self.nodes):
@@ -134,11 +143,13 @@ def _by_pattern(pieces: Iterable[Scaled], shared: tuple[int, ...]) -> dict[Patte
 def _constraints_within(
     scopes: Sequence[Scope], constraints: Sequence[Constraint]
 ) -> list[tuple[Constraint, ...]]:
+    """For each scope, the constraints whose variables all lie in it."""
+    # A constraint is filed under its first variable, or under None if it has none.
     by_first = defaultdict(list)
     for constraint in constraints:
-        scope = constraint.polynomial.scope
-        by_first[min(scope, default=None)].append((scope, constraint))
-    return [
-        tuple(c for t in (None, *sorted(scope)) for needed, c in by_first[t] if needed <= scope)
-        for scope in scopes
-    ]
+        by_first[min(constraint.polynomial.scope, default=None)].append(constraint)
+    found = []
+    for scope in scopes:
+        candidates = [constraint for t in (None, *sorted(scope)) for constraint in by_first[t]]
+        found.append(tuple(c for c in candidates if c.polynomial.scope <= scope))
+    return found
