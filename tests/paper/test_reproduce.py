@@ -10,10 +10,11 @@ import spikeproof as sp
 from spikeproof.cli import app
 from spikeproof.cli.reproduce import NAMES
 from spikeproof.paper import lab
-from spikeproof.paper.plan import Plan, relaxation
+from spikeproof.paper.plan import PLANS, Cases, Plan, relaxation
 from spikeproof.paper.reproduce import EXPERIMENTS, JOURNAL, reproduce
 
-TINY = Plan(2, {relaxation(2, True): (1, 0), relaxation(2, False): (1, 0)}, 2, (0.05,), 10)
+TINY = Plan(2, {relaxation(2, True): Cases(1), relaxation(2, False): Cases(1)}, 2, (0.05,), 10)
+TABLES_ONLY = ("sizes", "timing", "oracles", "other-penalties", "exactness")
 
 
 def run(folder, *names, plan=TINY):
@@ -35,7 +36,7 @@ def test_every_experiment_writes_its_table_and_plot(finished):
     for name, rows in tables.items():
         with (folder / f"{name}.csv").open(encoding="utf-8-sig") as stream:
             assert len(list(csv.DictReader(stream))) == len(rows) > 0
-        assert (folder / f"{name}.png").exists() == (name not in ("sizes", "timing"))
+        assert (folder / f"{name}.png").exists() == (name not in TABLES_ONLY)
 
 
 def test_the_errors_are_those_of_plain_solves(finished):
@@ -47,6 +48,24 @@ def test_the_errors_are_those_of_plain_solves(finished):
 def test_no_method_gets_under_the_proved_minimum(finished):
     assert min(row["polished excess %"] for row in finished[1]["orders"]) >= -1e-4
     assert all(row["warm FB %"] <= row["start %"] for row in finished[1]["warm-start"])
+
+
+def test_the_exact_relaxations_share_the_minimiser_of_l0_and_a_low_gamma_does_not(tmp_path):
+    plan = replace(TINY, cases=3, noises=(0.1,), length=30)
+    rows = run(tmp_path, "exactness", plan=plan)[0]["exactness"]
+    linear = {row["penalty"]: row for row in rows if row["response"] == "linear"}
+    exact = [name for name, row in linear.items() if row["exact in theory"]]
+    assert exact == ["CEL0, γ by column", "CEL0, γ = 1", "CEL0, γ = 3", "MCP, γ = 1", "capped ℓ1"]
+    assert {linear[name]["same minimiser"] for name in exact} == {3}
+    assert linear["CEL0, γ = 0.4"]["same minimum"] < 3
+
+
+def test_noise_of_a_tenth_leads_with_the_papers_number_of_cases():
+    plan = PLANS["standard"]
+    assert plan.noises_main_first == [0.1, 0.01, 0.05, 0.15]
+    for oracle in (False, True):
+        counts = [len(plan.seeds(solver, 0.1)) for solver in plan.hierarchy(0.1, oracle=oracle)]
+        assert counts[:2] == [50, 50] and counts[2] >= 10
 
 
 def test_table_one_has_31_cells_that_the_formulas_do_not_give(finished):

@@ -15,7 +15,10 @@ from spikeproof.errors import InputError
 if TYPE_CHECKING:
     from spikeproof.paper.plan import Plan
 
-NAMES = "penalties, sizes, example, errors, orders, warm-start, chunks, timing"
+NAMES = (
+    "penalties, sizes, example, errors, orders, warm-start, chunks, timing, oracles, "
+    "other-penalties, exactness"
+)
 SHORTEST, LONGEST = 10, 1000
 
 
@@ -26,12 +29,16 @@ def command(
     output: Annotated[
         Path, Option("--output", "-o", help="The folder for tables, plots and the journal.")
     ] = Path("reproduction"),
-    quick: Annotated[bool, Option("--quick", help="Fewer cases: a few minutes.")] = False,
-    full: Annotated[bool, Option("--full", help="50 cases at every order: days.")] = False,
+    quick: Annotated[
+        bool, Option("--quick", help="Fewer cases: two minutes, not an hour.")
+    ] = False,
+    full: Annotated[
+        bool, Option("--full", help="50 cases at every order and noise: hours.")
+    ] = False,
     cases: Annotated[int | None, text("The most cases that any method gets.", "N")] = None,
     noise: Annotated[
-        str, Option(help="The noise levels, which the paper omits.")
-    ] = "0.01,0.05,0.15",
+        str, Option(help="The noise levels. The middle one, or the higher of two, leads.")
+    ] = "0.01,0.05,0.10,0.15",
     length: Annotated[int, Option(help="The signals' length, T.")] = 100,
     as_json: options.Json = False,
 ) -> None:
@@ -40,7 +47,8 @@ def command(
     from spikeproof.paper.reproduce import reproduce
     from spikeproof.report.terminal import print_sheet, say
 
-    plan, found = _plan(quick, full, cases, noise, length), {}
+    plan = _plan(quick, full, cases, noise, length)
+    found = {}
     announce_compiling()
     try:
         with status_line() as show:
@@ -48,6 +56,7 @@ def command(
                 files = [str(path) for path in finding.files]
                 found[finding.name] = {"rows": finding.sheet.rows, "files": files}
                 if not as_json:
+                    # The padding wipes out the status line.
                     say(f"{finding.caption:78}")
                     print_sheet(finding.sheet)
                     say(f"Wrote {' and '.join(files)}.")

@@ -27,16 +27,19 @@ def sizes(_: Lab) -> tuple[Sheet, None]:
 
 
 def timing(lab: Lab) -> tuple[Sheet, None]:
-    """Mean CPU seconds at the middle noise, beside the paper's seconds on other hardware."""
-    rows, plan = [], lab.plan
-    tight = [solver for solver in plan.relaxations if solver.formulation == "tight"]
-    for solver in [*plan.hierarchy(False, True), *tight, CHAIN, FB, IRL1, ILASSO]:
-        found = {
-            name: lab.outcomes(solver, d, plan.middle_noise) for name, d in DECIMATIONS.items()
-        }
-        row: dict[str, Any] = {"method": str(solver), "cases": len(found["D4"])}
-        row |= {name: fmean(o.seconds for o in runs) for name, runs in found.items()}
-        row["proved"] = sum(o.optimal for runs in found.values() for o in runs)
+    """Mean CPU seconds at the main noise, beside the paper's seconds on other hardware."""
+    plan, noise = lab.plan, lab.plan.main_noise
+    solvers = plan.hierarchy(noise, oracle=False) + plan.hierarchy(noise, oracle=True)
+    solvers += [solver for solver in plan.relaxations if solver.formulation == "tight"]
+    rows = []
+    for solver in [*solvers, CHAIN, FB, IRL1, ILASSO]:
+        row: dict[str, Any] = {"method": str(solver), "cases": len(plan.seeds(solver, noise))}
+        proved = 0
+        for name, decimation in DECIMATIONS.items():
+            found = lab.outcomes(solver, decimation, noise)
+            row[name] = fmean(outcome.seconds for outcome in found)
+            proved += sum(outcome.optimal for outcome in found)
+        row["proved"] = proved
         theirs = zip(DECIMATIONS, printed.SECONDS.get(str(solver), ()), strict=False)
         rows.append(row | {f"paper {name}": seconds for name, seconds in theirs})
     return Sheet(rows), None

@@ -11,18 +11,19 @@ from spikeproof.batch.journal import Journal, key_of
 from spikeproof.model.arrays import Floats
 from spikeproof.model.result import Result
 from spikeproof.model.simulate import Simulation, simulate
+from spikeproof.paper import printed
 from spikeproof.paper.plan import Plan, Solver
 from spikeproof.solvers.solve import solve
 
-RESPONSES = {"linear": "linear", "saturating": "saturation:chi=0.3"}
-SCAD = "scad:lam=0.15,gamma=2.1"
-# Megabytes; order 4 with no oracle needs more than the default.
+RESPONSES = {"linear": "linear", "saturating": f"saturation:chi={printed.CHI}"}
+SCAD = f"scad:lam={printed.LAM},gamma={printed.GAMMA}"
+# Megabytes. A long --length needs more than the default.
 MEMORY_LIMIT = 8000
 
 
 @dataclass(frozen=True)
 class Case:
-    """One of the paper's random problems."""
+    """One of the paper's random problems. The penalty has no part in making its data."""
 
     length: int
     response: str
@@ -31,16 +32,28 @@ class Case:
     seed: int
     penalty: str = SCAD
 
-    def made(self) -> Simulation:
+    def simulate(self) -> Simulation:
         """The problem and its true signal."""
-        options: dict[str, Any] = {**vars(self), "response": RESPONSES[self.response]}
-        return simulate(**options)
+        return simulate(
+            self.length,
+            response=RESPONSES[self.response],
+            penalty=self.penalty,
+            decimation=self.decimation,
+            noise=self.noise,
+            seed=self.seed,
+        )
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A solve. `x` is the method's point as the paper takes it: for the moment method, the
-    extracted one, which `polished` follows. With the oracle, `bound` holds only for its signs."""
+    """A solve, as the journal keeps it.
+
+    x, value, error: the method's point as the paper takes it, J there, and ‖x̄ − x‖ / ‖x̄‖. For the
+        moment method that is the point extracted from the moments.
+    polished_value, polished_error: the same after the local polish that `solve` adds.
+    bound: a lower bound on J. With the oracle it holds only for the oracle's signs.
+    seconds: CPU time.
+    """
 
     x: Floats
     value: float
@@ -51,26 +64,44 @@ class Outcome:
     optimal: bool
     seconds: float
 
+    @property
+    def gap(self) -> float:
+        """The share of J at the method's point that the bound leaves open."""
+        return 1 - (self.bound or 0.0) / self.value if self.value else 0.0
+
 
 class Lab:
     """Runs the solves that the experiments ask for, unless the journal already holds them."""
 
     def __init__(self, plan: Plan, journal: Journal, show: Callable[[str], None]) -> None:
         self.plan, self.journal, self.show = plan, journal, show
-        self.solved, self._warm = 0, set[str]()
+        self.solved = 0
+        self._loaded_methods: set[str] = set()
 
     def outcomes(
-        self, solver: Solver, decimation: int | None, noise: float, response: str = "saturating"
+        self,
+        solver: Solver,
+        decimation: int | None,
+        noise: float,
+        response: str = "saturating",
+        penalty: str = SCAD,
     ) -> list[Outcome]:
         """A solver on all the cases that the plan gives it."""
-        seeds = self.plan.seeds(solver, noise)
-        return [self.outcome(solver, self.case(decimation, noise, s, response)) for s in seeds]
+        return [
+            self.outcome(solver, self.case(decimation, noise, seed, response, penalty))
+            for seed in self.plan.seeds(solver, noise)
+        ]
 
     def case(
-        self, decimation: int | None, noise: float, seed: int, response: str = "saturating"
+        self,
+        decimation: int | None,
+        noise: float,
+        seed: int,
+        response: str = "saturating",
+        penalty: str = SCAD,
     ) -> Case:
         """A case of the plan's length."""
-        return Case(self.plan.length, response, decimation, noise, seed)
+        return Case(self.plan.length, response, decimation, noise, seed, penalty)
 
     def outcome(self, solver: Solver, case: Case, **options: Any) -> Outcome:
         """One solve, with more options of `solve` in JSON types."""
@@ -80,7 +111,8 @@ class Lab:
                 f"solve {self.solved + 1}: {solver}, {case.response}, T = {case.length}, "
                 f"noise {case.noise:g}, case {case.seed + 1}"
             )
-            self.journal.finished[key] = document = self._solve(solver, case.made(), options)
+            document = self._solve(solver, case.simulate(), options)
+            self.journal.finished[key] = document
             self.journal.record(key, document)
             self.solved += 1
         document = self.journal.finished[key]
@@ -90,10 +122,10 @@ class Lab:
         options = {**options, "threads": 1, "memory_limit": MEMORY_LIMIT}
         if solver.order is not None:
             options.update(order=solver.order, oracle=solver.oracle, formulation=solver.formulation)
-        if solver.method not in self._warm:
+        if solver.method not in self._loaded_methods:
             # Loading and compiling stay out of the timings.
-            _uninterrupted(solve(simulate(6, signed=False).problem, solver.method, 1e-3))
-            self._warm.add(solver.method)
+            _uninterrupted(solve(simulate(6, signed=False).problem, solver.method, 1e-9))
+            self._loaded_methods.add(solver.method)
         began = time.process_time()
         result = _uninterrupted(solve(made.problem, solver.method, **options))
         seconds = time.process_time() - began

@@ -1,11 +1,14 @@
 """The figures that the paper prints. Triples are for D∞, D4 and D2."""
 
+# The saturation's χ, SCAD's λ and γ, and the number of cases.
+CHI, LAM, GAMMA, CASES = 0.3, 0.15, 2.1, 50
 ERRORS = {
     "fb": (0.72, 0.84, 0.89),
     "irl1": (0.67, 0.73, 0.87),
     "ilasso": (0.71, 0.80, 0.84),
     "moment k=4 oracle": (0.39, 0.48, 0.56),
 }
+# The errors on the signal of length 1000.
 LONG = {"ilasso": 0.69, "moment k=3, chunks": 0.43}
 # On a Xeon at 3.7 GHz, with GloptiPoly and SDPT3.
 SECONDS = {

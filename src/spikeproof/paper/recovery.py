@@ -8,54 +8,39 @@ import numpy as np
 
 from spikeproof.paper import printed
 from spikeproof.paper.lab import Case, Lab, Outcome
-from spikeproof.paper.plan import CHAIN, DECIMATIONS, FB, ILASSO, IRL1, relaxation
+from spikeproof.paper.plan import CHAIN, DECIMATIONS, FB, ILASSO, IRL1, Solver, relaxation
 from spikeproof.report.figures import BLUE, GREEN, GREY, ORANGE, RED, new_figure
 from spikeproof.report.sheets import Sheet
 
-CHEAP = {FB: GREEN, IRL1: ORANGE, ILASSO: BLUE, CHAIN: RED}
-# The long signal is this many times the others, which are the length of its chunks.
+# The methods that get every case, and their colours.
+COLOURS = {FB: GREEN, IRL1: ORANGE, ILASSO: BLUE, CHAIN: GREY}
+# The long signal is this many times as long as the others. Its chunks have their length.
 LONGER = 10
 
 
 def example(lab: Lab) -> tuple[Sheet, Any]:
     """The errors on the first case, under D2."""
-    case = lab.case(2, lab.plan.middle_noise, 0)
+    case = lab.case(DECIMATIONS["D2"], lab.plan.main_noise, 0)
     solvers = (ILASSO, relaxation(lab.plan.order, True), CHAIN)
     found = {str(solver): lab.outcome(solver, case) for solver in solvers}
-    rows = [{"method": name, "error": o.error, "J": o.value} for name, o in found.items()]
-    return Sheet(rows), _signals(case, found)
+    rows = [
+        {"method": name, "error": outcome.error, "J": outcome.value}
+        for name, outcome in found.items()
+    ]
+    return Sheet(rows), _signals_figure(case, found)
 
 
 def errors(lab: Lab) -> tuple[Sheet, Any]:
-    """Mean errors. A moment solver gets fewer cases, so the chain's mean on those stands by it."""
-    rows: list[dict[str, Any]] = [
-        {"noise": "paper", "method": name, "cases": 50, **dict(zip(DECIMATIONS, row, strict=True))}
-        for name, row in printed.ERRORS.items()
-    ]
-    noises = lab.plan.noises
-    figure, axes = new_figure(len(noises), 3, (11, 1 + 2.1 * len(noises)), sharex=True, sharey=True)
-    for noise, panels in zip(noises, axes.reshape(-1, 3), strict=True):
-        best = {name: lab.outcomes(CHAIN, step, noise) for name, step in DECIMATIONS.items()}
-        for solver in [*CHEAP, *lab.plan.hierarchy(True)]:
-            count = len(lab.plan.seeds(solver, noise))
-            if not count:
-                continue
-            row = {"noise": noise, "method": str(solver), "cases": count}
-            for panel, (name, decimation) in zip(panels, DECIMATIONS.items(), strict=True):
-                found = sorted(o.error for o in lab.outcomes(solver, decimation, noise))
-                row[name] = fmean(found)
-                if solver in CHEAP:
-                    panel.plot(range(1, count + 1), found, color=CHEAP[solver], label=str(solver))
-                    panel.set_title(f"{name}, noise {noise:g}", fontsize=10)
-                else:
-                    row[f"chain {name}"] = fmean(o.error for o in best[name][:count])
-            rows.append(row)
-    axes[0].set_ylim(bottom=0)
-    figure.supxlabel("cases, sorted by each method's error", fontsize=10)
-    figure.supylabel("relative error", fontsize=10)
-    handles = axes[0].get_legend_handles_labels()
-    figure.legend(*handles, loc="outside upper right", ncols=4, frameon=False)
-    return Sheet(rows), figure
+    """Mean errors: the paper's, then ours at each noise."""
+    plan = lab.plan
+    rows: list[dict[str, Any]] = []
+    for name, means in printed.ERRORS.items():
+        row = {"noise": "paper", "method": name, "cases": printed.CASES}
+        rows.append(row | dict(zip(DECIMATIONS, means, strict=True)))
+    for noise in plan.noises_main_first:
+        relaxations = plan.hierarchy(noise, oracle=True) + plan.hierarchy(noise, oracle=False)
+        rows += [_errors_row(lab, solver, noise) for solver in (*COLOURS, *relaxations)]
+    return Sheet(rows), _errors_figure(lab)
 
 
 def chunks(lab: Lab) -> tuple[Sheet, Any]:
@@ -65,8 +50,8 @@ def chunks(lab: Lab) -> tuple[Sheet, Any]:
         {"noise": "paper", "method": name, "error": error} for name, error in printed.LONG.items()
     ]
     layout = {"chunk": plan.length, "overlap": plan.length // 10}
-    for noise in plan.noises:
-        moment = relaxation(plan.order if noise == plan.middle_noise else 2, True)
+    for noise in plan.noises_main_first:
+        moment = relaxation(plan.order if noise == plan.main_noise else 2, True)
         case = replace(lab.case(None, noise, 0), length=LONGER * plan.length)
         found = {
             "ilasso": lab.outcome(ILASSO, case),
@@ -74,25 +59,68 @@ def chunks(lab: Lab) -> tuple[Sheet, Any]:
             "chain, chunks": lab.outcome(CHAIN, case, **layout),
             "chain, whole": lab.outcome(CHAIN, case),
         }
-        for name, o in found.items():
-            row = {"noise": noise, "method": name, "error": o.error, "J": o.value}
-            rows.append(row | {"proved": o.optimal, "seconds": o.seconds})
-        if noise == plan.middle_noise:
-            figure = _signals(case, {k: o for k, o in found.items() if k != "chain, chunks"})
+        for name, outcome in found.items():
+            row = {"noise": noise, "method": name, "error": outcome.error, "J": outcome.value}
+            rows.append(row | {"proved": outcome.optimal, "seconds": outcome.seconds})
+        if noise == plan.main_noise:
+            del found["chain, chunks"]
+            figure = _signals_figure(case, found)
     return Sheet(rows), figure
 
 
-def _signals(case: Case, found: dict[str, Outcome]) -> Any:
-    made = case.made()
+def _errors_row(lab: Lab, solver: Solver, noise: float) -> dict[str, Any]:
+    """A moment solver may get fewer cases, so the chain's mean on those stands beside it."""
+    count = len(lab.plan.seeds(solver, noise))
+    row: dict[str, Any] = {"noise": noise, "method": str(solver), "cases": count}
+    found = {name: _errors(lab, solver, step, noise) for name, step in DECIMATIONS.items()}
+    row |= {name: fmean(each) for name, each in found.items()}
+    if count > 1:
+        deviation = max(np.std(each, ddof=1) for each in found.values())
+        row["standard error"] = float(deviation / np.sqrt(count))
+    if solver.order is not None:
+        for name, step in DECIMATIONS.items():
+            row[f"chain {name}"] = fmean(_errors(lab, CHAIN, step, noise)[:count])
+    return row
+
+
+def _errors(lab: Lab, solver: Solver, decimation: int | None, noise: float) -> list[float]:
+    return [outcome.error for outcome in lab.outcomes(solver, decimation, noise)]
+
+
+def _errors_figure(lab: Lab) -> Any:
+    """Each case's error for each method, with the moment method at its highest order."""
+    noise = lab.plan.main_noise
+    moment = lab.plan.hierarchy(noise, oracle=True)[-1]
+    figure, axes = new_figure(1, len(DECIMATIONS), (12, 4), sharey=True)
+    for panel, (name, step) in zip(axes, DECIMATIONS.items(), strict=True):
+        ranks = np.argsort(np.argsort(_errors(lab, CHAIN, step, noise))) + 1
+        order = np.argsort(ranks)
+        for solver, colour in COLOURS.items():
+            found = np.array(_errors(lab, solver, step, noise))
+            style = "-" if solver == CHAIN else "."
+            panel.plot(ranks[order], found[order], style, color=colour, label=str(solver))
+        relaxed = _errors(lab, moment, step, noise)
+        panel.plot(ranks[: len(relaxed)], relaxed, "x", color=RED, label=str(moment))
+        panel.locator_params(axis="x", integer=True)
+        panel.set_title(name, fontsize=10)
+    axes[0].set_ylim(bottom=0)
+    axes[0].set_ylabel("relative error")
+    figure.supxlabel(f"cases at noise {noise:g}, sorted by the chain solver's error", fontsize=10)
+    handles = axes[0].get_legend_handles_labels()
+    figure.legend(*handles, loc="outside upper right", ncols=5, frameon=False)
+    return figure
+
+
+def _signals_figure(case: Case, found: dict[str, Outcome]) -> Any:
+    """The true signal, the readings, and each method's signal."""
+    made = case.simulate()
     figure, axes = new_figure(2 + len(found), 1, (10, 7.5), sharex=True, sharey=True)
     axes[1].plot(made.problem.operator.times, made.problem.y, ".-", color=GREY, lw=0.5, ms=3)
     axes[1].set_title(f"readings, noise {case.noise:g}", loc="left", fontsize=10)
-    signals = {f"{name}: error {o.error:.2f}": o.x for name, o in found.items()}
+    signals = {"true signal": made.truth}
+    signals |= {f"{name}: error {outcome.error:.2f}": outcome.x for name, outcome in found.items()}
     spikes = np.flatnonzero(made.truth)
-    panels = [axes[0], *axes[2:]]
-    for panel, (title, x) in zip(
-        panels, {"true signal": made.truth, **signals}.items(), strict=True
-    ):
+    for panel, (title, x) in zip([axes[0], *axes[2:]], signals.items(), strict=True):
         panel.vlines(np.arange(x.size), 0, x, color=BLUE)
         panel.plot(spikes, made.truth[spikes], "o", color=ORANGE, fillstyle="none", markersize=4)
         panel.axhline(0, color=GREY, linewidth=0.5)

@@ -8,7 +8,7 @@ from typing import Any
 from spikeproof.atomic import check_outputs
 from spikeproof.batch.journal import Journal
 from spikeproof.errors import InputError
-from spikeproof.paper import bounds, costs, penalties, recovery
+from spikeproof.paper import bounds, costs, oracles, penalties, recovery
 from spikeproof.paper.lab import Lab
 from spikeproof.paper.plan import Plan
 from spikeproof.report.figures import save_figure
@@ -32,6 +32,19 @@ EXPERIMENTS: dict[str, tuple[Callable[[Lab], tuple[Sheet, Any]], str]] = {
     "warm-start": (bounds.warm_start, "Figure 4: median excess of J over the proved minimum."),
     "chunks": (recovery.chunks, "Figure 7: one long signal at each noise."),
     "timing": (costs.timing, "Table 2: mean CPU seconds, and the paper's on its own hardware."),
+    "oracles": (
+        oracles.oracles,
+        "The sign oracle as printed, and ours, under D4. The minimum is kept if it has the "
+        "oracle's signs.",
+    ),
+    "other-penalties": (
+        penalties.other_penalties,
+        "The paper's other penalties under D4, each at SCAD's price for a large spike.",
+    ),
+    "exactness": (
+        penalties.exactness,
+        "The cases under D4 in which a penalty has the minimum of ℓ0, and a minimiser of ℓ0.",
+    ),
 }
 
 
