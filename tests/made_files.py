@@ -100,6 +100,7 @@ TEXTS = {
     + rows("{t}\t{y}"),
     "chromeleon.txt": "Channel\tUV\nData Points\t12\n\nTime (min)\tValue\n" + rows("{t}\t{y}"),
     "empower.arw": '"Vial"\t"Injection"\n"0"\t"2"\n' + rows("{t}\t{y}"),
+    "resaved.arw": "Vial,Injection\n0,2\n" + rows("{t},{y}"),
     "ezchrom.asc": "Version:,3\nMaxchannels:,1\nSampling Rate:,0.03333333333,Hz\n"
     "Total Data Points:,12,Pts.\nY Axis Title:,mV\nY Axis Multiplier:,0.01\n" + rows("{y:.0f}00"),
     "chromtab.csv": '"Path","File","Date Acquired"\n"C:\\","a.D","04 Sep 2019"\n'

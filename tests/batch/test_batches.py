@@ -11,10 +11,18 @@ import pytest
 from command import COMMAND, run
 
 import spikeproof as sp
+from spikeproof.batch import cluster as on_dask
+from spikeproof.batch import workers
 from spikeproof.batch.runner import run_many
 from spikeproof.solvers.chain import solver
 
 PROBLEMS = [sp.simulate(30, seed=seed).problem for seed in range(6)]
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+    "scheduler_kwargs": {"dashboard": False},
+    "threads_per_worker": 1,
+}
 
 
 def summary(results):
@@ -31,12 +39,7 @@ def cluster():
     """A real scheduler and two worker processes, all on loopback."""
     from distributed import LocalCluster
 
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-        "scheduler_kwargs": {"dashboard": False},
-    }
-    with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as started:
+    with LocalCluster(n_workers=2, processes=True, **LOOPBACK) as started:
         yield started
 
 
@@ -62,7 +65,9 @@ def killer(mark):
     return job
 
 
-def test_local_processes_give_the_serial_results(serial):
+@pytest.mark.parametrize("forks", [False, workers.can_fork()])
+def test_local_processes_give_the_serial_results(serial, monkeypatch, forks):
+    monkeypatch.setattr(workers, "can_fork", lambda: forks)
     assert summary(sp.solve_many(PROBLEMS, jobs=2)) == serial
 
 
@@ -79,6 +84,21 @@ def test_a_killed_worker_loses_only_an_item_that_always_kills_it(tmp_path):
     done = dict(run_many(killer(tmp_path / "mark"), [1, 2, 3, 99, 4], jobs=2))
     assert isinstance(done.pop(3), sp.Failure)
     assert done == {0: 1, 1: 4, 2: 9, 4: 16}
+
+
+@pytest.mark.parametrize("forks", [False, sys.platform == "linux"])
+def test_workers_end_when_their_caller_is_killed(forks):
+    program = f"""if True:
+        import time
+        from spikeproof.batch import runner, workers
+        workers.can_fork = lambda: {forks}
+        list(runner.run_many(lambda _: (print(flush=True), time.sleep(60)), [1, 2], jobs=2))
+    """
+    with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as caller:
+        assert [caller.stdout.readline() for _ in range(2)] == [b"\n"] * 2
+        caller.kill()
+        # The pipe closes only when the last process that holds it has ended.
+        assert caller.communicate(timeout=30)[0] == b""
 
 
 def test_a_journal_resumes_but_never_serves_a_stale_result(serial, tmp_path):
@@ -182,6 +202,19 @@ class TestOnACluster:
         done = run_many(killer(tmp_path / "mark"), range(5), scheduler=cluster.scheduler_address)
         assert dict(done) == {k: k * k for k in range(5)}
         assert (tmp_path / "mark").exists()
+
+    def test_losing_the_last_worker_is_reported(self, monkeypatch, caplog):
+        from distributed import LocalCluster
+
+        monkeypatch.setattr(on_dask, "WORKER_SECONDS", 1)
+        monkeypatch.setattr(on_dask, "CHECK_SECONDS", 0.1)
+        with LocalCluster(n_workers=1, processes=False, protocol="tcp", **LOOPBACK) as small:
+            done = run_many(time.sleep, [0.2] * 50, scheduler=small.scheduler_address)
+            next(done)
+            small.scale(0)
+            with pytest.raises(sp.InputError, match="no workers left"):
+                list(done)
+        assert "Waiting 1 s" in caplog.text
 
     def test_an_address_that_is_none_is_refused(self):
         with pytest.raises(sp.InputError, match="No Dask scheduler"):

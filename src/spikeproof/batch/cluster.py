@@ -1,5 +1,8 @@
 """Dask distributed as a place to run work."""
 
+import logging
+import queue
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -7,7 +10,8 @@ from typing import Any
 from spikeproof.errors import InputError, optional
 
 CONNECT_SECONDS = 5
-WORKER_SECONDS = 20
+# How long work waits for a cluster with no workers, and how often that is checked.
+WORKER_SECONDS, CHECK_SECONDS = 20, 1.0
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
@@ -33,14 +37,59 @@ def connect(scheduler: str) -> Iterator[Any]:
         yield client
 
 
+def as_finished(client: Any, futures: list[Any]) -> Iterator[Any]:
+    """Each future once it is done. If the workers all leave, say so, and in the end give up."""
+    done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    for future in futures:
+        future.add_done_callback(done.put)
+    left, deserted_at = len(futures), None
+    while left:
+        try:
+            future = done.get(timeout=CHECK_SECONDS)
+        except queue.Empty:
+            deserted_at = None if _has_workers(client) else _wait_for_workers(deserted_at)
+        else:
+            left -= 1
+            yield future
+
+
+def _has_workers(client: Any) -> bool:
+    try:
+        return bool(client.nthreads())
+    except (OSError, RuntimeError):
+        return False
+
+
+def _wait_for_workers(since: float | None) -> float:
+    """When the cluster was first seen with no workers, unless that is too long ago."""
+    if since is None:
+        logging.getLogger("spikeproof").warning(
+            "The cluster has no workers left. Waiting %g s for one to join.", WORKER_SECONDS
+        )
+        return time.monotonic()
+    if time.monotonic() - since > WORKER_SECONDS:
+        raise InputError(
+            "The cluster has no workers left. Start some with 'dask worker', and run this again: "
+            "what a journal holds is not repeated."
+        )
+    return since
+
+
 @contextmanager
 def cluster_map(scheduler: str) -> Iterator[Mapper]:
-    """A `map` for `solve`, which runs the windows of one long signal on a cluster."""
+    """A `map` for `solve`, which runs the windows of one long signal on a cluster.
+
+    scheduler: the address of a running Dask scheduler.
+
+    >>> with cluster_map("tcp://127.0.0.1:8786") as mapper:  # doctest: +SKIP
+    ...     result = solve(problem, map=mapper)
+    """
     with connect(scheduler) as client:
 
         def mapper(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
             futures = [client.submit(function, item, pure=False) for item in items][::-1]
             while futures:
-                yield futures.pop().result()
+                (future,) = as_finished(client, [futures.pop()])
+                yield future.result()
 
         yield mapper

@@ -38,6 +38,11 @@ def solve_many(
     journal: a file that keeps finished results, so that the same call resumes.
     progress: called with the number done and the number in all.
     options: the rest go to `solve`.
+
+    >>> from spikeproof import simulate
+    >>> problems = [simulate(20, seed=seed).problem for seed in range(2)]
+    >>> [result.status for result in solve_many(problems, jobs=1)]
+    ['optimal', 'optimal']
     """
     model = {
         name: options.pop(name) for name in inspect.signature(Problem).parameters if name in options
@@ -74,7 +79,15 @@ def peaks_many(
     progress: Callable[[int, int], None] | None = None,
     **options: Any,
 ) -> "list[PeakTable | Failure]":
-    """`find_peaks` on each file, trace or row of a 2-D array, as in `solve_many`."""
+    """The peak table of each run, in order; a Failure stands for one that failed.
+
+    traces: files, runs' folders, Traces, or the rows of a 2-D array.
+    jobs, scheduler, progress: as in `solve_many`. options: the rest go to `find_peaks`.
+
+    >>> (failure,) = peaks_many(["absent.csv"])
+    >>> failure.message
+    'Cannot read absent.csv: No such file or directory. Check the path.'
+    """
     from spikeproof.peaks.analysis import find_peaks
 
     items, results = _as_list(traces), {}

@@ -1,21 +1,20 @@
 """Running one function over many items, so that no item's failure stops the rest."""
 
-import os
-import signal
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
 from dataclasses import dataclass
 from typing import Any
 
-from spikeproof.batch.cluster import connect
+from spikeproof.batch.cluster import as_finished, connect
+from spikeproof.batch.workers import worker_pool
 from spikeproof.errors import InputError
 from spikeproof.model.arrays import as_count
 
-# Each worker has one core, so numerical libraries must not start threads of their own.
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # Quick items travel in groups of up to this many, as long as each worker gets this many groups.
 GROUP = 16
+# Towards the end groups shrink, so that each worker still has this many to come.
+LAST_GROUPS = 3
 DIED = "Its worker died twice, perhaps for lack of memory. Run it alone."
 
 Group = list[tuple[int, Any]]
@@ -60,8 +59,13 @@ def run_many(
 
 
 def _groups(numbered: Group, workers: int, grouped: bool) -> list[Group]:
-    size = min(max(len(numbered) // (GROUP * workers), 1), GROUP) if grouped else 1
-    return [numbered[first : first + size] for first in range(0, len(numbered), size)]
+    largest = min(len(numbered) // (GROUP * workers), GROUP) if grouped else 1
+    groups, first = [], 0
+    while first < len(numbered):
+        size = max(min(largest, (len(numbered) - first) // (LAST_GROUPS * workers)), 1)
+        groups.append(numbered[first : first + size])
+        first += size
+    return groups
 
 
 def _run_group(function: Callable[[Any], Any], group: Group) -> Group:
@@ -76,21 +80,11 @@ def _run_group(function: Callable[[Any], Any], group: Group) -> Group:
     return done
 
 
-def _ignore_interrupts() -> None:
-    """Ctrl-C reaches the whole process group. A worker that heeded it would hand in a result
-    that was cut short, as if it were finished."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-
 def _in_pool(function: Callable[[Any], Any], waiting: deque[Group], workers: int) -> Any:
     """Yield results until nothing waits or a worker dies; return the groups that were lost."""
-    import loky
-
-    limits = {name: os.environ.get(name, value) for name, value in ONE_THREAD.items()}
-    pool = loky.ProcessPoolExecutor(workers, initializer=_ignore_interrupts, env=limits)
     running: dict[Any, Group] = {}
     lost: list[Group] = []
-    try:
+    with worker_pool(workers) as pool:
         while running or (waiting and not lost):
             while waiting and not lost and len(running) < 2 * workers - 1:
                 try:
@@ -104,8 +98,6 @@ def _in_pool(function: Callable[[Any], Any], waiting: deque[Group], workers: int
                     lost.append(group)
                 else:
                     yield from future.result()
-    finally:
-        pool.shutdown(kill_workers=bool(running))
     return lost
 
 
@@ -113,11 +105,9 @@ def _on_cluster(
     function: Callable[[Any], Any], numbered: Group, scheduler: str, grouped: bool
 ) -> Iterator[tuple[int, Any]]:
     with connect(scheduler) as client:
-        from distributed import as_completed
-
         groups = _groups(numbered, sum(client.nthreads().values()), grouped)
         running = {client.submit(_Task(function, group), pure=False): group for group in groups}
-        for future in as_completed(running, loop=client.loop):
+        for future in as_finished(client, list(running)):
             group = running.pop(future)
             try:
                 yield from future.result()

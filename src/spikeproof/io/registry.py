@@ -60,6 +60,7 @@ def _refused(name: str, matches: Test, advice: str) -> Format:
 
 
 _OLE = b"\xd0\xcf\x11\xe0"
+_MARKUP = r"<(\?xml|!DOCTYPE|html)|(```|//)[^\n]*\n\s*\{"
 _CONVERT = "Convert it to mzML, as with ProteoWizard's msconvert."
 _GIVE_A_TRACE = "Give a table or an instrument's file."
 
@@ -93,7 +94,7 @@ FORMATS = (
         "A problem goes to 'spikeproof solve', and a calibration after --calibration.",
     ),
     Format("Allotrope", _opens(r"\{"), allotrope.read_allotrope),
-    _refused("a document, not a trace", _opens(r"<(\?xml|!DOCTYPE|html)"), _GIVE_A_TRACE),
+    _refused("a document, not a trace", _opens(_MARKUP), _GIVE_A_TRACE),
     _refused(
         "a ChemStation report, which lists peaks but holds no trace",
         _opens(r"Data File .*\n={20}"),

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from itertools import takewhile
+from itertools import pairwise, takewhile
 
 from spikeproof.errors import InputError
 from spikeproof.io.formats.delimited import opens_with_number, parse_table
@@ -11,12 +11,14 @@ from spikeproof.io.formats.table import traces_of
 from spikeproof.io.source import Line, Source
 from spikeproof.io.trace import Trace
 
-MAX_FIELDS = 100
+MAX_FIELDS, TITLE_LINES = 100, 8
 # The user chooses the fields. These are the ones that Empower offers most prominently.
 _FIELD = re.compile(
-    r"Sample ?(Name|Set .+|Type|Weight)|Channel( .+)?|Vial( Id)?|Injection( .+)?|Label|Dilution"
+    r"Sample ?(Name|Set .+|Type|Weight)|Channel( Name| Description| Id| Type)?|Vial( Id)?"
+    r"|Injection( Volume| Id)?|Label|Dilution"
     r"|Acq Method Set|(Instrument|Processing) Method.*|Date Acquired|Acquired By|System Name"
-    r"|Run Time|Result Id|Project Name"
+    r"|Run Time|Result Id|Project Name",
+    re.I,
 )
 
 
@@ -43,12 +45,22 @@ def read_empower(source: Source) -> list[Trace]:
 
 
 def _is_diode_array(lines: list[Line]) -> bool:
-    leads = [re.split(r"[\t,;]", line)[0].strip('" ') for _, line in lines[:2]]
+    leads = [_unquoted(line)[0] for _, line in lines[:2]]
     return leads == ["Wavelength", "Time"] and not re.search(r"\d", lines[1][1])
+
+
+def _unquoted(line: str) -> list[str]:
+    return [cell.strip('" ') for cell in re.split(r"[\t,;]", line.rstrip("\t,; "))]
 
 
 def _fields(lines: list[Line]) -> tuple[dict[str, str], int]:
     """The keys and values, in two rows or in two columns, and the lines that they take."""
+    # A spreadsheet drops the quotes, and then only the names show what the two rows are.
+    for at, ((_, line), (_, below)) in enumerate(pairwise(lines[:TITLE_LINES])):
+        keys = _unquoted(line)
+        if len(keys) > 1 and all(map(_FIELD.fullmatch, keys)):
+            values = re.findall(r'"([^"]*)"', below) if below[0] == '"' else _unquoted(below)
+            return dict(zip(keys, values, strict=False)), at + 2
     quoted = takewhile(lambda line: line[1].startswith('"'), lines[:MAX_FIELDS])
     rows = [re.findall(r'"([^"]*)"', line) for _, line in quoted]
     if len(rows) < 2 or len(rows) == len(lines[:MAX_FIELDS]) or not all(rows):

@@ -10,7 +10,7 @@ from spikeproof.io.formats.table import traces_of
 from spikeproof.io.source import Source
 from spikeproof.io.trace import Trace
 
-_RUN = re.compile(r"\W*Path\W+File\W+Date Acquired")
+_RUN = re.compile(r"(?=.*\bDate Acquired\b)\W*(Path|File)\b", re.I)
 # As in "TIC: run.D\data.ms" and "Signal: run.D\FID2B.ch".
 _TITLE = re.compile(r'\s*"?([A-Za-z][^:"]+:\s[^"]*?)"?[,;|\s]*')
 
