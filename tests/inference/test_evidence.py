@@ -86,7 +86,7 @@ def test_ranges_around_a_poor_result_hold_it_and_the_minimum(name):
         assert spike.low <= best.x[spike.index] <= spike.high
 
 
-@pytest.mark.parametrize("limit", [{"time_limit": 0}, {"work_limit": 10}, {"work_limit": 5e5}])
+@pytest.mark.parametrize("limit", [{"time_limit": 0}, {"work_limit": 10}, {"work_limit": 5e4}])
 def test_a_limit_leaves_looser_statements_and_says_so(weighed, limit):
     problem, result, full = weighed
     cut = sp.evidence(problem, result, **limit)
