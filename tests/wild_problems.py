@@ -46,7 +46,7 @@ def random_pieces(role, random, poles=False):
         bottom = [1.0] if random.random() < 0.6 else [1.0, 0.0, random.uniform(0.2, 8)]
         tops.append(top)
         bottoms.append([random.uniform(-3, 3), 1.0] if poles and random.random() < 0.3 else bottom)
-    for left, point in enumerate(points):
+    for left in range(points.size):
         if role is sp.Loss or random.random() < 0.7:
             draft = role.piecewise(points, tops, bottoms).function
             step = np.subtract(*draft.limits(left)) * np.array(bottoms[left + 1])
