@@ -11,9 +11,9 @@ from spikeproof.atomic import PathLike, atomic_write
 from spikeproof.errors import InputError
 from spikeproof.io.documents import check_envelope, check_keys, envelope
 from spikeproof.model.arrays import as_number
-from spikeproof.model.proof import Nodes, Proof, Stage
+from spikeproof.model.proof import Nodes, Proof, Stage, Tilt
 
-# Version 2 has the layout of version 1, and a fingerprint that holds the curves' coefficients.
+# Version 2 adds `tilts`, and its fingerprint holds the curves' coefficients.
 VERSION = 2
 MAX_UNPACKED = 2_000_000_000
 CLAIMS = ("fingerprint", "penalty", "value", "lower_bound", "tolerance")
@@ -21,6 +21,8 @@ POINT, CELL, BOX = range(3)
 # The type of each array. `counts` has a row for each stage and a column for each unknown.
 ARRAYS = {"claims": "u1", "x": "f8", "counts": "i4", "kinds": "u1", "lows": "f8", "box_highs": "f8"}
 ARRAYS |= {f"{name}_nodes": "f8" for name in Nodes._fields}
+# `tilts` has a row for each tilted stage: the stage's number, the slack, then the multipliers.
+ARRAYS["tilts"] = "f8"
 
 
 def save_proof(proof: Proof, path: PathLike) -> None:
@@ -41,6 +43,7 @@ def save_proof(proof: Proof, path: PathLike) -> None:
         "kinds": np.where(lows < highs, BOX, CELL * cells),
         "lows": lows,
         "box_highs": highs[lows < highs],
+        "tilts": [[t.stage, t.slack, *t.multipliers] for t in proof.tilts] or np.zeros((0, 2)),
     }
     arrays |= {f"{name}_nodes": nodes for name, nodes in proof.nodes._asdict().items()}
     arrays = {name: np.asarray(array, ARRAYS[name]) for name, array in arrays.items()}
@@ -65,9 +68,11 @@ def load_proof(path: PathLike) -> Proof:
         raise damaged from None
     check_envelope(claims, path, "proof", [1, VERSION])
     check_keys(claims, str(path), ("format", "version", *CLAIMS))
+    if claims["version"] == 1:
+        arrays["tilts"] = np.zeros((0, 2))
     check_keys(arrays, str(path), ARRAYS)
     for name, array in arrays.items():
-        if array.dtype.str[1:] != ARRAYS[name] or array.ndim != 1 + (name == "counts"):
+        if array.dtype.str[1:] != ARRAYS[name] or array.ndim != 1 + (name in ("counts", "tilts")):
             raise damaged
     kinds, nodes = arrays["kinds"], Nodes(*(arrays[f"{name}_nodes"] for name in Nodes._fields))
     if kinds.size != arrays["lows"].size or np.sum(kinds == BOX) != arrays["box_highs"].size:
@@ -76,6 +81,8 @@ def load_proof(path: PathLike) -> Proof:
     if counts.size == 0 and len(counts) > 0:
         raise damaged
     if not np.isfinite(np.concatenate(nodes)).all() or np.any(counts < 0) or np.any(kinds > BOX):
+        raise damaged
+    if arrays["tilts"].shape[1] < 2 or not np.isfinite(arrays["tilts"]).all():
         raise damaged
     tolerance = claims["tolerance"]
     return Proof(
@@ -87,6 +94,7 @@ def load_proof(path: PathLike) -> Proof:
         None if tolerance is None else as_number(tolerance, "The proof's tolerance"),
         _stages(arrays),
         nodes,
+        tuple(Tilt(int(row[0]), row[2:], float(row[1])) for row in arrays["tilts"]),
     )
 
 

@@ -40,6 +40,17 @@ class Nodes(NamedTuple):
     penalty: Floats
 
 
+class Tilt(NamedTuple):
+    """Multipliers μ, one a reading, under which stage number `stage` (from 0) is priced.
+
+    Any multipliers are sound. `slack` says how closely to find the least of each row's term.
+    """
+
+    stage: int
+    multipliers: Floats
+    slack: float
+
+
 @dataclass(frozen=True, eq=False)
 class Proof:
     """The claims that J(x) is `value`, that no point within the bounds is below `lower_bound`,
@@ -56,6 +67,7 @@ class Proof:
     tolerance: float | None
     stages: tuple[Stage, ...] = field(repr=False)
     nodes: Nodes = field(repr=False)
+    tilts: tuple[Tilt, ...] = field(default=(), repr=False)
 
 
 def fingerprint(problem: Problem) -> str:

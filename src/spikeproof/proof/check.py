@@ -84,4 +84,4 @@ def _check_bound(problem: Problem, proof: Proof) -> None:
     terms = (problem.loss.function, problem.penalty.function)
     if proof.lower_bound <= 0 and all(map(is_never_negative, terms)):
         return
-    check_stages(problem, proof.stages, proof.nodes, proof.lower_bound)
+    check_stages(problem, proof)

@@ -72,6 +72,18 @@ def _interval_horner(table: Floats, piece: Integers, x: Interval) -> Interval:
     return total
 
 
+def enclose(
+    function: Piecewise, piece: Integers, over: Interval
+) -> tuple[Interval, Interval, Interval]:
+    """Intervals that hold f, f′ and f″, each by the formula of one piece."""
+    top, bottom, slope_top, bend_top = (
+        _interval_horner(table, piece, over) for table in coefficients_of(function)
+    )
+    inverse = bottom.inverse()
+    squared = inverse * inverse
+    return top * inverse, slope_top * squared, bend_top * (squared * inverse)
+
+
 class Joins(NamedTuple):
     """For the first of each breakpoint's two segments, and 0 for every other segment: upper bounds
     on the rise in slope, the step up and the step down, going from left to right."""
@@ -95,11 +107,8 @@ class Enclosure:
     def __init__(self, function: Piecewise, nodes: Floats, ranges: Interval) -> None:
         self._cut(np.array(function.breakpoints), nodes, ranges)
         coefficients, piece, over = coefficients_of(function), self.piece, self.over
+        self.value, self.slope, self.bend = enclose(function, piece, over)
         inverse = _interval_horner(coefficients.bottom, piece, over).inverse()
-        squared = inverse * inverse
-        self.value = _interval_horner(coefficients.top, piece, over) * inverse
-        self.slope = _interval_horner(coefficients.slope_top, piece, over) * squared
-        self.bend = _interval_horner(coefficients.bend_top, piece, over) * (squared * inverse)
         top_size = _horner(abs(coefficients.top), piece, over.size())
         bottom_size = _horner(abs(coefficients.bottom), piece, over.size())
         self.error = HORNER_ERROR * (top_size + self.value.size() * bottom_size) * inverse.size()

@@ -11,7 +11,7 @@ import numpy as np
 from spikeproof.errors import InputError
 from spikeproof.model.arrays import Floats
 from spikeproof.model.problem import Problem
-from spikeproof.model.proof import Nodes, Stage
+from spikeproof.model.proof import Nodes, Stage, Tilt
 from spikeproof.proof.chain.tables import Tables
 from spikeproof.proof.enclosure import TOO_LARGE
 from spikeproof.proof.intervals import below
@@ -23,8 +23,10 @@ MAX_TABLE, MAX_MESSAGES, MAX_KEPT = 2e8, 5e8, 2e7
 class Replay:
     """The sweeps over one grid."""
 
-    def __init__(self, problem: Problem, nodes: Nodes, stage: Stage) -> None:
-        self.tables, self.steps = Tables(problem, nodes, stage), range(problem.length)
+    def __init__(
+        self, problem: Problem, nodes: Nodes, stage: Stage, tilt: Tilt | None = None
+    ) -> None:
+        self.tables, self.steps = Tables(problem, nodes, stage, tilt), range(problem.length)
         self.counts, self.oldest = self.tables.counts, self.tables.oldest
         # In logarithms, since a product of counts could overflow.
         logs = np.append(0, np.log2(self.counts).cumsum())

@@ -5,14 +5,13 @@ covers x. By the theorem, x then lies where that grid's min-marginals are below 
 covers all of that, and so on. But the last grid has min J̃ ≥ B, so it can cover no such x.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from spikeproof.model.arrays import Flags, Floats, Integers
 from spikeproof.model.problem import Problem
-from spikeproof.model.proof import Nodes, Stage
+from spikeproof.model.proof import Proof, Stage
 from spikeproof.proof.chain.replay import Replay
 from spikeproof.proof.chain.terms import STRETCH_ROUNDING
 from spikeproof.proof.rejection import RejectedError, require, require_finite
@@ -31,8 +30,10 @@ class Candidates(NamedTuple):
     zeros: Integers
 
 
-def check_stages(problem: Problem, stages: Sequence[Stage], nodes: Nodes, bound: float) -> None:
-    """Reject the grids unless they prove that J is nowhere below the bound."""
+def check_stages(problem: Problem, proof: Proof) -> None:
+    """Reject a proof unless its grids show that J is nowhere below its bound."""
+    stages, nodes, bound = proof.stages, proof.nodes, proof.lower_bound
+    tilts = {tilt.stage: tilt for tilt in proof.tilts}
     require(len(stages) > 0, "It has no grid.")
     require_finite(np.concatenate(nodes), "A node")
     zeros = np.flatnonzero((problem.low <= 0) & (problem.high >= 0))
@@ -42,7 +43,7 @@ def check_stages(problem: Problem, stages: Sequence[Stage], nodes: Nodes, bound:
         _check_form(problem, stage, name)
         _check_penalty_is_smooth_inside(problem, stage, name)
         _check_cover(stage, candidates, name)
-        replay = Replay(problem, nodes, stage)
+        replay = Replay(problem, nodes, stage, tilts.get(number - 1))
         if number < len(stages):
             marginals = replay.min_marginals()
             require_finite(marginals, f"A min-marginal of grid {number}")

@@ -8,8 +8,9 @@ import numpy as np
 
 from spikeproof.model.arrays import Floats, Integers
 from spikeproof.model.problem import Problem
-from spikeproof.model.proof import Nodes, Stage
+from spikeproof.model.proof import Nodes, Stage, Tilt
 from spikeproof.proof.chain.terms import FitTerms, Sums, charges, penalty_terms
+from spikeproof.proof.chain.tilted import TiltedTerms, column_tilts
 from spikeproof.proof.intervals import TINY, Interval, below
 from spikeproof.proof.rejection import require, require_finite
 from spikeproof.proof.shapes import (
@@ -26,8 +27,8 @@ SUMS = len(Sums._fields)
 class Tables:
     """The tables of one grid. Step t adds the rows order[ending[t] : ending[t + 1]]."""
 
-    def __init__(self, problem: Problem, nodes: Nodes, stage: Stage) -> None:
-        self.problem, self.nodes, self.stage = problem, nodes, stage
+    def __init__(self, problem: Problem, nodes: Nodes, stage: Stage, tilt: Tilt | None) -> None:
+        self.problem, self.nodes, self.stage, self.tilt = problem, nodes, stage, tilt
         operator, steps = problem.operator, np.arange(problem.length + 1)
         last_unknowns = operator.starts + operator.widths - 1
         self.order = np.argsort(last_unknowns, kind="stable")
@@ -38,7 +39,14 @@ class Tables:
         self.oldest = np.minimum(needed[self.ending], steps)
         self.counts = np.diff(stage.starts)
         self.ranges, self.blur = _signal_ranges(problem, stage)
-        self.response_steps = self._check_boxes() if np.any(stage.lows < stage.highs) else 0.0
+        self.response_steps = 0.0
+        self.slopes = Interval(np.zeros(problem.length), np.zeros(problem.length))
+        if tilt is not None:
+            require(~stage.cells, "A tilted grid has cells.")
+            require(tilt.multipliers.shape == problem.y.shape, "It lacks a reading's multiplier.")
+            self.slopes = column_tilts(problem, tilt.multipliers)
+        elif np.any(stage.lows < stage.highs):
+            self.response_steps = self._check_boxes()
         self._batch: _Batch | None = None
 
     def _check_boxes(self) -> float:
@@ -81,8 +89,10 @@ class _Batch:
         problem = tables.problem
         unknowns = range(tables.oldest[steps.start], steps.stop)
         stage = _part_of(tables.stage, unknowns)
-        stretch = problem.stretch[unknowns.start + stage.owners()]
-        penalties = penalty_terms(problem.penalty.function, tables.nodes.penalty, stage, stretch)
+        owners = unknowns.start + stage.owners()
+        stretch, slope = problem.stretch[owners], tables.slopes[owners]
+        penalty = problem.penalty.function
+        penalties = penalty_terms(penalty, tables.nodes.penalty, stage, stretch, slope)
         self.penalties = _by_unknown(penalties, unknowns, stage.starts)
         follows_cell = np.roll(stage.cells, 1)
         lefts = np.where(follows_cell, np.roll(stage.lows, 1), stage.lows)
@@ -92,7 +102,11 @@ class _Batch:
         self.first_row = tables.ending[steps.start]
         rows = tables.order[self.first_row : tables.ending[steps.stop]]
         ranges, blur = tables.ranges[rows], tables.blur[rows]
-        self.fits = FitTerms(problem, tables.nodes, rows, ranges, blur, tables.response_steps)
+        self.fits: FitTerms | TiltedTerms
+        if tables.tilt is None:
+            self.fits = FitTerms(problem, tables.nodes, rows, ranges, blur, tables.response_steps)
+        else:
+            self.fits = TiltedTerms(problem, tables.nodes, rows, ranges, blur, tables.tilt)
 
     def table(self, t: int) -> Floats:
         tables = self.tables

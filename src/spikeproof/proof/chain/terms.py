@@ -40,13 +40,17 @@ def charges(stage: Stage) -> tuple[Floats, Floats]:
     return variance, deviation
 
 
-def penalty_terms(penalty: Piecewise, nodes: Floats, stage: Stage, stretch: Floats) -> Floats:
-    """Each knot's min Ψ − ½ max(Ψ″, 0)·v.
+def penalty_terms(
+    penalty: Piecewise, nodes: Floats, stage: Stage, stretch: Floats, slope: Interval
+) -> Floats:
+    """Each knot's min Ψ − ½ max(Ψ″, 0)·v. In a tilted grid, Ψ has slope·x added to it.
 
     Inside a box of width w, Ψ is at least the lesser of its ends, less ½ max(Ψ″, 0)·w²/4.
     """
     lows, highs = stretch * stage.lows, stretch * stage.highs
-    ends = np.minimum(_at_end(penalty, lows, highs), _at_end(penalty, highs, lows))
+    at_low = _at_end(penalty, lows, highs) + (slope * Interval(stage.lows, stage.lows)).low
+    at_high = _at_end(penalty, highs, lows) + (slope * Interval(stage.highs, stage.highs)).low
+    ends = below(np.minimum(at_low, at_high))
     spans = Enclosure(penalty, nodes, Interval(lows, stretch * stage.reaches()))
     has_width = spans.over.low < spans.over.high
     own_bend = spans.most(np.maximum(spans.bend.high, 0) * has_width)
@@ -129,8 +133,8 @@ class FitTerms:
         crossings = np.where((gain.low > 0) | (gain.high < 0), 1, most_crossings)
         self.kink = of_response.kink + loss.total(of_loss.kink * gain.size() * crossings)
         # The steps of one breakpoint alternate in sign, so between any two signals one remains.
-        loss_steps = loss.total(np.maximum(of_loss.up, of_loss.down))
-        self.up, self.down = of_response.up + loss_steps, of_response.down + loss_steps
+        self.loss_steps = loss.total(np.maximum(of_loss.up, of_loss.down))
+        self.up, self.down = of_response.up + self.loss_steps, of_response.down + self.loss_steps
 
         rounding = loss.most(loss.error + loss.slope.size() * slack[loss.owner])
         self.allowance = response.most(rounding) + response.most(slope.size()) * blur
