@@ -87,4 +87,5 @@ def inline(function: Callable[..., Any]) -> Any:
 def reordering(function: Callable[..., Any]) -> Any:
     """An inlined helper whose sums may be taken in any order, so that they run in vector lanes.
     It suits plain dot products, whose error bound does not depend on the order."""
-    return njit(**(_INLINED | {"fastmath": {"contract", "reassoc"}}))(function)
+    options: dict[str, Any] = _INLINED | {"fastmath": {"contract", "reassoc"}}
+    return njit(**options)(function)

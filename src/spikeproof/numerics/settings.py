@@ -1,5 +1,6 @@
 """The settings that `solve` hands to a method."""
 
+import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -56,6 +57,12 @@ class Settings:
     backend: str = "chain"
     oracle: bool | Literal["printed"] = False
     constraints: Sequence[Any] = ()
+
+    @property
+    def thread_count(self) -> int:
+        """The threads to use."""
+        affinity = getattr(os, "sched_getaffinity", None)
+        return self.threads or min(len(affinity(0)) if affinity else os.cpu_count() or 1, 2)
 
     def __post_init__(self) -> None:
         if not 0 <= as_number(self.tolerance, "tolerance") < 1:

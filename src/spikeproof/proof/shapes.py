@@ -6,20 +6,35 @@ A curve's name is never read, and nothing is taken from the solvers' own derivat
 import math
 from fractions import Fraction
 
-from spikeproof.model.exact import evaluate, exact, product, quotient_rule, sign_between
+from spikeproof.model.exact import evaluate, exact, has_root, product, quotient_rule, sign_between
 from spikeproof.model.piecewise import Piecewise
 
 # The sign of a polynomial that is never negative, or never positive; 0 is both.
 NEVER_NEGATIVE, NEVER_POSITIVE = {0, 1}, {0, -1}
 
 
-def is_never_negative(function: Piecewise) -> bool:
-    """Whether the function is 0 or more wherever it is defined. N/D has the sign of N·D."""
+def is_never_negative(function: Piecewise, low: float = -math.inf, high: float = math.inf) -> bool:
+    """Whether the function is 0 or more from low to high, where it is defined. N/D has the sign
+    of N·D."""
     signs = {
         sign_between(product(*_fraction(function, piece)), begin, end)
-        for piece, begin, end in function.intervals(-math.inf, math.inf)
+        for piece, begin, end in function.intervals(low, high)
+        if begin < end
     }
-    return signs <= NEVER_NEGATIVE and all(value >= 0 for value in function.values)
+    stated = zip(function.breakpoints, function.values, strict=True)
+    return signs <= NEVER_NEGATIVE and all(v >= 0 for point, v in stated if low <= point <= high)
+
+
+def has_concave_pieces(function: Piecewise, low: float, high: float) -> bool:
+    """Whether, from low to high, no piece has a pole or f″ > 0. f″ = N₂/D³ has the sign of N₂·D."""
+    for piece, begin, end in function.intervals(low, high):
+        top, bottom = _fraction(function, piece)
+        bend = product(quotient_rule(quotient_rule(top, bottom, 1), bottom, 2), bottom)
+        if begin < end and sign_between(bend, begin, end) not in NEVER_POSITIVE:
+            return False
+        if has_root(bottom, begin, end):
+            return False
+    return True
 
 
 def has_monotone_pieces(function: Piecewise, low: float, high: float) -> bool:

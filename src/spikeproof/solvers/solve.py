@@ -14,6 +14,7 @@ from spikeproof.numerics.settings import Settings
 # Each is a function (problem, settings) -> Result, imported only when it is used.
 METHODS = {
     "chain": "solvers.chain.solver:solve_chain",
+    "count": "solvers.count.solver:solve_count",
     "moment": "solvers.moment.solver:solve_moment",
     "search": "solvers.search.solver:solve_search",
     "fb": "solvers.local.baselines:solve_fb",

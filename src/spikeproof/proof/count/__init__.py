@@ -1,0 +1,1 @@
+"""Checking the proofs of the method `count`. docs/count.md gives the theorem."""

@@ -1,0 +1,164 @@
+"""The method `count` from problem to result."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from spikeproof.errors import InputError
+from spikeproof.model.arrays import Floats, spread
+from spikeproof.model.problem import Problem
+from spikeproof.model.result import Result, gap_floor
+from spikeproof.model.stop import Stop
+from spikeproof.model.tree import Forest
+from spikeproof.numerics.clock import Clock
+from spikeproof.numerics.settings import Progress, Settings
+from spikeproof.solvers.count.band import lay_out
+from spikeproof.solvers.count.curves import refusal
+from spikeproof.solvers.count.division import Division, Piece, total_bound
+from spikeproof.solvers.count.incumbent import Incumbent
+from spikeproof.solvers.count.piece import NO_TREE, Task
+from spikeproof.solvers.count.workers import solve_tasks
+
+# With no limit stated, a solve may do this much work: under a minute, or more if it is long.
+DEFAULT_WORK, DEFAULT_WORK_PER_UNKNOWN = 3e10, 1e5
+# A piece's first search may take this much work, and each later one this many times the last.
+FIRST_WORK, WORK_GROWTH = 3e8, 6
+# The first local search takes this many unknowns at a time.
+BLOCK = 8192
+# The share of the memory limit for the trees. The rest is for the interpreter and the problem.
+TREE_MEMORY_SHARE = 0.6
+# Pieces are not asked for a gap below this share of J, which rounding would not allow.
+LEAST_GAP = 1e-13
+# Finished trees that leave a gap under this share of the fit with no spikes leave it to rounding.
+ROUNDING_GAP = 1e-8
+
+
+def solve_count(problem: Problem, settings: Settings) -> Result:
+    """Minimise J globally. On a limit or Ctrl-C, return the best point and a valid bound."""
+    if cause := refusal(problem):
+        raise InputError(f"count cannot take this problem: {cause}. Leave out the method.")
+    run = CountRun(problem, settings, Clock(settings.time_limit))
+    run.solve()
+    return run.result()
+
+
+class CountRun:
+    """One solve. `x` and `bound` are valid at every moment, and `pieces` prove the bound."""
+
+    def __init__(self, problem: Problem, settings: Settings, clock: Clock) -> None:
+        self.problem, self.settings, self.clock = problem, settings, clock
+        self.layout = lay_out(problem)
+        start = 0.0 if settings.start is None else settings.start
+        x = np.clip(spread(start, problem.length, "start", "unknown"), problem.low, problem.high)
+        self.best = Incumbent(self.layout, x * self.layout.scale)
+        self.bound, self.pieces = 0.0, list[Piece]()
+        self.stop, self.rounds, self.nodes, self.searched = Stop.SETTLED, 0, 0, 0.0
+        default = max(DEFAULT_WORK, DEFAULT_WORK_PER_UNKNOWN * problem.length)
+        self.work = settings.work_limit or (default if settings.time_limit is None else math.inf)
+        self.floor = gap_floor(problem)
+
+    @property
+    def x(self) -> Floats:
+        """The best point."""
+        return self.best.z / self.layout.scale
+
+    @property
+    def spent(self) -> float:
+        """The work done."""
+        return self.searched + self.best.spent
+
+    def solve(self) -> None:
+        """Run until the gap closes or a limit is reached."""
+        with self.clock.watching():
+            self._find_a_point()
+            division = Division(self.layout, self.best)
+            while not (stop := self._why_stop(division)):
+                self._search(division)
+                if self.best.value - self.bound > self._allowed():
+                    division.review(max(self._allowed(), LEAST_GAP * abs(self.best.value)))
+            self.stop = stop
+
+    def result(self) -> Result:
+        """What has been found and proved so far."""
+        details = {"pieces": len(self.pieces), "nodes": self.nodes, "terms": self.spent}
+        result = Result.of(
+            self.problem,
+            self.x,
+            method="count",
+            lower_bound=self.bound,
+            tolerance=self.settings.tolerance,
+            stop=Stop.INTERRUPTED if self.clock.interrupted else self.stop,
+            details=details,
+        )
+        return result
+
+    def forest(self) -> Forest:
+        """The cuts and trees that prove the bound."""
+        trees = (piece.outcome.tree if piece.outcome else NO_TREE for piece in self.pieces)
+        return Forest(tuple(piece.left for piece in self.pieces[1:]), tuple(trees))
+
+    def _allowed(self) -> float:
+        """The gap that ends the solve. It is a little under the tolerance, since the result's
+        value is summed in another order."""
+        return 0.999 * self.settings.tolerance * max(abs(self.best.value), self.floor)
+
+    def _find_a_point(self) -> None:
+        length, overlap = self.problem.length, 2 * self.layout.band.width
+        for first in range(0, length, BLOCK):
+            if not self.clock.halted() and self.spent < self.work:
+                self.best.improve(slice(max(first - overlap, 0), min(first + BLOCK, length)))
+                self._report(f"first point, {100 * first // length}%")
+        self.best.update()
+
+    def _why_stop(self, division: Division) -> Stop | None:
+        if self.best.value - self.bound <= self._allowed():
+            return Stop.CLOSED
+        if halted := self.clock.halted():
+            return halted
+        due = [piece for piece in division.pieces if piece.is_due]
+        if not due:
+            if Stop.MEMORY_LIMIT in (p.outcome.stop for p in division.pieces if p.outcome):
+                return Stop.MEMORY_LIMIT
+            scale = max(self.best.value, self.problem.empty_fit)
+            is_slight = self.best.value - self.bound <= ROUNDING_GAP * scale
+            return Stop.ROUNDING if is_slight else Stop.STALLED
+        each = (self.work - self.spent) / len(due)
+        is_spent = all(each <= (piece.outcome.work if piece.outcome else 0) for piece in due)
+        return Stop.WORK_LIMIT if is_spent else None
+
+    def _search(self, division: Division) -> None:
+        """One round: search the pieces that are due, and take their points and bounds."""
+        due = [piece for piece in division.pieces if piece.is_due]
+        allowed = max(self._allowed(), LEAST_GAP * max(abs(self.best.value), self.floor))
+        each, tasks = (self.work - self.spent) / len(due), []
+        memory = TREE_MEMORY_SHARE * 1e6 * self.settings.memory_limit
+        for piece in due:
+            piece.allowed = division.share_of(piece, allowed)
+            piece.work = min(max(FIRST_WORK, WORK_GROWTH * piece.work), each)
+            start = self.best.z[piece.span]
+            tasks.append(
+                Task(piece.band, start, piece.allowed, piece.work, memory, self.settings.proof)
+            )
+        self.rounds += 1
+        outcomes = solve_tasks(tasks, self.settings, self.clock, self._report_share)
+        for piece, outcome in zip(due, outcomes, strict=True):
+            if outcome is not None:
+                self.searched, self.nodes = self.searched + outcome.work, self.nodes + outcome.nodes
+                if piece.outcome is not None and piece.outcome.bound > outcome.bound:
+                    outcome = outcome._replace(bound=piece.outcome.bound, tree=piece.outcome.tree)
+                piece.outcome, piece.is_due = outcome, False
+        for piece in due:
+            division.adopt(piece)
+        self.best.update()
+        pieces = division.strongest()
+        if (bound := total_bound(pieces)) > self.bound:
+            self.bound, self.pieces = bound, [replace(piece) for piece in pieces]
+        self._report(f"round {self.rounds}, {len(pieces)} pieces")
+
+    def _report_share(self, done: float) -> None:
+        self._report(f"round {self.rounds}, {done:.0%}")
+
+    def _report(self, stage: str) -> None:
+        if self.settings.progress is not None:
+            self.settings.progress(Progress(stage, self.best.value, self.bound))
