@@ -30,6 +30,33 @@ MOST_OPERATIONS = 1e11
 SETTLED_SHARE = 1e-2
 # It is also finished at this duality gap, in units of a typical cost, where rounding takes over.
 LEAST_DUALITY_GAP = 1e-11
+# And after this many iterations in a row that rounding has spoilt; see `_Best`.
+MOST_SPOILT = 2
+
+
+class _Best:
+    """The iterate of one order that has the highest safe bound.
+
+    spoilt: how many of the latest iterates were worse because of rounding. The safe bound takes a
+        margin off the dual objective. In exact arithmetic that margin only shrinks, so when it
+        grows past the duality gap, more iterations lose more than they can gain.
+    """
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.iterate: Iterate | None = None
+        self.bound, self.margin, self.spoilt = -math.inf, math.inf, 0
+
+    def consider(self, iterate: Iterate) -> None:
+        program = self.program
+        bound = safe_bound(program, iterate)
+        margin = program.unit * float(program.right @ iterate.multipliers) - bound
+        if bound > self.bound:
+            self.iterate, self.bound, self.margin, self.spoilt = iterate, bound, margin, 0
+        elif margin > max(self.margin, program.unit * iterate.gap):
+            self.spoilt += 1
+        else:
+            self.spoilt = 0
 
 
 class HierarchyRun(ABC):
@@ -114,28 +141,26 @@ class HierarchyRun(ABC):
             "sizes": program.sizes._asdict(),
         }
         self.orders.append(record)
-        best, best_bound = None, -math.inf
+        best = _Best(program)
         try:
             for iterate in BACKENDS[self.settings.backend](program, self.clock):
-                record["iterations"] = iterate.iterations
-                bound = safe_bound(program, iterate)
-                if bound > ceiling:
-                    best = None
+                best.consider(iterate)
+                if best.bound > ceiling:
                     raise Infeasible
-                if bound > best_bound:
-                    best, best_bound = iterate, bound
-                    record["bound"] = bound
-                    self.bound = max(self.bound, bound)
-                if self.after_iteration(program, iterate):
+                record["iterations"] = iterate.iterations
+                record["bound"] = None if best.iterate is None else best.bound
+                self.bound = max(self.bound, best.bound)
+                if self.after_iteration(program, iterate) or best.spoilt == MOST_SPOILT:
                     break
-                if self._is_settled(program, iterate, best_bound):
+                if self._is_settled(program, iterate, best.bound):
                     break
         finally:
             # Even a halted order has moments worth reading.
-            if best is not None and np.isfinite(best.moments).all():
-                self.find_points(program, best.moments)
+            moments = None if best.iterate is None else best.iterate.moments
+            if moments is not None and best.bound <= ceiling and np.isfinite(moments).all():
+                self.find_points(program, moments)
             record["seconds"] = time.perf_counter() - began
-        return -math.inf if best is None else program.unit * float(program.cost @ best.moments)
+        return -math.inf if moments is None else program.unit * float(program.cost @ moments)
 
     def _is_settled(self, program: Program, iterate: Iterate, bound: float) -> bool:
         """Whether more iterations would gain too little."""
