@@ -13,14 +13,16 @@ from pathlib import Path
 
 import spikeproof as sp
 
-ORACLE = {"formulation": "paper", "oracle": True}
-# The paper's own seconds with the oracle under D4, by order, on a 3.7 GHz Xeon.
-PAPER_SECONDS = {2: 31, 3: 106, 4: 11062}
+PAPER = {"formulation": "paper"}
+ORACLE = {**PAPER, "oracle": True}
+# Whether the spikes are signed, and the options of `solve`.
 SPEED = [
-    *((signed, {"tolerance": gap}) for signed in (False, True) for gap in (1e-3, 1e-6)),
-    *((True, {**ORACLE, "order": order, "tolerance": 1e-3}) for order in PAPER_SECONDS),
-    (True, {**ORACLE, "order": 3, "tolerance": 1e-6}),
-    *((True, {"formulation": name, "order": 2}) for name in ("paper", "paper-linear")),
+    (False, {}),
+    (True, {"tolerance": 1e-3}),
+    (True, {}),
+    (True, {"formulation": "paper-linear", "order": 2}),
+    *((True, {**PAPER, "order": order}) for order in (2, 3, 4)),
+    *((True, {**ORACLE, "order": order}) for order in (2, 3, 4)),
 ]
 BACKENDS = [
     (False, {"order": 2}),
@@ -32,7 +34,8 @@ BACKENDS = [
 
 def measure(signed, options):
     """Seconds, peak megabytes, and the gap, which with the oracle is conditional."""
-    sp.solve(sp.simulate(3).problem, "moment")
+    # Loading and compiling stay out of the timing.
+    sp.solve(sp.simulate(3).problem, "moment", tolerance=1e-12, order=2, oracle=True)
     problem = sp.simulate(100, decimation=4, signed=signed).problem
     began = time.process_time()
     result = sp.solve(problem, "moment", memory_limit=4000, **options)
@@ -42,7 +45,7 @@ def measure(signed, options):
     return seconds, megabytes, 1 - bound / result.value
 
 
-def apart(signed, options):
+def in_own_process(signed, options):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(measure, signed, options).result()
 
@@ -58,16 +61,13 @@ def described(seconds, megabytes, gap):
 
 def speed():
     for signed, options in SPEED:
-        found = apart(signed, options)
-        ratio = (
-            [f"{PAPER_SECONDS[options['order']] / found[0]:.0f}x"] if "oracle" in options else []
-        )
-        show(signed, options, described(*found), *ratio)
+        show(signed, options, described(*in_own_process(signed, options)))
 
 
 def backends():
     for signed, options in BACKENDS:
-        ours, theirs = (apart(signed, {**options, "backend": b}) for b in ("chain", "clarabel"))
+        ours = in_own_process(signed, {**options, "backend": "chain"})
+        theirs = in_own_process(signed, {**options, "backend": "clarabel"})
         show(signed, options, described(*ours), described(*theirs), f"{theirs[0] / ours[0]:.1f}x")
 
 
@@ -83,7 +83,8 @@ def cases(folder, options):
             continue
         below = 1 - result.lower_bound / known["minimum_at_most"]
         print(name, result.status, f"{below:.1e} below the minimum", flush=True)
-        exceeded += [name] * (below < 0)
+        if below < 0:
+            exceeded.append(name)
     if exceeded:
         raise SystemExit(f"The bound exceeds the minimum of {', '.join(exceeded)}.")
 

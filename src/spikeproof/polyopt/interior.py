@@ -26,6 +26,8 @@ LEAST_SHARE, MOST_SHARE = 0.9, 0.98
 CORRECTORS, LONG_ENOUGH = 3, 0.85
 # A step is refined until it misses its linear equations by under this share of the duality gap.
 RESIDUAL_SHARE = 1e-2
+# If it still misses by this share, it is worked out again with accurate factors.
+USELESS_SHARE = 1e-1
 # The most rounds of refinement, and the most that do not show that Cholesky's digits have run out.
 REFINEMENTS, USUAL_REFINEMENTS = 4, 2
 SHORTEST_STEP = 1e-3
@@ -145,17 +147,23 @@ class _Point:
         return aims
 
     def _refined(self, residuals: Residuals, step: Step) -> Step:
-        """Iterative refinement of a step's linear equations."""
-        program = self.program
-        for rounds in range(REFINEMENTS):
+        """Iterative refinement of a step's linear equations.
+
+        Raises LinAlgError if the factors are Cholesky's and the step is not worth taking.
+        """
+        program, was_accurate = self.program, self.newton.accurate
+        for rounds in range(REFINEMENTS + 1):
             f = program.adjoint(self._unscaled(step.duals)) + program.spread(step.multipliers)
             f -= residuals.dual
             g = residuals.primal - program.couple(step.moments)
-            if np.abs(f).sum() + np.abs(g).sum() < RESIDUAL_SHARE * self.gap:
+            miss = np.abs(f).sum() + np.abs(g).sum()
+            if miss < RESIDUAL_SHARE * self.gap or rounds == REFINEMENTS:
                 break
             if rounds == USUAL_REFINEMENTS:
                 self.newton.accurate = True
             step = self._plus(step, *self.newton.solve(f, g))
+        if miss > USELESS_SHARE * self.gap and not was_accurate:
+            raise np.linalg.LinAlgError
         return step
 
     def _plus(self, step: Step, moments: Floats, multipliers: Floats) -> Step:
