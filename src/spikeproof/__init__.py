@@ -33,7 +33,7 @@ _MODULES = {
     "peaks.quantify.calibration_file": ["load_calibration", "save_calibration"],
     "proof.check": ["Verdict", "verify"],
     "model.proof": ["Proof"],
-    "inference.evidence": ["evidence"],
+    "inference.evidence": ["amplitude_range", "evidence"],
     "model.evidence": ["Alternative", "Evidence", "SpikeEvidence"],
     "inference.posterior.estimate": ["Posterior", "posterior"],
     "inference.choice": ["Choice", "choose_penalty"],

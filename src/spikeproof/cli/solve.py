@@ -45,8 +45,11 @@ def command(
     ] = None,
     baseline: Annotated[str | None, text("auto, a number, or none (default).", "HOW")] = None,
     method: Annotated[
-        str, text("chain (default), moment, search, fb, ilasso or irl1.", "NAME")
-    ] = "chain",
+        str | None,
+        text(
+            "chain, count, moment, search, fb, ilasso or irl1. Default: the quickest proof.", "NAME"
+        ),
+    ] = None,
     tolerance: Annotated[
         float, text("The gap that counts as optimal. Default: 1e-6.", "GAP")
     ] = 1e-6,
@@ -65,6 +68,12 @@ def command(
     ] = None,
     oracle: Annotated[
         bool, Option("--oracle", help="Let the LASSO fix the moment method's signs.")
+    ] = False,
+    printed_oracle: Annotated[
+        bool,
+        Option(
+            "--printed-oracle", help="The same, with the paper's own LASSO and zeros as positive."
+        ),
     ] = False,
     chunk: Annotated[int | None, text("Average overlapping chunks of this length.", "N")] = None,
     overlap: Annotated[
@@ -109,10 +118,11 @@ def command(
     model |= given(bounds=None if bounds is None else options.numbers(bounds, "--bounds", "0,100"))
     for name, spec in (("response", response), ("penalty", penalty), ("loss", loss)):
         model |= given(**{name: options.curve(spec, f"--{name}")})
+    signs = "printed" if printed_oracle else oracle
     settings = given(
         method=method, tolerance=tolerance, time_limit=time_limit, memory_limit=memory_limit
     )
-    settings |= given(order=order, formulation=formulation, backend=backend, oracle=oracle or None)
+    settings |= given(order=order, formulation=formulation, backend=backend, oracle=signs or None)
     settings |= given(chunk=chunk, overlap=overlap, proof=True if proof else None)
     is_batch = len(files) > 1 or files[0].is_dir()
     if evidence is None and (is_batch or (as_json and not plot)):

@@ -12,6 +12,7 @@ from spikeproof.model.loss import Loss
 from spikeproof.model.penalty import Penalty
 from spikeproof.model.problem import Problem
 from spikeproof.model.response import Response
+from spikeproof.model.result import Result
 from spikeproof.model.shapes import Gaussian, parse_kernel
 from spikeproof.report.solution import Solution
 from spikeproof.solvers.solve import checked_settings, solve
@@ -19,6 +20,8 @@ from spikeproof.solvers.solve import checked_settings, solve
 # Unasked, evidence is added when the solve's terms times its spikes stay under this, and the
 # signal is no longer than this.
 CHEAP_EVIDENCE, CHEAP_LENGTH = 3e8, 1000
+# The same for the method count, whose questions each cost a few times one piece's proof.
+CHEAP_COUNT_WORK, CHEAP_COUNT_SPIKES = 5e7, 100
 # The baseline is a running median over this many times a peak's whole length.
 BASELINE_LENGTHS = 16
 
@@ -61,18 +64,14 @@ class SolveJob:
         solution = Solution(result.solved(problem), result, notes=notes)
         if result.details.get("interrupted"):
             return solution
-        cost = result.details.get("terms", np.inf) * len(result.spikes)
-        cheap = (
-            result.status == "optimal"
-            and cost < CHEAP_EVIDENCE
-            and problem.length <= CHEAP_LENGTH
-            and "time_limit" not in self.settings
-        )
+        cheap = "time_limit" not in self.settings and _is_evidence_cheap(result)
         if self.evidence or self.rise is not None or (self.evidence is None and cheap):
             from spikeproof.inference.evidence import evidence
 
             try:
-                solution.evidence = evidence(solution.problem, result, self.rise)
+                names = self.settings.keys() & {"time_limit", "memory_limit"}
+                limits = {name: self.settings[name] for name in names}
+                solution.evidence = evidence(solution.problem, result, self.rise, **limits)
             except InputError as error:
                 notes.append(str(error))
         if self.posterior:
@@ -92,8 +91,8 @@ class SolveJob:
     def _read(self, file: Path) -> tuple[Problem, list[str]]:
         if not is_problem_file(file):
             return self._read_trace(file)
-        for name in (*self.table, *self.model.keys() & {"kernel", "spacing", "decimation"}):
-            raise InputError(f"{file} is a problem file, which fixes its data. Drop --{name}.")
+        if fixed := [*self.table, *self.model.keys() & {"kernel", "spacing", "decimation"}]:
+            raise InputError(f"{file} is a problem file, which fixes its data. Drop --{fixed[0]}.")
         problem = load_problem(file)
         return (problem.replace(**self.model) if self.model else problem), []
 
@@ -121,6 +120,15 @@ class SolveJob:
                 f"Bounds, chosen from the data: {problem.low[0]:.6g} to {problem.high[0]:.6g}."
             )
         return problem, notes
+
+
+def _is_evidence_cheap(result: Result) -> bool:
+    if result.status != "optimal":
+        return False
+    terms, spikes = result.details.get("terms", np.inf), len(result.spikes)
+    if result.method == "count":
+        return bool(terms < CHEAP_COUNT_WORK and spikes <= CHEAP_COUNT_SPIKES)
+    return bool(terms * spikes < CHEAP_EVIDENCE and result.x.size <= CHEAP_LENGTH)
 
 
 def is_problem_file(file: Path) -> bool:

@@ -14,9 +14,12 @@ from spikeproof.inference.posterior.excerpt import excerpt
 from spikeproof.inference.posterior.learning import Beliefs, infer, least_terms
 from spikeproof.inference.posterior.survey import Survey, survey
 from spikeproof.inference.posterior.sweep import MEAN
-from spikeproof.model.penalty import Penalty, geman_mcclure
+from spikeproof.model.forms import clip_levels
+from spikeproof.model.penalty import Penalty, geman_mcclure, l0
 from spikeproof.model.problem import Problem
 from spikeproof.numerics.lowered import lower
+from spikeproof.solvers.choose import is_wide
+from spikeproof.solvers.count.curves import refusal
 
 # Spikes under this many standard errors are faint: a greedy fit takes many of them for noise.
 FAINT = 16.0
@@ -40,22 +43,37 @@ class Choice:
 
 
 def choose_penalty(problem: Problem) -> Choice:
-    """Estimate the noise and the spikes' rate and size, and set a penalty to suit them."""
+    """Estimate the noise and the spikes' rate and size, and set a penalty to suit them.
+
+    problem: its own penalty is ignored.
+
+    Returns a Geman-McClure penalty, or ℓ0 if the kernel is wide, since that is proved soonest.
+
+    >>> import spikeproof as sp
+    >>> sp.choose_penalty(sp.simulate(50).problem).penalty.kind
+    'geman-mcclure'
+    """
     if not isinstance(problem, Problem):
         raise InputError("choose_penalty takes a Problem. Build one with Problem(...).")
     found = _second_look(problem, survey(problem))
     strength = found.amplitude / found.resolution
     price = 2 * math.log(max(1 / found.rate - 1, 2.0)) + math.log1p(strength**2)
+    if is_wide(problem) and not refusal(problem.replace(penalty=l0(1.0))):
+        return _choice(l0(_rounded(price * found.noise**2)), found.noise)
     softness = min(2.0, FAINT / strength) * min(1.0, found.rate / COMMON)
     # A ridge slows the proof, and is idle where strong spikes are read in proportion.
-    idle = strength > FAINT and problem.response.kind in ("linear", "clip")
+    idle = strength > FAINT and clip_levels(problem.response.function) is not None
     penalty = geman_mcclure(
         _rounded(price * found.noise**2),
         _rounded(softness * found.resolution),
         0.0 if idle else _rounded((found.noise / found.amplitude) ** 2),
     )
-    note = f"The penalty {penalty} was chosen for an estimated noise of {found.noise:.3g}."
-    return Choice(penalty, found.noise, note)
+    return _choice(penalty, found.noise)
+
+
+def _choice(penalty: Penalty, noise: float) -> Choice:
+    note = f"The penalty {penalty} was chosen for an estimated noise of {noise:.3g}."
+    return Choice(penalty, noise, note)
 
 
 def _second_look(problem: Problem, found: Survey) -> Survey:

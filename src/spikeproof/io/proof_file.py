@@ -10,10 +10,11 @@ import numpy as np
 from spikeproof.atomic import PathLike, atomic_write
 from spikeproof.errors import InputError
 from spikeproof.io.documents import check_envelope, check_keys, envelope
+from spikeproof.io.forest_arrays import FOREST_ARRAYS, pack_forest, unpack_forest
 from spikeproof.model.arrays import as_number
 from spikeproof.model.proof import Nodes, Proof, Stage, Tilt
 
-# Version 2 adds `tilts`, and its fingerprint holds the curves' coefficients.
+# Version 2 adds `tilts` and a forest's arrays, and its fingerprint holds the curves' coefficients.
 VERSION = 2
 MAX_UNPACKED = 2_000_000_000
 CLAIMS = ("fingerprint", "penalty", "value", "lower_bound", "tolerance")
@@ -47,6 +48,8 @@ def save_proof(proof: Proof, path: PathLike) -> None:
     }
     arrays |= {f"{name}_nodes": nodes for name, nodes in proof.nodes._asdict().items()}
     arrays = {name: np.asarray(array, ARRAYS[name]) for name, array in arrays.items()}
+    if proof.forest is not None:
+        arrays |= pack_forest(proof.forest)
     with atomic_write(path) as stream:
         np.savez_compressed(stream, **arrays)
 
@@ -57,6 +60,8 @@ def load_proof(path: PathLike) -> Proof:
     try:
         arrays = _read_archive(path)
         claims = json.loads(arrays["claims"].tobytes())
+        packed = {name: arrays.pop(name) for name in FOREST_ARRAYS if name in arrays}
+        forest = unpack_forest(packed) if packed else None
     except InputError:
         raise
     except OSError as error:
@@ -95,6 +100,7 @@ def load_proof(path: PathLike) -> Proof:
         _stages(arrays),
         nodes,
         tuple(Tilt(int(row[0]), row[2:], float(row[1])) for row in arrays["tilts"]),
+        forest,
     )
 
 

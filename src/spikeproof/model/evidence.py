@@ -18,6 +18,11 @@ class SpikeEvidence:
     evidence, evidence_at_most: with this spike held at 0, the least J rises by an amount between
         these two. Both are infinite if the bounds exclude 0.
     low, high: every point whose J is within the rise of the result's has its amplitude in here.
+    position_low, position_high: every such point has a spike of this sign between these positions.
+    sum_low, sum_high: and the sum of its amplitudes between those positions is in here.
+
+    The last four come with the method `count`. They are None otherwise, and if the spike may be
+    absent.
     """
 
     position: float
@@ -27,6 +32,10 @@ class SpikeEvidence:
     evidence_at_most: float
     low: float
     high: float
+    position_low: float | None = None
+    position_high: float | None = None
+    sum_low: float | None = None
+    sum_high: float | None = None
 
 
 @dataclass(frozen=True)
@@ -64,7 +73,10 @@ class Evidence:
     def to_dict(self) -> dict[str, Any]:
         """The fields in JSON types; an infinite evidence is None."""
         spikes = [
-            {name: value if isfinite(value) else None for name, value in asdict(spike).items()}
+            {
+                name: value if value is None or isfinite(value) else None
+                for name, value in asdict(spike).items()
+            }
             for spike in self.spikes
         ]
         alternatives = [asdict(alternative) for alternative in self.alternatives]

@@ -2,13 +2,17 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from spikeproof.model.arrays import Flags, Floats, Integers
 from spikeproof.model.problem import Problem
+from spikeproof.model.tree import Forest
+
+if TYPE_CHECKING:
+    from spikeproof.model.result import Result
 
 
 class Stage(NamedTuple):
@@ -56,7 +60,8 @@ class Proof:
     """The claims that J(x) is `value`, that no point within the bounds is below `lower_bound`,
     and, unless `tolerance` is None, that the gap is within it.
 
-    `penalty` is the one that was used, for a problem that leaves the choice to the solver.
+    `penalty` is the one that was used, for a problem that leaves the choice to the solver. The
+    bound rests on the chain's grids in `stages`, or on the `forest` of the method `count`.
     """
 
     fingerprint: str = field(repr=False)
@@ -68,6 +73,19 @@ class Proof:
     stages: tuple[Stage, ...] = field(repr=False)
     nodes: Nodes = field(repr=False)
     tilts: tuple[Tilt, ...] = field(default=(), repr=False)
+    forest: Forest | None = field(default=None, repr=False)
+
+    def about(self, result: "Result", bound: float, tolerance: float) -> "Proof":
+        """The same grids or trees, which prove `bound`, with the claims of a result."""
+        stated = -np.inf if result.lower_bound is None else result.lower_bound
+        is_optimal = result.status == "optimal" and bound >= stated
+        return replace(
+            self,
+            x=result.x,
+            value=result.value,
+            lower_bound=min(bound, stated),
+            tolerance=tolerance if is_optimal else None,
+        )
 
 
 def fingerprint(problem: Problem) -> str:

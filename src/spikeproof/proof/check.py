@@ -9,6 +9,7 @@ from spikeproof.model.problem import Problem
 from spikeproof.model.proof import Proof, is_fingerprint_of
 from spikeproof.model.result import gap_floor
 from spikeproof.proof.chain.stages import check_stages
+from spikeproof.proof.count.bound import check_forest
 from spikeproof.proof.rejection import RejectedError, require, require_finite
 from spikeproof.proof.shapes import is_never_negative
 
@@ -81,6 +82,9 @@ def _check_point(problem: Problem, proof: Proof) -> float:
 
 def _check_bound(problem: Problem, proof: Proof) -> None:
     """The claim that no point within the bounds has J below `lower_bound`."""
+    if proof.forest is not None:
+        check_forest(problem, proof.forest, proof.lower_bound)
+        return
     terms = (problem.loss.function, problem.penalty.function)
     if proof.lower_bound <= 0 and all(map(is_never_negative, terms)):
         return

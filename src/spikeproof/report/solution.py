@@ -68,22 +68,41 @@ class Solution:
         say(result.message)
 
     def _evidence_row(self, spike: SpikeEvidence) -> dict[str, Any]:
+        row: dict[str, Any] = {"position": spike.position, "amplitude": spike.amplitude}
+        least, most = spike.low, spike.high
+        if self._has_positions():
+            row["between"] = ""
+        if spike.sum_low is not None and spike.sum_high is not None:
+            least, most = spike.sum_low, spike.sum_high
+            row["between"] = f"{spike.position_low:g} and {spike.position_high:g}"
         low, high = self.problem.low[spike.index], self.problem.high[spike.index]
-        extent = f"{_outward(spike.low, -1)} to {_outward(spike.high, 1)}"
-        if spike.high == high and spike.low > max(low, 0):
-            extent = f"at least {_outward(spike.low, -1)}"
-        elif spike.low == low and spike.high < min(high, 0):
-            extent = f"at most {_outward(spike.high, 1)}"
-        note = "may be absent" if spike.low <= 0 <= spike.high else ""
-        row = {"position": spike.position, "amplitude": spike.amplitude, "range": extent}
-        return row | {"evidence": _outward(spike.evidence, -1), "note": note}
+        extent = f"{_outward(least, -1)} to {_outward(most, 1)}"
+        if most >= high and least > max(low, 0):
+            extent = f"at least {_outward(least, -1)}"
+        elif least <= low and most < min(high, 0):
+            extent = f"at most {_outward(most, 1)}"
+        note = "may be absent" if spike.position_low is None and least <= 0 <= most else ""
+        return row | {"range": extent, "evidence": _outward(spike.evidence, -1), "note": note}
+
+    def _has_positions(self) -> bool:
+        spikes = () if self.evidence is None else self.evidence.spikes
+        return any(spike.position_low is not None for spike in spikes)
 
     def _show_evidence(self, evidence: Evidence) -> None:
         print()
-        say(
-            f"Proved: each range holds every amplitude within {evidence.rise:.3g} of this J, and "
-            "without a spike the least J rises by at least its evidence."
-        )
+        if self._has_positions():
+            say(
+                f"Proved: every point within {evidence.rise:.3g} of this J has a spike between "
+                "each pair of positions, and its amplitudes there add up to within the range. With "
+                "a spike's own position empty, the least J rises by at least its evidence."
+            )
+        else:
+            say(
+                f"Proved: each range holds every amplitude within {evidence.rise:.3g} of this J, "
+                "and without a spike the least J rises by at least its evidence."
+            )
+        if evidence.stop is not None:
+            say("Some of these are loose, since the work on them was cut short at a limit.")
         for other in evidence.alternatives:
             before, after = ({s.index for s in spikes} for spikes in (other.old, other.new))
             gone = _listed([s for s in other.old if s.index not in after])

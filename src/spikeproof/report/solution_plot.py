@@ -6,6 +6,8 @@ import numpy as np
 
 from spikeproof.atomic import PathLike
 from spikeproof.model.arrays import Floats
+from spikeproof.model.evidence import Evidence
+from spikeproof.model.forms import clip_levels
 from spikeproof.report.figures import (
     BLUE,
     GREEN,
@@ -30,7 +32,7 @@ def plot_solution(solution: Solution, path: PathLike, truth: Floats | None = Non
     )
     order = np.argsort(problem.operator.times)
     times, dots = problem.operator.times[order], problem.y.size <= MAX_DOTS
-    if problem.response.kind == "clip":
+    if clip_levels(problem.response.function) not in (None, (-np.inf, np.inf)):
         axes[0].plot(
             times, problem.signal(result.x)[order], ":", color=RED, label="before clipping"
         )
@@ -62,6 +64,20 @@ def plot_solution(solution: Solution, path: PathLike, truth: Floats | None = Non
     save_figure(figure, path)
 
 
+def _draw_ranges(panel: Any, evidence: Evidence) -> None:
+    """A box for each spike: its positions and their summed amplitude, or else its own amplitude."""
+    boxes = [
+        (s.position, s.position, s.low, s.high)
+        if s.position_low is None
+        else (s.position_low, s.position_high, s.sum_low, s.sum_high)
+        for s in evidence.spikes
+    ]
+    left, right, low, high = np.array(boxes).T
+    style = {"color": BLUE, "edgecolor": BLUE, "alpha": 0.25, "lw": 5, "align": "edge"}
+    panel.use_sticky_edges = False
+    panel.bar(left, high - low, right - left, low, label="proved range", **style)
+
+
 def _draw_spikes(panel: Any, solution: Solution, truth: Floats | None) -> None:
     positions, x, evidence = (
         solution.problem.operator.positions,
@@ -72,9 +88,9 @@ def _draw_spikes(panel: Any, solution: Solution, truth: Floats | None) -> None:
     panel.set_ylabel("amplitude")
     firm = x != 0
     if evidence is not None and evidence.spikes:
-        at, low, high = np.array([(s.position, s.low, s.high) for s in evidence.spikes]).T
-        panel.vlines(at, low, high, color=BLUE, alpha=0.25, lw=5, label="proved range")
-        firm[[s.index for s in evidence.spikes if s.evidence < evidence.rise]] = False
+        _draw_ranges(panel, evidence)
+        unplaced = [s for s in evidence.spikes if s.position_low is None]
+        firm[[s.index for s in unplaced if s.evidence < evidence.rise]] = False
         weak = (x != 0) & ~firm
         if weak.any():
             panel.plot(

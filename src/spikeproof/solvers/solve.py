@@ -4,6 +4,7 @@ import importlib
 import time
 from collections.abc import Callable
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
 from spikeproof.errors import InputError
@@ -21,20 +22,20 @@ METHODS = {
     "ilasso": "solvers.local.baselines:solve_ilasso",
     "irl1": "solvers.local.baselines:solve_irl1",
 }
-# Settings that would silently do nothing with any other method.
-ONLY_FOR = {
-    "proof": "chain",
-    "order": "moment",
-    "formulation": "moment",
-    "backend": "moment",
-    "oracle": "moment",
-    "constraints": "moment",
+# Settings that would silently do nothing with any other method. None is the choice left to `solve`.
+ONLY_FOR: dict[str, tuple[str | None, ...]] = {
+    "proof": ("chain", "count", None),
+    "order": ("moment",),
+    "formulation": ("moment",),
+    "backend": ("moment",),
+    "oracle": ("moment",),
+    "constraints": ("moment",),
 }
 
 
 def solve(
     problem: Problem,
-    method: str = "chain",
+    method: str | None = None,
     tolerance: float = 1e-6,
     time_limit: float | None = None,
     **options: Any,
@@ -49,7 +50,7 @@ def solve(
             "solve takes a Problem. Build one with Problem(...) or load_problem(path)."
         )
     settings = checked_settings(method, tolerance=tolerance, time_limit=time_limit, **options)
-    run, began, choice = _load(METHODS[method]), time.perf_counter(), None
+    run, began, choice = _method(method), time.perf_counter(), None
     if problem.penalty.kind == "auto":
         choice = _load("inference.choice:choose_penalty")(problem)
         problem = problem.replace(penalty=choice.penalty)
@@ -63,22 +64,29 @@ def solve(
     return replace(result, seconds=time.perf_counter() - began)
 
 
-def checked_settings(method: str, **options: Any) -> Settings:
+def checked_settings(method: str | None = None, **options: Any) -> Settings:
     """The settings for a method, or a message about the one that is wrong."""
-    if not isinstance(method, str) or method not in METHODS:
+    if method is not None and not (isinstance(method, str) and method in METHODS):
         raise InputError(f"Unknown method {method!r}. Choose from: {', '.join(METHODS)}.")
     defaults = {field.name: field.default for field in fields(Settings)}
-    for name in options.keys() - defaults:
-        raise InputError(f"solve has no option {name!r}. It takes {', '.join(defaults)}.")
+    if unknown := sorted(options.keys() - defaults):
+        raise InputError(f"solve has no option {unknown[0]!r}. It takes {', '.join(defaults)}.")
     settings = Settings(**options)
-    for name, owner in ONLY_FOR.items():
-        if method != owner and getattr(settings, name) != defaults[name]:
+    for name, owners in ONLY_FOR.items():
+        if method not in owners and getattr(settings, name) != defaults[name]:
+            owner = " or ".join(filter(None, owners))
             raise InputError(f"{name} belongs to the method {owner}. Choose that, or drop {name}.")
     if settings.chunk is None and settings.overlap is not None:
         raise InputError("overlap belongs to chunks. Give chunk too, or drop overlap.")
     if settings.chunk is not None and (settings.proof or settings.constraints):
         raise InputError("An average of chunks has no proof and keeps no constraints. Drop chunk.")
     return settings
+
+
+def _method(name: str | None) -> Callable[[Problem, Settings], Result]:
+    if name is None:
+        return partial(_load("solvers.choose:solve_by_any"), load=_method)
+    return _load(METHODS[name])
 
 
 def _load(name: str) -> Callable[..., Any]:

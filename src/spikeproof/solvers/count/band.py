@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from spikeproof.model.arrays import Floats, Integers
+from spikeproof.model.forms import clip_levels
 from spikeproof.model.operator import check_size
 from spikeproof.model.problem import Problem
 from spikeproof.numerics.compiled import inline, kernel, reordering
 from spikeproof.numerics.pieces import piece_table
-from spikeproof.numerics.traits import clip_levels
 from spikeproof.solvers.count.curves import response_pieces
 
 # `low` and `high` hold every signal that the bounds allow.

@@ -25,7 +25,7 @@ def choose_branch(band: Band, work: Workspace, tree: Tree, index: int) -> float:
         segment = work.segments[i]
         if segment.gap > tally.slack / tally.segments:
             gain, kind, middle, level = _branch_of_segment(band, work, i)
-            if gain > most:
+            if gain > max(most, TIE_BREAK * tally.slack / tally.segments):
                 most, node.kind, node.middle, node.level = gain, kind, middle, level
                 node.first, node.stop = segment.first, segment.stop
     for u in range(0 if band.is_linear else band.rows.size):
@@ -71,24 +71,26 @@ def _branch_of_segment(band: Band, work: Workspace, i: int) -> tuple[float, int,
     segment = work.segments[i]
     sign = work.candidates[segment.first].sign
     share = band.unknowns[work.candidates[segment.first].unknown].share
-    count, mass, moment, top = 0, 0.0, 0.0, 0.0
+    count, mass, moment, top, shortfall = 0, 0.0, 0.0, 0.0, 0.0
     for j in range(segment.first, segment.stop):
         x, top = work.candidates[j].x, max(top, work.candidates[j].upper)
-        count, mass, moment = count + (x > 0), mass + x, moment + x * j
+        if x > 0:
+            count, mass, moment = count + 1, mass + x, moment + x * j
+            shortfall += share * value(band.penalty, sign * x) - work.candidates[j].cost * x
     if count == 0 or share == 0:
         return 0.0, LEAF, 0, 0.0
     bottom = max(segment.need, work.candidates[segment.first].floor)
     need = bottom if segment.need >= 0 or bottom > 0 else segment.need
     level = _level_of_penalty(band, sign, need, top)
     can_level = need < level < top
-    if segment.need < 0:
-        return segment.gap if can_level else 0.0, LEVEL, 0, level
     height, slope = chord(band, sign, need, top)
+    # The rest of the segment's gap comes from a convex fit that ended early.
+    gap = min(segment.gap, shortfall - share * height)
+    if segment.need < 0 or segment.stop - segment.first == 1:
+        return gap if can_level else 0.0, LEVEL, 0, level
     whole = min(mass, top)
     sag = share * (value(band.penalty, sign * whole) - height - slope * whole) if can_level else 0.0
-    if segment.stop - segment.first == 1:
-        return segment.gap if can_level else 0.0, LEVEL, 0, level
-    gain, middle = TIE_BREAK * (segment.gap - sag), (segment.first + segment.stop) // 2
+    gain, middle = TIE_BREAK * (gap - sag), (segment.first + segment.stop) // 2
     if count > 1:
         loss = _loss_of_merging(band, work, i, round(moment / mass))
         gain = max(gain, min(loss, share * height) + TIE_BREAK * loss)

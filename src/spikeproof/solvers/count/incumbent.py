@@ -28,13 +28,8 @@ class Incumbent:
     def improve(self, span: slice, start: Floats | None = None) -> None:
         """Search a stretch locally, from its present values or from `start`, and keep the outcome
         if it is better."""
-        whole, (starts, stops) = self.layout.band, self.layout[1:3]
-        ends = whole.unknowns[span.start]["origin"], whole.unknowns[span.stop - 1]["end"]
-        rows, around = slice(*map(int, ends)), span
-        if rows.start < rows.stop:
-            first, stop = int(starts[rows.start]), int(stops[rows.stop - 1])
-            around = slice(min(span.start, first), max(span.stop, stop))
-        band, z = whole.part(rows, around), self.z[around].copy()
+        band, around = surroundings(self.layout, span)
+        z = self.z[around].copy()
         own = slice(span.start - around.start, span.stop - around.start)
         before = criterion(band, z)
         if start is not None:
@@ -43,6 +38,16 @@ class Incumbent:
         self.spent += work
         if after < before:
             self.z[around] = z
+
+
+def surroundings(layout: Layout, span: slice) -> tuple[Band, slice]:
+    """The rows that a stretch of unknowns touches, as a band, and all the unknowns in those."""
+    unknowns, around = layout.band.unknowns, span
+    rows = slice(int(unknowns[span.start]["origin"]), int(unknowns[span.stop - 1]["end"]))
+    if rows.start < rows.stop:
+        first, stop = int(layout.starts[rows.start]), int(layout.stops[rows.stop - 1])
+        around = slice(min(span.start, first), max(span.stop, stop))
+    return layout.band.part(rows, around), around
 
 
 def criterion(band: Band, z: Floats) -> float:

@@ -16,8 +16,6 @@ LEAST_PIVOT = 1e-11
 FLAT_ENOUGH, MOST_TRIALS = 0.1, 40
 # The fit ends after this many rounds in a row that free nothing and do not halve its gap.
 MOST_IDLE = 6
-# It also ends once its gap is this share of its distance from the cutoff, on either side.
-DECIDED = 0.7
 
 
 @helper
@@ -44,7 +42,7 @@ def minimise(
     for done in range(rounds + 1):
         before = tally.free
         gap, priced = _price_candidates(band, work)
-        if is_relaxed and gap <= DECIDED * abs(tally.fit + tally.charges + priced - cutoff):
+        if is_relaxed and gap <= tally.haste * abs(tally.fit + tally.charges + priced - cutoff):
             return
         idle = idle + 1 if tally.free == before and gap > least_gap / 2 else 0
         least_gap = min(least_gap, gap) if tally.free == before else np.inf

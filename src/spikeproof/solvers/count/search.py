@@ -18,8 +18,9 @@ from spikeproof.solvers.count.workspace import Workspace
 FIRST_SPELL, LONGEST_SPELL = 1e6, 3e7
 # The share of the work that the local search may take.
 LOCAL_SHARE = 0.1
-# The share of the allowed gap that a convex fit may leave open.
-SLACK_SHARE = 0.05
+# The share of the allowed gap that a convex fit may leave open, and that of its distance from the
+# cutoff, where all that matters is on which side it lies.
+SLACK_SHARE, HASTE = 0.05, 0.7
 
 
 def improve(band: Band, z: Floats, own: slice, limit: float) -> tuple[float, float]:
@@ -44,7 +45,8 @@ class Search:
         is_recording: bool,
         ceiling: float = math.inf,
     ) -> None:
-        self.band, self.work = band, Workspace.of(band, SLACK_SHARE * allowed)
+        haste = HASTE if ceiling == math.inf else 0.0
+        self.band, self.work = band, Workspace.of(band, SLACK_SHARE * allowed, haste)
         self.z = start.copy()
         self.start_value = self._descend(self.z, 0.0)
         states = np.zeros(1, STATE)

@@ -8,6 +8,7 @@ import numpy as np
 from spikeproof.errors import InputError
 from spikeproof.model.arrays import Floats, spread
 from spikeproof.model.problem import Problem
+from spikeproof.model.proof import Nodes, Proof, fingerprint
 from spikeproof.model.result import Result, gap_floor
 from spikeproof.model.stop import Stop
 from spikeproof.model.tree import Forest
@@ -15,6 +16,7 @@ from spikeproof.numerics.clock import Clock
 from spikeproof.numerics.settings import Progress, Settings
 from spikeproof.solvers.count.band import lay_out
 from spikeproof.solvers.count.curves import refusal
+from spikeproof.solvers.count.cuts import end_cuts
 from spikeproof.solvers.count.division import Division, Piece, total_bound
 from spikeproof.solvers.count.incumbent import Incumbent
 from spikeproof.solvers.count.piece import NO_TREE, Task
@@ -52,7 +54,7 @@ class CountRun:
         start = 0.0 if settings.start is None else settings.start
         x = np.clip(spread(start, problem.length, "start", "unknown"), problem.low, problem.high)
         self.best = Incumbent(self.layout, x * self.layout.scale)
-        self.bound, self.pieces = 0.0, list[Piece]()
+        self.bound, self.pieces = 0.0, [Piece(*end_cuts(self.layout), self.layout.band)]
         self.stop, self.rounds, self.nodes, self.searched = Stop.SETTLED, 0, 0, 0.0
         default = max(DEFAULT_WORK, DEFAULT_WORK_PER_UNKNOWN * problem.length)
         self.work = settings.work_limit or (default if settings.time_limit is None else math.inf)
@@ -91,12 +93,17 @@ class CountRun:
             stop=Stop.INTERRUPTED if self.clock.interrupted else self.stop,
             details=details,
         )
-        return result
+        return replace(result, proof=self._proof(result)) if self.settings.proof else result
 
-    def forest(self) -> Forest:
-        """The cuts and trees that prove the bound."""
+    def _proof(self, result: Result) -> Proof:
         trees = (piece.outcome.tree if piece.outcome else NO_TREE for piece in self.pieces)
-        return Forest(tuple(piece.left for piece in self.pieces[1:]), tuple(trees))
+        forest = Forest(tuple(piece.left for piece in self.pieces[1:]), tuple(trees))
+        names, no_nodes = (
+            (fingerprint(self.problem), self.problem.penalty.to_dict()),
+            Nodes(*np.zeros((3, 0))),
+        )
+        blank = Proof(*names, result.x, result.value, 0.0, None, (), no_nodes, forest=forest)
+        return blank.about(result, self.bound, self.settings.tolerance)
 
     def _allowed(self) -> float:
         """The gap that ends the solve. It is a little under the tolerance, since the result's

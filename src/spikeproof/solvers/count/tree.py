@@ -73,8 +73,16 @@ def _expand(band: Band, work: Workspace, tree: Tree, index: int, limit: float) -
         _file(tree, shaved)
         return
     gain = choose_branch(band, work, tree, index)
+    if node.kind == LEAF and work.tallies[0].haste > 0:
+        # Only a convex fit that ended early can be holding the bound down.
+        haste, work.tallies[0].haste = work.tallies[0].haste, 0.0
+        store(work, tree, index, relax(band, work, tree))
+        work.tallies[0].haste = haste
+        if node.bound < cutoff(tree):
+            gain = choose_branch(band, work, tree, index)
     if state.ceiling < np.inf and gain <= state.allowed:
         node.kind = LEAF
+    if node.kind == LEAF and node.bound < cutoff(tree):
         choose_isolation(work, tree, index)
     if node.kind == LEAF:
         state.closed = min(state.closed, node.bound)

@@ -35,8 +35,9 @@ ENVELOPE = record(
 )
 # How many segments and free candidates there are, for how many of those the factor is up to date,
 # and the work done, in about nanoseconds. `slack` is how far a convex fit may be from its minimum.
+# It may also end once its gap is `haste` times its distance from the cutoff, on either side.
 # Its value is `fit`, the rows' part, plus `charges`, the segments' constants, plus the costs of x.
-TALLY = record("segments free factored", "spent slack fit charges")
+TALLY = record("segments free factored", "spent slack haste fit charges")
 
 
 class Workspace(NamedTuple):
@@ -59,11 +60,11 @@ class Workspace(NamedTuple):
     factor: Floats  # the Cholesky factor of their Hessian: entry (i, k) is at [i, i − k]
 
     @classmethod
-    def of(cls, band: Band, slack: float) -> "Workspace":
+    def of(cls, band: Band, slack: float, haste: float = 0.0) -> "Workspace":
         """Room for this band."""
         size, rows = 2 * band.unknowns.size, band.rows.size
         tallies = np.zeros(1, TALLY)
-        tallies["slack"] = slack
+        tallies["slack"], tallies["haste"] = slack, haste
         signal, slopes, curvatures, change, saved = np.empty((5, rows))
         free, overlap = np.empty((2, size), np.int64)
         step, promises, trial = np.empty((3, size))
