@@ -52,7 +52,7 @@ def solve_many(
         model and "kernel" not in model
     ):
         raise InputError("Give a list of Problems, or a 2-D array together with kernel=...")
-    options = {"method": "chain", "threads": 1, **options}
+    options = {"threads": 1, **options}
     if checked_settings(**options).proof and journal:
         raise InputError("A journal does not keep proofs. Drop journal or proof.")
     record, results = Journal(journal), dict[int, Any]()

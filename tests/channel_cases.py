@@ -1,0 +1,168 @@
+"""Saturated peaks whose true areas are known from elsewhere, scored by plain integration."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from shared_files import DATA
+
+import spikeproof as sp
+from spikeproof.io.spectra import Spectra
+from spikeproof.peaks.prepare.channels import restore_from_channels
+
+# File, channel, the peak's limits in minutes, and the factor by which its area as read must grow,
+# from two linear channels scaled on the flanks.
+REAL = [
+    ("gcms.D", "mz=147", 7.03, 7.18, 1.115),
+    ("gcms.D", "mz=299", 10.00, 10.11, 1.18),
+    ("gcms.D", "mz=204", 11.16, 11.30, 1.48),
+    ("gcms.D", "mz=156", 13.25, 13.39, 1.07),
+    ("dad.uv", "260", 7.55, 8.30, 1.09),
+    ("waters.raw", "235", 0.135, 0.26, 2.1),
+]
+
+
+def _ragged(signal, ceiling, chance):
+    return np.minimum(signal, ceiling * (1 + 0.03 * chance.standard_normal(signal.shape)))
+
+
+def _dipped(signal, ceiling, chance):
+    excess = np.maximum(signal / ceiling - 1, 0)
+    return _ragged(signal, ceiling * (1 - 0.25 * excess / (1 + excess)), chance)
+
+
+def _stray_light(signal, ceiling, _):
+    bent = -np.log10((10 ** (-2.5 * np.abs(signal) / ceiling) + 10**-2.5) / (1 + 10**-2.5))
+    return np.where(signal > 0, ceiling / 2.5 * bent, signal)
+
+
+DETECTORS = {
+    "hard": lambda signal, ceiling, _: np.minimum(signal, ceiling),
+    "ragged": _ragged,
+    "soft: tanh": lambda signal, ceiling, _: ceiling * np.tanh(signal / ceiling),
+    "soft: stray light": _stray_light,
+}
+# These are in none of the families of curves that are fitted.
+HELD_OUT_DETECTORS = {
+    "soft: arctangent": lambda signal, ceiling, _: np.where(
+        signal > 0, ceiling * np.arctan(np.pi / 2 * signal / ceiling) * 2 / np.pi, signal
+    ),
+    "soft: late knee": lambda signal, ceiling, _: (
+        np.minimum(signal, 0.6 * ceiling)
+        - 0.4 * ceiling * np.expm1(-np.maximum(signal - 0.6 * ceiling, 0) / (0.4 * ceiling))
+    ),
+    "ragged: dipped": _dipped,
+}
+# Ceilings, as shares of the peak's true reading.
+LEVELS = (0.8, 0.5, 0.25)
+
+
+class Peak(NamedTuple):
+    """A linear run, one of its channels, and a peak's limits in minutes."""
+
+    name: str
+    trace: sp.Trace
+    start: float
+    stop: float
+
+
+class Score(NamedTuple):
+    """The relative errors of the area as read and as restored, and the interval's half width."""
+
+    as_read: float
+    error: float
+    half_width: float
+    is_flagged: bool
+    is_declined: bool = False
+
+    @property
+    def holds(self):
+        return abs(self.error) <= self.half_width
+
+
+def area(signal, inside):
+    """Above the chord between the limits, in samples."""
+    part = signal[inside]
+    return np.sum(part - np.linspace(part[0], part[-1], part.size))
+
+
+def score(trace, start, stop, truth):
+    inside = (trace.times >= start) & (trace.times <= stop)
+    as_read, restored = area(trace.signal, inside) / truth - 1, restore_from_channels(trace)
+    if restored is None:
+        return Score(as_read, as_read, 0.0, False)
+    stretches = [stretch for stretch in restored.stretches if inside[stretch.samples].any()]
+    is_declined = not all(stretch.is_restored for stretch in stretches)
+    half_width = 2 * restored.deviation[inside].sum() / abs(truth)
+    error = area(restored.signal, inside) / truth - 1
+    return Score(as_read, error, half_width, bool(stretches), is_declined)
+
+
+def score_real(name, channel, start, stop, factor):
+    trace = sp.read_trace(DATA / "multichannel" / name, channel)
+    inside = (trace.times >= start) & (trace.times <= stop)
+    return score(trace, start, stop, factor * area(trace.signal, inside))
+
+
+def with_values(trace, values):
+    spectra = Spectra.of(trace.spectra.kind, trace.spectra.labels, values)
+    return replace(trace, signal=spectra.values[:, trace.column], spectra=spectra)
+
+
+def through(peak, detector, level):
+    """The peak's run as a saturating detector would have read it."""
+    trace = peak.trace
+    ceiling = level * trace.signal[(trace.times >= peak.start) & (trace.times <= peak.stop)].max()
+    return with_values(trace, detector(trace.spectra.values, ceiling, np.random.default_rng(0)))
+
+
+def score_simulated(peak, detector, level):
+    inside = (peak.trace.times >= peak.start) & (peak.trace.times <= peak.stop)
+    truth = area(peak.trace.signal, inside)
+    return score(through(peak, detector, level), peak.start, peak.stop, truth)
+
+
+@cache
+def _read(name, channel):
+    return sp.read_trace(DATA / name, channel)
+
+
+def _with_neighbour(trace, minutes, share, source_minute):
+    """The run with a second compound beside its main peak: a real spectrum from dad.uv, on the main
+    peak's own profile, shifted and scaled to `share` of its height in this channel."""
+    other = _read("multichannel/dad.uv", "260")
+    at = np.searchsorted(other.times, source_minute)
+    spectrum = np.interp(trace.spectra.labels, other.spectra.labels, other.spectra.values[at])
+    near = np.abs(trace.times - 4.83) < 0.2
+    profile = _read("formats/agilent_lc.D", "254").signal[near]
+    profile = profile - np.linspace(profile[0], profile[-1], profile.size)
+    shifted = np.interp(trace.times - minutes, trace.times[near], profile / profile.max(), 0, 0)
+    size = share * np.ptp(trace.signal[near]) / spectrum[trace.column]
+    return with_values(trace, trace.spectra.values + size * np.outer(shifted, spectrum))
+
+
+def _excerpt(trace, start, stop):
+    kept = (trace.times >= start) & (trace.times <= stop)
+    return with_values(replace(trace, times=trace.times[kept]), trace.spectra.values[kept])
+
+
+def linear_peaks(held_out=False) -> Iterator[Peak]:
+    """Peaks of diode-array runs, or of parts of them, that stay under 0.9 AU."""
+    lc, dad = "formats/agilent_lc.D", "multichannel/dad.uv"
+    for channel in ("204", "230", "260") if held_out else ("210", "220", "254"):
+        yield Peak(f"alone, {channel}", _read(lc, channel), 4.65, 5.05)
+    pairs = (
+        [(-0.02, 1.0, 7.7), (0.06, 0.6, 6.9)]
+        if held_out
+        else [(0.03, 0.5, 8.65), (-0.05, 1.0, 8.65)]
+    )
+    for channel, pair in product(("216", "250") if held_out else ("220", "254"), pairs):
+        yield Peak(f"pair {pair}, {channel}", _with_neighbour(_read(lc, channel), *pair), 4.6, 5.1)
+    for channel in ("220", "330") if held_out else ("270",):
+        yield Peak(f"crowded, {channel}", _excerpt(_read(dad, channel), 8.3, 13), 8.4, 8.9)
+    if held_out:
+        yield Peak("broad, 210", _excerpt(_read(dad, "210"), 0, 6.6), 4.6, 6.0)
+        yield Peak("cut off, 210", _read("formats/openlab.dx", "210 nm"), 4.9, 5.0)

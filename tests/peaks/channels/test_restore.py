@@ -1,0 +1,131 @@
+"""Restoring from other channels, against linear channels of real runs and against known truths."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from channel_cases import DETECTORS, REAL, linear_peaks, score_real, score_simulated
+from shared_files import DATA, needs_data
+
+import spikeproof as sp
+from spikeproof.io.spectra import Spectra
+from spikeproof.io.trace import traces_of_spectra
+from spikeproof.peaks.prepare.channels import DetectorCurve, restore_from_channels
+from spikeproof.peaks.prepare.channels.curve import FAMILIES
+
+TIMES = np.arange(300.0)
+LABELS = np.arange(220.0, 340, 5)
+
+
+def bell(axis, centre, width):
+    return np.exp(-(((axis - centre) / width) ** 2) / 2)
+
+
+def run_of(*compounds, noise=1e-4):
+    """Each compound is its time, width, height, and the centre and width of its band."""
+    values = sum(
+        height * np.outer(bell(TIMES, time, width), bell(LABELS, band, breadth))
+        for time, width, height, band, breadth in compounds
+    )
+    return values + noise * np.random.default_rng(0).standard_normal(values.shape)
+
+
+def channel(values, column=4, kind="wavelength"):
+    spectra = Spectra.of(kind, LABELS, values)
+    return traces_of_spectra(TIMES, None, spectra, None, total=values.sum(axis=1))[column + 1]
+
+
+@needs_data
+@pytest.mark.parametrize("case", REAL, ids=lambda case: case[1])
+def test_real_saturated_peaks_match_their_linear_channels(case):
+    score = score_real(*case)
+    assert score.is_flagged and score.holds and not score.is_declined
+    assert abs(score.error) < (0.10 if case[0] == "waters.raw" else 0.03)
+
+
+@needs_data
+def test_real_linear_runs_are_left_alone_and_restored_once_saturated():
+    peaks = list(linear_peaks())
+    assert [restore_from_channels(peak.trace) for peak in peaks] == [None] * len(peaks)
+    alone, pair = peaks[1], peaks[3]
+    for peak in (alone, pair):
+        for name in ("hard", "ragged", "soft: tanh"):
+            score = score_simulated(peak, DETECTORS[name], 0.5)
+            assert score.is_flagged and score.holds and abs(score.error) < 0.01, (peak.name, name)
+
+
+@needs_data
+def test_a_total_ion_current_is_restored_through_its_ions():
+    total, *ions = sp.read_traces(DATA / "multichannel/gcms.D")
+    restored = restore_from_channels(total)
+    at = np.searchsorted(total.times, 10.068)
+    (ion,) = (ion for ion in ions if ion.name == "mz=299")
+    gain = (restore_from_channels(ion).signal - ion.signal)[at]
+    assert 0 < gain < (restored.signal - total.signal)[at] < 1.2 * gain
+    used = {
+        stretch.channel: stretch.references[0]
+        for stretch in restored.stretches
+        if stretch.references
+    }
+    assert (used["mz=299"], used["mz=204"]) == ("mz=300", "mz=205")
+    late = total.times > 20
+    np.testing.assert_allclose(restored.signal[late], total.signal[late], rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "neighbour", [(158, 10), (150, 20), (150, 5)], ids=["beside", "wider", "narrower"]
+)
+def test_a_co_eluting_compound_is_not_taken_for_saturation(neighbour):
+    linear = run_of((150, 10, 1, 240, 30), (*neighbour, 0.5, 260, 25))
+    assert restore_from_channels(channel(linear)) is None
+
+
+@pytest.mark.xfail(reason="The curve is learned from weak channels, which do not show it.")
+def test_a_co_eluting_compound_that_only_strong_channels_show_is_restored_too():
+    truth = run_of((150, 10, 1, 240, 30), (158, 10, 0.5, 240, 12))
+    restored = restore_from_channels(channel(np.minimum(truth, 0.9)))
+    assert restored.signal.sum() == pytest.approx(truth[:, 4].sum(), rel=0.01)
+
+
+def test_a_peak_that_no_linear_channel_shows_is_flagged_but_not_restored():
+    truth = run_of((80, 8, 2, 250, 30))
+    truth[:, 4] += 3 * bell(TIMES, 220, 8)
+    first, second = restore_from_channels(channel(np.minimum(truth, 1.0))).stretches
+    assert (first.is_restored, second.is_restored, second.references) == (True, False, ())
+
+
+def test_a_weak_channel_of_a_saturated_run_has_no_stretches():
+    trace = channel(np.minimum(run_of((150, 10, 3, 240, 30)), 1.0), column=18)
+    restored = restore_from_channels(trace)
+    assert (restored.stretches, restored.curve.highest) == ((), pytest.approx(1, abs=0.02))
+    np.testing.assert_allclose(restored.signal, trace.signal, rtol=1e-3)
+
+
+def test_units_and_missing_readings_change_nothing():
+    values = np.tanh(run_of((150, 10, 2, 240, 30)))
+    plain = restore_from_channels(channel(values))
+    values[[10, 290], [4, 9]] = np.nan
+    scaled = restore_from_channels(channel(1e6 * values))
+    assert np.flatnonzero(np.isnan(scaled.signal)).tolist() == [10]
+    assert np.nansum(scaled.signal) == pytest.approx(1e6 * plain.signal.sum(), rel=1e-3)
+
+
+@pytest.mark.parametrize("kind", ["wavelength", "ion"])
+@pytest.mark.filterwarnings("error")
+def test_runs_with_nothing_to_learn_from_give_nothing(kind):
+    chance, shape = np.random.default_rng(1), (TIMES.size, LABELS.size)
+    spike = np.zeros(shape)
+    spike[100] = np.arange(LABELS.size)
+    blanks = [np.zeros(shape), np.ones(shape), -np.ones(shape), np.full(shape, np.nan), spike]
+    blanks += [chance.standard_normal(shape), chance.poisson(0.3, shape), np.outer(TIMES, LABELS)]
+    for values in blanks:
+        assert restore_from_channels(channel(values, kind=kind)) is None
+    assert restore_from_channels(replace(channel(spike), spectra=None)) is None
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("sharpness", [1.0, 4.0, 60.0])
+def test_every_curve_starts_with_slope_one_and_is_undone_exactly(family, sharpness):
+    curve, signal = DetectorCurve(family, 50.0, sharpness, is_odd=True), np.linspace(-45, 45, 19)
+    np.testing.assert_allclose(curve.undo(curve.read(signal)), signal, atol=1e-9)
+    np.testing.assert_allclose(curve.read(np.array([1e-4, 1e9])), [1e-4, 50], rtol=1e-3)
