@@ -17,16 +17,16 @@ from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result, Spike, gap_floor
 from spikeproof.model.stop import Stop
 from spikeproof.numerics.clock import Clock
-from spikeproof.numerics.lowered import HIGH, LOW, lower, step_values
+from spikeproof.numerics.lowered import HIGH, LOW, step_values
 from spikeproof.numerics.settings import Settings
 from spikeproof.solvers.chain.block import Chain
 from spikeproof.solvers.chain.budget import Budget
-from spikeproof.solvers.chain.curves import describe
 from spikeproof.solvers.chain.grid import Grid, first_grid, join_grids
 from spikeproof.solvers.chain.incumbent import Incumbent
 from spikeproof.solvers.chain.passes import Pass, plan_pass
 from spikeproof.solvers.chain.refinement import Goal, Refinement
 from spikeproof.solvers.chain.windows import learn_in_windows
+from spikeproof.solvers.chain.workspace import MESSAGE
 
 # Messages are kept this many row widths apart, and a stretch has that much room on each side.
 ROOM_WIDTHS = 5
@@ -90,7 +90,7 @@ class _Stretches:
     ) -> None:
         self.problem, self.result, self.rise, self.clock = problem, result, rise, clock
         self.value = problem.value(result.x)
-        self.chain = Chain(lower(problem), describe(problem))
+        self.chain = Chain.of(problem)
         self.budget = Budget.of(settings, problem.length, clock, self.chain.curves.cost)
         self.is_work_stated = settings.work_limit is not None
         room = ROOM_WIDTHS * self.chain.lowered.width
@@ -102,9 +102,9 @@ class _Stretches:
         scale = max(abs(self.value), gap_floor(self.problem))
         tolerance = float(np.clip(EVIDENCE_RESOLUTION * self.rise / scale, 1e-7, 1e-6))
         self.grid = self._cover(Goal(tolerance, scale))
-        plan = replace(plan_pass(self.chain, self.grid.starts, self.budget.memory), cuts=self.cuts)
-        memory = plan.memory + 16 * plan.sizes.states[self.cuts].sum()
-        self.stop = self.clock.halted() or self.budget.refusal(plan.work, memory)
+        plan = plan_pass(self.chain, self.grid.starts, self.budget.memory)._replace(cuts=self.cuts)
+        memory = plan.memory + 16 * np.diff(plan.sizes.places[MESSAGE])[self.cuts].sum()
+        self.stop = self.clock.halted() or self.budget.refusal(plan.work, memory, self.budget.cost)
         if self.stop is Stop.MEMORY_LIMIT or (
             self.stop is Stop.WORK_LIMIT and not self.is_work_stated
         ):

@@ -104,10 +104,18 @@ class Piecewise:
     def __call__(self, x: ArrayLike) -> Floats:
         at = np.asarray(x, dtype=np.float64)
         ends, values, tops, bottoms = self._tables
-        index = ends[:-1].searchsorted(at)
+        index = ends[:-1].searchsorted(at) if self.breakpoints else 0
         with np.errstate(all="ignore"):
-            out = _horner(tops, index, at) / _horner(bottoms, index, at)
+            out = _horner(tops, index, at)
+            if self._is_rational:
+                out = out / _horner(bottoms, index, at)
+        if not self.breakpoints:
+            return np.asarray(out) if np.shape(out) == at.shape else np.full(at.shape, out)
         return np.where(ends[index] == at, values[index], out)
+
+    @cached_property
+    def _is_rational(self) -> bool:
+        return any(bottom != (1,) for bottom in self.denominators)
 
     @cached_property
     def _tables(self) -> tuple[Floats, Floats, Floats, Floats]:

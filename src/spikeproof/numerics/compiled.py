@@ -30,7 +30,7 @@ _OPTIONS |= _if_known(_nrt=False, no_cfunc_wrapper=True)
 _UNWRAPPED = _OPTIONS | _if_known(no_cpython_wrapper=True)
 _INLINED = _UNWRAPPED | _if_known(forceinline=True)
 _IMPORT = re.compile(rb"from spikeproof\.([\w.]+) import")
-_COMPILED = re.compile(rb"@kernel|@helper|@inline|\(NamedTuple\)")
+_COMPILED = re.compile(rb"@kernel|@helper|@inline|@intrinsic|\(NamedTuple\)")
 
 
 class _PauseWhileCompiling(event.Listener):

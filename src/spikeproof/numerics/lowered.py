@@ -36,10 +36,14 @@ class Lowered(NamedTuple):
         """The most unknowns that a row can touch."""
         return self.rows.shape[1] - FIRST_ENTRY
 
+    def rows_among(self, first: int, stop: int) -> Integers:
+        """The rows that lie wholly among the unknowns first ≤ t < stop."""
+        rows = np.arange(self.ending[first], self.ending[stop])
+        return rows[self.spans[rows, START] >= first]
+
     def window(self, first: int, stop: int) -> "Lowered":
         """Unknowns first ≤ t < stop, with the rows that lie wholly among them."""
-        rows = np.arange(self.ending[first], self.ending[stop])
-        rows = rows[self.spans[rows, START] >= first]
+        rows = self.rows_among(first, stop)
         spans = self.spans[rows] - first
         ending, oldest = _schedule(spans, stop - first)
         return Lowered(self.rows[rows], spans, ending, oldest, self.unknowns[first:stop], *self[5:])
@@ -54,8 +58,7 @@ def lower(problem: Problem) -> Lowered:
     """Copy a problem into writable arrays. Rows of weight 0 are left out."""
     operator = problem.operator
     stops = operator.starts + operator.widths
-    order = np.argsort(stops, kind="stable")
-    order = order[problem.weights[order] > 0]
+    order = row_order(problem)
     rows = np.column_stack([problem.y, problem.weights, problem.offset, operator.coefficients])
     spans = np.column_stack([operator.starts, stops])[order]
     return Lowered(
@@ -65,6 +68,12 @@ def lower(problem: Problem) -> Lowered:
         np.column_stack([problem.low, problem.high, problem.stretch]),
         *(piece_table(c.function) for c in (problem.response, problem.loss, problem.penalty)),
     )
+
+
+def row_order(problem: Problem) -> Integers:
+    """For each lowered row, its reading."""
+    order = np.argsort(problem.operator.starts + problem.operator.widths, kind="stable")
+    return order[problem.weights[order] > 0]
 
 
 def _schedule(spans: Integers, length: int) -> tuple[Integers, Integers]:

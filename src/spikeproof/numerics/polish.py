@@ -50,6 +50,19 @@ def polish_lowered(lowered: Lowered, x: Floats) -> Floats:
     return x
 
 
+def fit_slopes(lowered: Lowered, x: Floats) -> Floats:
+    """The slope of each row's term at its signal."""
+    slopes = np.empty(len(lowered.rows))
+    _fit_slopes(lowered, x, slopes)
+    return slopes
+
+
+@kernel
+def _fit_slopes(lowered: Lowered, x: Floats, slopes: Floats) -> None:
+    for u in range(slopes.size):
+        slopes[u] = _fit_derivatives(lowered, u, signal(lowered, u, x))[0]
+
+
 @kernel
 def _polish(
     lowered: Lowered,

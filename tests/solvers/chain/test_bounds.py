@@ -1,5 +1,7 @@
 """The promise: no point within the bounds is ever below `lower_bound`."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from random_problems import brute_force, random_problem
@@ -8,19 +10,21 @@ from shared_files import CASES, EXPECTED, needs_cases
 import spikeproof as sp
 from spikeproof.solvers.chain import block, solver
 from spikeproof.solvers.chain.curves import describe
-from spikeproof.solvers.chain.grid import DEVIATION_CHARGE, VARIANCE_CHARGE
+from spikeproof.solvers.chain.knots import DEVIATION_CHARGE, VARIANCE_CHARGE
+
+solve = partial(sp.solve, method="chain")
 
 
 def bounds_by_pass(problem):
     seen = []
-    result = sp.solve(problem, work_limit=3e6, progress=lambda now: seen.append(now.lower_bound))
+    result = solve(problem, work_limit=3e6, progress=lambda now: seen.append(now.lower_bound))
     return result, [*seen, result.lower_bound]
 
 
 @needs_cases
 @pytest.mark.parametrize("name", sorted(EXPECTED))
 def test_shared_case_is_optimal_within_its_bracket(name):
-    result = sp.solve(sp.load_problem(CASES / f"{name.removesuffix('.json')}.json"))
+    result = solve(sp.load_problem(CASES / f"{name.removesuffix('.json')}.json"))
     assert result.status == "optimal"
     assert result.lower_bound <= EXPECTED[name]["minimum_at_most"]
     assert result.value >= EXPECTED[name]["minimum_at_least"]
@@ -38,7 +42,7 @@ def test_brute_force_never_gets_under_the_bound(seed):
 def test_without_the_curvature_correction_brute_force_gets_under_the_bound(monkeypatch):
     def uncorrected(*arguments):
         knots = knots_of(*arguments)
-        knots[:, [VARIANCE_CHARGE, DEVIATION_CHARGE]] = 0.0
+        knots[[VARIANCE_CHARGE, DEVIATION_CHARGE]] = 0.0
         return knots
 
     def is_caught(problem):
@@ -53,9 +57,9 @@ def test_without_the_curvature_correction_brute_force_gets_under_the_bound(monke
 @pytest.mark.parametrize("seed", range(3))
 def test_specialised_kernels_agree_with_the_general_one(response, seed, monkeypatch):
     problem = sp.simulate(20, response=response, seed=seed, decimation=4).problem
-    quick = sp.solve(problem)
-    monkeypatch.setattr(solver, "describe", lambda problem: describe(problem, specialise=False))
-    general = sp.solve(problem)
+    quick = solve(problem)
+    monkeypatch.setattr(block, "describe", partial(describe, specialise=False))
+    general = solve(problem)
     assert quick.status == general.status == "optimal"
     assert quick.lower_bound <= general.value
     assert general.lower_bound <= quick.value
@@ -63,7 +67,7 @@ def test_specialised_kernels_agree_with_the_general_one(response, seed, monkeypa
 
 def test_sweeping_in_blocks_gives_the_same_answer():
     problem = sp.simulate(400, seed=3).problem
-    whole, blocks = sp.solve(problem), sp.solve(problem, memory_limit=1.5)
+    whole, blocks = solve(problem), solve(problem, memory_limit=1.5)
     assert blocks.status == "optimal"
     assert blocks.details["terms"] > whole.details["terms"]
     assert blocks.value == pytest.approx(whole.value, rel=1e-6)
@@ -71,9 +75,9 @@ def test_sweeping_in_blocks_gives_the_same_answer():
 
 def test_a_long_signal_learned_in_windows_matches_one_solved_whole(monkeypatch):
     problem = sp.simulate(1500, seed=1, signed=False).problem
-    whole = sp.solve(problem)
+    whole = solve(problem)
     monkeypatch.setattr(solver, "LONG", 1000)
-    windowed = sp.solve(problem, proof=True)
+    windowed = solve(problem, proof=True)
     assert windowed.status == "optimal"
     assert max(windowed.lower_bound, whole.lower_bound) <= min(windowed.value, whole.value)
     assert sp.verify(problem, windowed.proof)
@@ -89,7 +93,7 @@ def test_results_do_not_depend_on_units(y_unit, x_unit):
         sp.l0(0.02 * y_unit**2),
         (-x_unit, x_unit),
     )
-    one, other = sp.solve(plain), sp.solve(scaled)
+    one, other = solve(plain), solve(scaled)
     assert other.status == "optimal"
     assert other.value / y_unit**2 == pytest.approx(one.value, rel=1e-6)
     assert np.allclose(other.x / x_unit, one.x, atol=1e-4)

@@ -1,27 +1,23 @@
 """A run of steps on one grid, with the arrays that its sweeps need."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from spikeproof.model.arrays import Flags, Floats, Integers
-from spikeproof.numerics.lowered import Lowered
-from spikeproof.solvers.chain.curves import GENERAL, Curves
-from spikeproof.solvers.chain.grid import Grid, knots_of
-from spikeproof.solvers.chain.profile import PROFILE_ROWS
-from spikeproof.solvers.chain.refine import Findings, estimate_corrections
-from spikeproof.solvers.chain.sweep import (
-    BACKWARD,
-    FORWARD,
-    LANES,
-    WALK_BACK,
-    Workspace,
-    measure,
-    min_marginals,
-    sweep,
-)
-from spikeproof.solvers.chain.terms import SUMS
+from spikeproof.model.arrays import Flags, Floats
+from spikeproof.model.problem import Problem
+from spikeproof.numerics.lanes import LANES
+from spikeproof.numerics.lowered import Lowered, lower
+from spikeproof.solvers.chain.curves import TILTED, Curves, describe
+from spikeproof.solvers.chain.estimates import estimate
+from spikeproof.solvers.chain.findings import Findings, trace_back
+from spikeproof.solvers.chain.grid import Grid
+from spikeproof.solvers.chain.knots import knots_of
+from spikeproof.solvers.chain.sweep import sweep
+from spikeproof.solvers.chain.workspace import MESSAGE, Sizes, sizes_of
+
+# One thread's memory for a sweep: see `carve`.
+Scratch = tuple[Floats, tuple[int, int], Floats]
 
 
 class Chain(NamedTuple):
@@ -36,95 +32,90 @@ class Chain(NamedTuple):
     entering: Floats | float = 0.0
     leaving: Floats | float = 0.0
 
+    @classmethod
+    def of(cls, problem: Problem) -> "Chain":
+        """A whole problem."""
+        lowered = lower(problem)
+        return cls(lowered, describe(problem, lowered))
+
     def steps(self, first: int, stop: int) -> tuple["Chain", int]:
         """The steps first ≤ t < stop, and the first unknown that they need."""
         if first == self.first and stop == self.lowered.length:
             return self, 0
-        lead = int(self.lowered.oldest[first])
-        return Chain(self.lowered.block(lead, stop), self.curves, first - lead), lead
-
-
-class Sizes(NamedTuple):
-    """The entries of each message, the terms of one sweep, and the shape of a workspace."""
-
-    states: Floats
-    work: float
-    vector: int
-    rows: int
-    segments: int
-
-    @property
-    def workspace_bytes(self) -> float:
-        """The size of one thread's workspace."""
-        vectors = (SUMS * self.rows + 2) * self.vector
-        return 8.0 * (vectors + self.rows * PROFILE_ROWS * self.segments)
-
-
-def sizes_of(chain: Chain, starts: Integers) -> Sizes:
-    """What a sweep would take on grids that start at `starts`."""
-    states = np.empty(starts.size)
-    work, vector, rows = measure(chain.lowered, starts, states)
-    segments = 2 * chain.curves.response_nodes.size if chain.curves.kind == GENERAL else 1
-    # An odd number of cache lines keeps the rows of a workspace out of each other's cache sets.
-    return Sizes(states, work, LANES * (math.ceil(vector / LANES) | 1), rows, segments)
+        lead, curves = int(self.lowered.oldest[first]), self.curves
+        if curves.kind == TILTED:
+            curves = curves._replace(
+                row_tilts=curves.row_tilts[self.lowered.rows_among(lead, stop)],
+                unknown_tilts=curves.unknown_tilts[lead:stop],
+            )
+        return Chain(self.lowered.block(lead, stop), curves, first - lead), lead
 
 
 class Block:
-    """A chain on a grid. Call `forward` and `backward`, at once if you like, then `conclude`."""
+    """A chain on a grid. Call `forward` and `backward`, then `conclude`.
 
-    def __init__(self, chain: Chain, grid: Grid, halt: Flags, sizes: Sizes | None = None) -> None:
+    With `keep_terms`, the backward sweep reuses the forward one's terms, and must come after it.
+    Otherwise the two may run at once.
+    """
+
+    def __init__(
+        self,
+        chain: Chain,
+        grid: Grid,
+        halt: Flags,
+        sizes: Sizes | None = None,
+        keep_terms: bool = False,
+    ) -> None:
         self.chain, self.grid, self.halt = chain, grid, halt
-        self.sizes = sizes or sizes_of(chain, grid.starts)
+        self.sizes = sizes = sizes or sizes_of(chain.lowered, chain.curves, grid.starts)
         self.knots = knots_of(chain.lowered, chain.curves, grid)
-        self.places = np.zeros(self.sizes.states.size + 1, np.int64)
-        self.places[1:] = self.sizes.states.cumsum()
-        self.ranges = np.array([grid.starts[:-1], grid.starts[1:], grid.starts[:-1]])
-        self.ahead = self.behind = np.empty(0)
-        self.space = self._workspace()
+        self.best_heads = np.empty(sizes.states + LANES, np.float32)
+        self.terms = np.empty(sizes.terms + LANES if keep_terms else 0)
+        self.scratch = self._scratch()
+
+    def forward(self, entering: Floats | float) -> float:
+        """Sweep forward, and return the last message's least entry."""
+        self.ahead = np.empty(self.sizes.states + LANES)
+        self.message(self.ahead, self.chain.first)[:] = entering
+        return self._sweep(True, self.ahead, self.scratch)
+
+    def backward(self, leaving: Floats | float) -> float:
+        """Sweep backward, and return the first message's least entry."""
+        self.behind = np.empty(self.sizes.states + LANES)
+        self.message(self.behind, -2)[:] = leaving
+        scratch = self.scratch if self.terms.size else self._scratch()
+        return self._sweep(False, self.behind, scratch)
 
     def message(self, messages: Floats, t: int) -> Floats:
-        """The message before step t."""
-        return messages[self.places[t] : self.places[t + 1]]
+        """The message before step t; for t = −2, the one after the last step."""
+        places = self.sizes.places
+        return messages[places.item(MESSAGE, t) : places.item(MESSAGE, t + 1)]
 
-    def forward(self, entering: Floats | float) -> Floats:
-        """Sweep forward, and return the last message."""
-        self.ahead = np.empty(self.places[-1])
-        self.message(self.ahead, self.chain.first)[:] = entering
-        self._sweep(self.ahead, self.ranges, FORWARD, self.space, self.ahead)
-        return self.message(self.ahead, self.chain.lowered.length)
+    def conclude(self) -> Findings:
+        """The findings, from both sweeps' messages."""
+        (lowered, curves, first, _, _), starts, sizes = self.chain, self.grid.starts, self.sizes
+        found, path = Findings.blank(self.grid), np.empty(starts.size - 1, np.int64)
+        messages = self.ahead, self.behind, self.best_heads
+        trace_back(lowered.oldest, starts, first, sizes.places, *messages, found.marginals, path)
+        estimate(lowered, curves, starts, self.knots, first, path, *self.scratch, found)
+        return found
 
-    def backward(self, leaving: Floats | float) -> Floats:
-        """Sweep backward, and return the first message."""
-        self.behind = np.empty(self.places[-1])
-        self.message(self.behind, self.chain.lowered.length)[:] = leaving
-        self._sweep(self.behind, self.ranges, BACKWARD, self._workspace(), self.behind)
-        return self.message(self.behind, self.chain.first)
+    def _scratch(self) -> Scratch:
+        return np.empty(self.sizes.scratch), self.sizes.shape, np.empty(self.sizes.profiles)
 
-    def conclude(self, found: Findings) -> None:
-        """Fill in the findings, from both sweeps' messages."""
-        (lowered, curves, first), grid = self.chain[:3], self.grid
-        min_marginals(grid.starts, first, self.ahead, self.behind, self.places, found.marginals)
-        length, ranges = lowered.length, self.ranges.copy()
-        state = int((self.message(self.ahead, length) + self.message(self.behind, length)).argmin())
-        for t in range(length - 1, lowered.oldest[length] - 1, -1):
-            state, digit = divmod(state, int(ranges[1, t] - ranges[0, t]))
-            ranges[:2, t] = ranges[0, t] + digit, ranges[0, t] + digit + 1
-        self._sweep(self.ahead, ranges, WALK_BACK, self.space, self.behind)
-        estimate_corrections(lowered, curves, grid, self.knots, first, ranges[0], self.space, found)
-        found.path[:] = (grid.lows[ranges[0]] + grid.highs[ranges[0]]) / 2
-
-    def _sweep(
-        self, messages: Floats, ranges: Integers, mode: int, space: Workspace, spare: Floats
-    ) -> None:
-        lowered, curves, first = self.chain[:3]
-        sweep(lowered, curves, self.knots, ranges, first, messages, self.places, mode, space, spare)
-
-    def _workspace(self) -> Workspace:
-        _, _, vector, rows, segments = self.sizes
-        # Zeros, since surplus lanes are computed on, and stray subnormal numbers would be slow.
-        buffer = np.zeros((SUMS * rows + 2) * vector + LANES)
-        skip = -buffer.__array_interface__["data"][0] % (8 * LANES) // 8
-        lines = buffer[skip : skip + buffer.size - LANES].reshape(-1, vector)
-        profiles, shifts = np.empty((rows, PROFILE_ROWS, segments)), np.empty((rows, SUMS + 2))
-        sums = lines[2:].reshape(rows, SUMS, vector)
-        return Workspace(sums, profiles, shifts, lines[:2], self.halt)
+    def _sweep(self, forward: bool, messages: Floats, scratch: Scratch) -> float:
+        (lowered, curves, first, _, _), sizes = self.chain, self.sizes
+        return sweep(
+            lowered,
+            curves,
+            self.grid.starts,
+            self.knots,
+            first,
+            sizes.places,
+            forward,
+            messages,
+            self.best_heads,
+            self.terms,
+            *scratch,
+            self.halt,
+        )

@@ -1,84 +1,185 @@
-"""What the sweeps need to know about the response, loss and penalty, beyond their tables."""
+"""What the sweeps need to know about the response, loss and penalty, beyond their tables.
 
+All of it is derived from the curves' coefficients. The general kernel takes any curves, and a
+specialised one is used only where the coefficients are exactly those of its formula.
+"""
+
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from spikeproof.errors import InputError
 from spikeproof.model.arrays import Floats
+from spikeproof.model.forms import clip_levels, is_square, saturation_constants
+from spikeproof.model.piecewise import Piecewise
 from spikeproof.model.problem import Problem
-from spikeproof.numerics import traits
-from spikeproof.solvers.chain.enclosure import nodes_for, surveyed
+from spikeproof.numerics.compiled import kernel
+from spikeproof.numerics.lowered import (
+    FIRST_ENTRY,
+    HIGH,
+    LOW,
+    OFFSET,
+    READING,
+    START,
+    STOP,
+    STRETCH,
+    WEIGHT,
+    Lowered,
+)
+from spikeproof.numerics.traits import direction
+from spikeproof.solvers.chain.enclosure import LARGEST, OVERFLOW, Survey, survey_of
 
-# Which kernel prices a row. Tests hold the two specialised ones to the general one.
-GENERAL, CLIP, SATURATION = range(3)
+# Which kernel prices a row. Tests hold CLIP and SATURATION to GENERAL. For TILTED see tilt.py.
+GENERAL, CLIP, SATURATION, TILTED = range(4)
+# A term of the general kernels takes about this many times as long as a specialised one.
+GENERAL_COST = 30.0
+
+_NO_NODES, _NO_TABLE = np.zeros(2), np.zeros((0, 0))
 
 
 class Curves(NamedTuple):
-    """Nodes are as in `nodes_for`. `first` and `second` are floor and level, or chi and gain.
+    """The row kernel and its constants. Nodes are as in `survey_of`.
 
-    `kind` chooses the row kernel. `shape` is the response's own kind if a row's term is sure to
-    fall to one least value and rise again, which boxes rely on, and GENERAL otherwise.
+    `shape` is CLIP or SATURATION if the response has that formula and the loss falls toward 0, so
+    that the best signal in a box is the one nearest the reading's own. Otherwise it is GENERAL,
+    and only a tilted grid may hold boxes.
     """
 
     kind: int
     shape: int
-    first: float
-    second: float
+    floor: float  # of a clip; a linear response is one with none
+    level: float
+    chi: float  # of a saturation
+    gain: float
     penalty_is_concave: bool  # within each piece
     penalty_jumps_at_zero: bool
     response_nodes: Floats
     loss_nodes: Floats
     penalty_nodes: Floats
+    row_tilts: Floats  # for TILTED: see tilt.py
+    unknown_tilts: Floats
+
+    @property
+    def is_specialised(self) -> bool:
+        """Whether the row kernel is one of the fast ones."""
+        return self.kind in (CLIP, SATURATION)
 
     @property
     def cost(self) -> float:
         """About how many times longer a term takes than under a specialised kernel."""
-        return 10.0 if self.kind == GENERAL else 1.0
+        return 1.0 if self.is_specialised else GENERAL_COST
 
     @property
     def takes_boxes(self) -> bool:
         """Whether a grid may hold boxes."""
-        return self.shape != GENERAL
+        return self.shape != GENERAL or self.kind == TILTED
 
 
-def describe(problem: Problem, specialise: bool = True) -> Curves:
-    """Choose the row kernel and place the nodes."""
-    response = problem.response
-    shape, first, second = GENERAL, -np.inf, np.inf
-    if traits.direction(problem.loss.function, -np.inf, 0.0) in (0, -1) and traits.direction(
-        problem.loss.function, 0.0
-    ) in (0, 1):
-        if (levels := traits.clip_levels(response.function)) is not None:
-            shape, (first, second) = CLIP, levels
-        elif (constants := traits.saturation_constants(response.function)) is not None:
-            shape, (first, second) = SATURATION, constants
-    kind = shape if specialise and traits.is_square(problem.loss.function) else GENERAL
-    response_nodes = loss_nodes = np.zeros(2)
-    if kind == GENERAL:
-        response_nodes = nodes_for(response.function, *padded_signal_range(problem), True)
-        loss_nodes = residual_nodes(problem, response_nodes)
-    stretched = problem.stretch * problem.low, problem.stretch * problem.high
+class Extent(NamedTuple):
+    """The ranges that the bounds allow, with room for rounding."""
+
+    least_signal: float
+    most_signal: float
+    least_reading: float
+    most_reading: float
+    least_stretched: float
+    most_stretched: float
+    most_weight: float
+
+
+def describe(problem: Problem, lowered: Lowered, specialise: bool = True) -> Curves:
+    """Choose the row kernel and place the nodes. Refuse a problem whose terms could overflow."""
+    response, loss = problem.response.function, problem.loss.function
+    extent = Extent(*measure_extent(lowered))
+    shape, floor, level, chi, gain = _shape(response, loss)
+    span = extent.most_signal - extent.least_signal
+    kind = shape if specialise and is_square(loss) and span < 1e60 else GENERAL
+    response_nodes = loss_nodes = _NO_NODES
+    if len(lowered.rows) == 0:
+        size = 0.0
+    elif kind == GENERAL:
+        of_response = survey_of(response, extent.least_signal, extent.most_signal, True)
+        of_loss = survey_of(loss, *_residual_range(extent, of_response))
+        response_nodes, loss_nodes = of_response.nodes, of_loss.nodes
+        slope = of_loss.slope * of_response.slope
+        bend = of_loss.bend * of_response.slope * of_response.slope
+        bend += of_loss.slope * of_response.bend
+        size = max(-of_loss.least, of_loss.most) + (slope + bend) * (1 + span) * (1 + span)
+    else:
+        reach = max(-extent.least_signal, extent.most_signal) + 1 / chi + chi + gain
+        reach += max(-extent.least_reading, extent.most_reading)
+        size = reach * reach * (1 + gain / chi) * (1 + gain / chi)
     penalty = problem.penalty.function
-    penalty_nodes = nodes_for(penalty, float(stretched[0].min()), float(stretched[1].max()))
-    concave = bool(surveyed(penalty, penalty_nodes)[:, 4].max() <= 0)
-    at_zero = [penalty.piece(i, 0.0) for i, _, _ in penalty.intervals(0.0, 0.0)]
-    jumps = bool(np.max(at_zero) > penalty(0.0))
-    nodes = response_nodes, loss_nodes, penalty_nodes
-    return Curves(kind, shape, first, second, concave, jumps, *nodes)
+    of_penalty = survey_of(penalty, extent.least_stretched, extent.most_stretched)
+    span = extent.most_stretched - extent.least_stretched
+    size = size * max(extent.most_weight, 1.0) + of_penalty.bend * span * span
+    if not size < LARGEST:
+        raise InputError(OVERFLOW)
+    penalty_facts = of_penalty.is_concave, _jumps_at_zero(penalty)
+    nodes = response_nodes, loss_nodes, of_penalty.nodes
+    return Curves(
+        kind, shape, floor, level, chi, gain, *penalty_facts, *nodes, _NO_TABLE, _NO_TABLE
+    )
 
 
-def padded_signal_range(problem: Problem) -> tuple[float, float]:
-    """The signal's range, with room for the rounding of its sums."""
-    low, high = problem.signal_range()
-    largest = max(np.abs(problem.low).max(), np.abs(problem.high).max())
-    size = np.abs(problem.offset).max() + np.abs(problem.operator.coefficients).max() * largest
-    margin = float(1e-12 * problem.operator.width**2 * size)
+@lru_cache(maxsize=64)
+def _shape(response: Piecewise, loss: Piecewise) -> tuple[int, float, float, float, float]:
+    """The shape, then floor, level, chi and gain."""
+    if direction(loss, high=0.0) in (0, -1) and direction(loss, low=0.0) in (0, 1):
+        if (levels := clip_levels(response)) is not None:
+            return CLIP, *levels, 1.0, 1.0
+        constants = saturation_constants(response)
+        # The specialised kernel forms fourth powers, which must stay far from underflow.
+        if constants is not None and all(1e-30 < constant < 1e30 for constant in constants):
+            return SATURATION, -np.inf, np.inf, *constants
+    return GENERAL, -np.inf, np.inf, 1.0, 1.0
+
+
+@lru_cache(maxsize=64)
+def _jumps_at_zero(penalty: Piecewise) -> bool:
+    limits = [penalty.piece(piece, 0.0) for piece, _, _ in penalty.intervals(0.0, 0.0)]
+    return bool(np.max(limits) > penalty(0.0))
+
+
+def _residual_range(extent: Extent, response: Survey) -> tuple[float, float]:
+    """Every residual that the response's enclosures allow."""
+    largest = max(-extent.least_reading, extent.most_reading) + max(-response.least, response.most)
+    margin = 1e-9 * largest + 2 * response.error + 1e-200
+    low, high = extent.least_reading - response.most, extent.most_reading - response.least
     return low - margin, high + margin
 
 
-def residual_nodes(problem: Problem, response_nodes: Floats) -> Floats:
-    """The loss's nodes, over every residual that the response's enclosures allow."""
-    heights = surveyed(problem.response.function, response_nodes)[:, 2:4]
-    low, high = problem.y.min() - heights.max(), problem.y.max() - heights.min()
-    margin = 1e-9 * (np.abs(problem.y).max() + np.abs(heights).max())
-    return nodes_for(problem.loss.function, float(low - margin), float(high + margin))
+@kernel
+def measure_extent(lowered: Lowered) -> tuple[float, float, float, float, float, float, float]:
+    """The fields of `Extent`."""
+    unknowns, rows = lowered.unknowns, lowered.rows
+    least_signal = least_reading = least_stretched = np.inf
+    most_signal = most_reading = most_stretched = -np.inf
+    most_weight = 0.0
+    for u in range(len(rows)):
+        start, stop = lowered.spans[u, START], lowered.spans[u, STOP]
+        low = high = rows[u, OFFSET]
+        size = abs(low)
+        for t in range(start, stop):
+            entry = rows[u, FIRST_ENTRY + t - start]
+            one, other = entry * unknowns[t, LOW], entry * unknowns[t, HIGH]
+            low, high = low + min(one, other), high + max(one, other)
+            size += max(abs(one), abs(other))
+        margin = 1e-12 * (stop - start) * size + 1e-240
+        least_signal, most_signal = min(least_signal, low - margin), max(most_signal, high + margin)
+        least_reading = min(least_reading, rows[u, READING])
+        most_reading = max(most_reading, rows[u, READING])
+        most_weight = max(most_weight, rows[u, WEIGHT])
+    for t in range(len(unknowns)):
+        least_stretched = min(least_stretched, unknowns[t, STRETCH] * unknowns[t, LOW])
+        most_stretched = max(most_stretched, unknowns[t, STRETCH] * unknowns[t, HIGH])
+    return (
+        least_signal,
+        most_signal,
+        least_reading,
+        most_reading,
+        least_stretched,
+        most_stretched,
+        most_weight,
+    )

@@ -1,6 +1,7 @@
 """Enclosures of a piecewise rational function and its first two derivatives."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,10 @@ DENOMINATOR_RATIO = 1.1
 # ... starting from this many segments a piece, where anything is curved.
 CURVED_SEGMENTS = 32
 MAX_NODES = 4096
+# No term or correction may come near overflow, since the sweeps do not look out for NaN. Nor may
+# the cube of a denominator, or of its inverse.
+LARGEST, LARGEST_DENOMINATOR = 1e280, 1e95
+OVERFLOW = "J or its curvature overflows within the bounds. Narrow them, or change the units."
 
 Range = tuple[float, float]
 
@@ -64,7 +69,7 @@ def _polynomial(table: Floats, piece: int, which: int, over: Range) -> tuple[Ran
 def enclose(table: Floats, piece: int, over: Range) -> tuple[Range, Range, Range, float]:
     """Enclosures of f, f′ and f″ for one piece, and a bound on the error of computing f.
 
-    The denominator's enclosure must exclude 0, which holds between the nodes of `nodes_for`.
+    The denominator's enclosure must exclude 0, which holds between the nodes of `survey_of`.
     """
     bottom, bottom_error = _polynomial(table, piece, np.int64(BOTTOM), over)
     inverse = (1 / bottom[1], 1 / bottom[0])
@@ -127,40 +132,48 @@ def greatest_bend(table: Floats, nodes: Floats, over: Range) -> float:
     return bend
 
 
+class Survey(NamedTuple):
+    """Nodes for a function over a range, and what its enclosures between them show."""
+
+    nodes: Floats
+    least: float  # the function lies between these two
+    most: float
+    slope: float  # at least |f′|
+    bend: float  # at least |f″|
+    error: float  # at least the error of computing f
+    is_concave: bool  # within each piece
+
+
 @kernel
-def survey(table: Floats, nodes: Floats, found: Floats) -> None:
-    """For each segment write the denominator's enclosure, f's enclosure, and the greatest f″."""
+def _enclose_segments(table: Floats, nodes: Floats, found: Floats) -> None:
+    """Write a column for each segment: the ends of the enclosures of the denominator, f, f′ and
+    f″, then the error of computing f, and the errors of all four polynomials together."""
     for k in range(nodes.size - 1):
         piece, over = find_piece(table, nodes[k + 1]), (nodes[k], nodes[k + 1])
-        found[k, 0], found[k, 1] = _polynomial(table, piece, np.int64(BOTTOM), over)[0]
-        height, _, bend, _ = enclose(table, piece, over)
-        found[k, 2], found[k, 3], found[k, 4] = height[0], height[1], bend[1]
-
-
-def surveyed(function: Piecewise, nodes: Floats) -> Floats:
-    """The rows that `survey` writes."""
-    found = np.empty((nodes.size - 1, 5))
-    survey(piece_table(function), nodes, found)
-    return found
+        height, slope, bend, error = enclose(table, piece, over)
+        found[0, k], found[1, k] = _polynomial(table, piece, np.int64(BOTTOM), over)[0]
+        found[2, k], found[3, k] = height
+        found[4, k], found[5, k] = slope
+        found[6, k], found[7, k] = bend
+        found[8, k], found[9, k] = error, 0.0
+        for which in range(4):
+            found[9, k] += _polynomial(table, piece, which, over)[1]
 
 
 @lru_cache(maxsize=64)
-def nodes_for(function: Piecewise, low: float, high: float, subdivide: bool = False) -> Floats:
-    """Nodes that span a little more than [low, high], hold every breakpoint there, and lie close
-    enough for `enclose` to be tight. `subdivide` also cuts up the straight pieces."""
-    margin = 1e-9 * max(abs(low), abs(high)) + 1e-200
-    spans = function.intervals(low - margin, high + margin)
-    parts = []
-    for i, a, b in spans:
-        curved = len(function.numerators[i]) > 3 or len(function.denominators[i]) > 1
-        count = max(CURVED_SEGMENTS * 2 // len(spans), 2) if subdivide or curved else 1
-        parts.append(np.linspace(a, b, count + 1))
-    nodes = np.unique(np.concatenate(parts))
+def survey_of(function: Piecewise, low: float, high: float, subdivide: bool = False) -> Survey:
+    """Place nodes that span a little more than [low, high], hold every breakpoint there, and lie
+    close enough for `enclose` to be tight. `subdivide` also cuts up the straight pieces."""
+    nodes = _first_nodes(function, low, high, subdivide)
     while True:
-        bottoms = surveyed(function, nodes)[:, :2]
-        unsafe = ~(bottoms[:, 0] * bottoms[:, 1] > 0)
-        sizes = np.sort(np.abs(bottoms), axis=1)
-        cut = unsafe | ((sizes[:, 1] > DENOMINATOR_RATIO * sizes[:, 0]) & (nodes.size < MAX_NODES))
+        found = np.empty((10, nodes.size - 1))
+        _enclose_segments(piece_table(function), nodes, found)
+        bottoms, heights, slopes, bends, (errors, polynomial_errors) = found.reshape(5, 2, -1)
+        smallest, greatest = np.sort(np.abs(bottoms), axis=0)
+        if not (polynomial_errors.max() < PAD * LARGEST and greatest.max() < LARGEST_DENOMINATOR):
+            raise InputError(OVERFLOW)
+        unsafe = (np.sign(bottoms[0]) != np.sign(bottoms[1])) | (smallest < 1 / LARGEST_DENOMINATOR)
+        cut = unsafe | ((greatest > DENOMINATOR_RATIO * smallest) & (nodes.size < MAX_NODES))
         finer = np.union1d(nodes, (nodes[:-1][cut] + nodes[1:][cut]) / 2)
         if finer.size > 4 * MAX_NODES or (finer.size == nodes.size and unsafe.any()):
             raise InputError(
@@ -168,5 +181,21 @@ def nodes_for(function: Piecewise, low: float, high: float, subdivide: bool = Fa
                 "safely. Narrow the bounds or change that piece."
             )
         if finer.size == nodes.size:
-            return nodes
+            break
         nodes = finer
+    if not np.abs(found).max() < LARGEST:
+        raise InputError(OVERFLOW)
+    slope, bend, error = (float(np.abs(ends).max()) for ends in (slopes, bends, errors))
+    least, most = float(heights.min()), float(heights.max())
+    return Survey(nodes, least, most, slope, bend, error, bool(bends.max() <= 0))
+
+
+def _first_nodes(function: Piecewise, low: float, high: float, subdivide: bool) -> Floats:
+    margin = 1e-9 * max(abs(low), abs(high)) + 1e-200
+    spans = function.intervals(low - margin, high + margin)
+    parts = []
+    for piece, begin, end in spans:
+        curved = len(function.numerators[piece]) > 3 or len(function.denominators[piece]) > 1
+        count = max(CURVED_SEGMENTS * 2 // len(spans), 2) if subdivide or curved else 1
+        parts.append(np.linspace(begin, end, count + 1))
+    return np.unique(np.concatenate(parts))

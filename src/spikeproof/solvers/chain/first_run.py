@@ -9,12 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from spikeproof.model.simulate import simulate
-from spikeproof.numerics.lowered import lower
 from spikeproof.solvers.chain.block import Block, Chain
-from spikeproof.solvers.chain.curves import describe
+from spikeproof.solvers.chain.estimates import estimate
+from spikeproof.solvers.chain.findings import Findings
 from spikeproof.solvers.chain.grid import Grid, first_grid, split
 from spikeproof.solvers.chain.incumbent import Incumbent
-from spikeproof.solvers.chain.refine import Findings, Rule, pruned
+from spikeproof.solvers.chain.pruning import prune
+from spikeproof.solvers.chain.steering import Rule, Steering
 from spikeproof.solvers.chain.sweep import sweep
 
 # If the second process takes longer than this, the solve compiles what is left by itself.
@@ -42,24 +43,25 @@ def compile_if_needed() -> None:
 
 
 def _example() -> tuple[Chain, Grid]:
-    problem = simulate(4).problem
-    chain = Chain(lower(problem), describe(problem))
+    chain = Chain.of(simulate(4).problem)
     return chain, first_grid(chain.lowered, chain.curves)
 
 
 def _compile_the_sweeps() -> None:
     chain, grid = _example()
-    block = Block(chain, grid, np.zeros(1, np.bool_))
-    block.forward(0.0)
-    block.backward(0.0)
-    block.conclude(Findings.blank(grid))
+    Block(chain, grid, np.zeros(1, np.bool_)).forward(0.0)
 
 
 def _compile_the_rest() -> None:
-    (chain, grid), rule = _example(), Rule(1.0, 0.0, 1.0, 1.0, 1.0, True, 0, 0)
-    zeros = np.zeros(chain.lowered.length)
-    Incumbent(chain.lowered, zeros).polish(zeros)
-    pruned(chain.lowered, chain.curves, grid, Findings.blank(grid), zeros, rule)
+    (chain, grid), steering = _example(), Steering()
+    lowered, curves = chain.lowered, chain.curves
+    best = Incumbent(lowered, np.zeros(lowered.length))
+    best.follow(best.x)
+    block, found = Block(chain, grid, np.zeros(1, np.bool_)), Findings.blank(grid)
+    path = grid.starts[:-1]
+    estimate(lowered, curves, grid.starts, block.knots, 0, path, *block.scratch, found)
+    rule = Rule(1.0, 1.0, 0.0, 1.0, 1.0, 1.0, 1, 1, True, True, 0, 0, steering)
+    prune(lowered, curves, grid, found, (best.x, best.steps), rule)
     split(grid, np.zeros(grid.lows.size, np.int64))
 
 

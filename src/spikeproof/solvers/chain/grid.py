@@ -12,18 +12,15 @@ import numpy as np
 from spikeproof.model.arrays import Flags, Floats, Integers
 from spikeproof.numerics.compiled import inline, kernel
 from spikeproof.numerics.lowered import HIGH, LOW, STRETCH, Lowered
-from spikeproof.numerics.pieces import END, find_piece
+from spikeproof.numerics.pieces import END
 from spikeproof.solvers.chain.curves import Curves
-from spikeproof.solvers.chain.enclosure import greatest_bend, point_below, value_below
-from spikeproof.solvers.chain.profile import INFLATE
 
-# Columns of the knots array: the knot's own ends, the far ends of its two cells, its charges
-# v and d, and its corrected penalty.
-FROM, TO, LEFT, RIGHT, VARIANCE_CHARGE, DEVIATION_CHARGE, COST = range(7)
 # In place of a number of cuts: turn this box into a cell.
 TO_CELL = -1
 # What touches 0 is cut this far along, since spikes are far smaller than their bounds.
 ZERO_CUT = 1 / 3
+# A stretch whose ends differ by more than this factor is cut in equal ratios.
+WIDE_RATIO = 16.0
 
 
 class Grid(NamedTuple):
@@ -74,41 +71,38 @@ def join_grids(grids: list[Grid]) -> Grid:
 def first_grid(lowered: Lowered, curves: Curves) -> Grid:
     """The point 0, and the stretches between the bounds, 0 and the penalty's breakpoints. Passes
     this coarse cost almost nothing, and shape the grids to the data better than a fixed ladder."""
-    low, high, stretch = (lowered.unknowns[:, [column]] for column in (LOW, HIGH, STRETCH))
-    marks = np.sort(np.append(np.union1d(lowered.penalty[:-1, END], [0.0]), 0.0))
-    marks = marks / np.where(stretch > 0, stretch, np.inf)
-    edges = np.hstack([low, np.clip(marks, low, high), high]) + 0.0
-    lows, highs = edges[:, :-1], edges[:, 1:]
-    wanted = lows < highs
-    zero = 1 + np.count_nonzero(lowered.penalty[:, END] < 0)
-    wanted[:, zero] = (lows[:, zero] == 0) | ~wanted.any(axis=1)
-    starts = np.append(0, np.cumsum(wanted.sum(axis=1)))
-    grid = Grid(lows[wanted], highs[wanted], np.zeros(starts[-1], np.bool_), starts)
+    out = Grid.blank((len(lowered.penalty) + 2) * lowered.length, lowered.length)
+    _first_boxes(lowered, out)
+    return usable(out.filled(), curves)
+
+
+def usable(grid: Grid, curves: Curves) -> Grid:
+    """A grid of boxes as it is, or as cells if these curves allow no boxes."""
     return grid if curves.takes_boxes else split(grid, TO_CELL * (grid.lows < grid.highs))
+
+
+def coarsened(lowered: Lowered, grid: Grid) -> Grid:
+    """The fewest boxes and points that cover a grid."""
+    out = Grid.blank(grid.lows.size, lowered.length)
+    _merge_boxes(lowered, grid, out)
+    return out.filled()
 
 
 def finest_cover(grids: list[Grid]) -> Grid:
     """From a first grid and its untrimmed refinements, one grid that covers the bounds: each
     stretch as the last grid that held it had it."""
-    owners = np.concatenate([grid.owners() for grid in grids])
-    lows, _, cells, _ = join_grids(grids)
-    highs = np.concatenate([grid.reaches() for grid in grids])
-    wide = lows < highs
-    first_points = np.arange(lows.size) < grids[0].lows.size
-    order = np.lexsort((wide, lows, owners))
-    order = order[(wide | first_points)[order]]
-    # The sort is stable, so the last of those that begin together is the finest.
-    same = [key[order[1:]] == key[order[:-1]] for key in (owners, lows, wide)]
-    order = order[np.append(~np.all(same, axis=0), True)]
-    starts = np.searchsorted(owners[order], np.arange(grids[0].starts.size))
-    boxes = Grid(lows[order], highs[order], np.zeros(order.size, np.bool_), starts)
-    return split(boxes, TO_CELL * cells[order])
+    cover = grids[0]
+    for finer in grids[1:]:
+        out = Grid.blank(2 * (cover.lows.size + finer.lows.size), cover.starts.size - 1)
+        _overlay(cover, finer, out)
+        cover = out.filled()
+    return cover
 
 
 def split(grid: Grid, cuts: Integers) -> Grid:
     """The grid with cuts[p] cuts in box p or the cell after point p, where it is wide enough."""
     out = Grid.blank(grid.lows.size + int(np.abs(cuts).sum()), grid.starts.size - 1)
-    _split(grid, cuts, out)
+    split_into(grid, cuts, out)
     return out.filled()
 
 
@@ -128,88 +122,104 @@ def span(grid: Grid, p: int) -> tuple[float, float]:
     return grid.lows[p], grid.lows[p + 1] if grid.joined[p] else grid.highs[p]
 
 
+@inline
+def _append_span(out: Grid, t: int, left: float, right: float, is_cell: bool) -> None:
+    """Add a cell with both its ends, or a box, or a point."""
+    append(out, t, left, left if is_cell else right, is_cell)
+    if is_cell:
+        append(out, t, right, right, not is_cell)
+
+
+@inline
+def _next_mark(lowered: Lowered, t: int, x: float) -> float:
+    """The first place above x at which a box or cell of unknown t must end."""
+    stretch, mark = lowered.unknowns[t, STRETCH], 0.0 if x < 0 else np.inf
+    for piece in range(len(lowered.penalty) - 1 if stretch > 0 else 0):
+        if lowered.penalty[piece, END] / stretch > x:
+            return min(mark, lowered.penalty[piece, END] / stretch)
+    return mark
+
+
 @kernel
-def _split(grid: Grid, cuts: Integers, out: Grid) -> None:
+def _first_boxes(lowered: Lowered, out: Grid) -> None:
+    out.starts[0] = 0
+    for t in range(len(lowered.unknowns)):
+        out.starts[t + 1], no_cell = out.starts[t], np.bool_(False)
+        left, high = lowered.unknowns[t, LOW] + 0.0, lowered.unknowns[t, HIGH] + 0.0
+        if left == 0 or left == high:
+            append(out, t, left, left, no_cell)
+        while left < high:
+            right = min(_next_mark(lowered, t, left), high)
+            append(out, t, left, right, no_cell)
+            if right == 0:
+                append(out, t, right, right, no_cell)
+            left = right
+
+
+@kernel
+def _merge_boxes(lowered: Lowered, grid: Grid, out: Grid) -> None:
+    out.starts[0] = 0
+    for t in range(grid.starts.size - 1):
+        out.starts[t + 1], no_cell = out.starts[t], np.bool_(False)
+        for p in range(grid.starts[t], grid.starts[t + 1]):
+            left, right = span(grid, p)
+            if left == 0 and grid.highs[p] == 0:
+                append(out, t, left, left, no_cell)
+            last = out.starts[t + 1] - 1
+            touches = last >= out.starts[t] and out.highs[last] == left
+            is_after_box = touches and out.lows[last] < left
+            if is_after_box and right <= _next_mark(lowered, t, out.lows[last]):
+                out.highs[last] = right
+            elif left < right or not touches:
+                append(out, t, left, right, no_cell)
+
+
+@kernel
+def _overlay(cover: Grid, finer: Grid, out: Grid) -> None:
+    """Replace each cell or box of the cover by those of the finer grid that lie within it. They
+    fill it, since the finer grid was made by dropping some of the cover's and splitting others."""
+    out.starts[0] = 0
+    for t in range(cover.starts.size - 1):
+        out.starts[t + 1], q = out.starts[t], finer.starts[t]
+        for p in range(cover.starts[t], cover.starts[t + 1]):
+            left, right = span(cover, p)
+            if left == cover.highs[p] and (left == 0 or left == right):
+                append(out, t, left, left, np.bool_(False))
+            done = left
+            while q < finer.starts[t + 1] and finer.lows[q] < right:
+                begin, end = span(finer, q)
+                if begin == done and begin < end <= right:
+                    _append_span(out, t, begin, end, finer.joined[q])
+                    done = end
+                q += 1
+            if done < right:
+                _append_span(out, t, done, right, cover.joined[p])
+
+
+@inline
+def _cut(left: float, right: float, k: int, parts: int) -> float:
+    """Cut k of those that make this many parts."""
+    if left == 0 or right == 0:
+        return (left + right) * ZERO_CUT ** (k if right == 0 else parts - k)
+    ratio = right / left
+    if ratio > WIDE_RATIO or ratio < 1 / WIDE_RATIO:
+        return left * ratio ** (k / parts)
+    return left + (right - left) * k / parts
+
+
+@kernel
+def split_into(grid: Grid, cuts: Integers, out: Grid) -> None:
+    """`split`, into a blank grid with room for one more knot a cut."""
     out.starts[0] = 0
     for t in range(grid.starts.size - 1):
         out.starts[t + 1] = out.starts[t]
         for p in range(grid.starts[t], grid.starts[t + 1]):
             left, right = span(grid, p)
-            cell, done, parts = grid.joined[p] or cuts[p] == TO_CELL, left, max(cuts[p], 0) + 1
-            for k in range(1, parts + 1):
-                cut = left + (right - left) * k / parts
-                if left == 0 or right == 0:
-                    cut = left + right
-                    for _ in range(k if right == 0 else parts - k):
-                        cut *= ZERO_CUT
-                if k == parts or done < cut < right:
-                    cut = right if k == parts else cut
-                    append(out, t, done, done if cell else cut, cell)
+            is_cell, parts = grid.joined[p] or cuts[p] == TO_CELL, max(cuts[p], 0) + 1
+            done = left
+            for k in range(1, parts):
+                cut = _cut(left, right, k, parts)
+                if done < cut < right:
+                    append(out, t, done, done if is_cell else cut, is_cell)
                     done = cut
-            if cell:
-                append(out, t, right, right, not cell)
-
-
-@inline
-def left_share(grid: Grid, p: int) -> float:
-    """The share a of cell p's width that its left end is charged for; the right end takes 1 − a.
-
-    Any share keeps the bound valid. 0 is never charged, so that exact zeros cost no gap. Elsewhere
-    the end beside the wider neighbour takes more, since it pays that neighbour's charge anyway.
-    """
-    points = grid.lows
-    if points[p] == 0 or points[p + 1] == 0:
-        return 0.0 if points[p] == 0 else 1.0
-    width = points[p + 1] - points[p]
-    before = points[p] - points[p - 1] if p > 0 and grid.joined[p - 1] else width
-    after = points[p + 2] - points[p + 1] if grid.joined[p + 1] else width
-    return 1 / (1 + np.sqrt(min(max(after / before, 1 / 16), 16.0)))
-
-
-@inline
-def penalty_bend(lowered: Lowered, curves: Curves, t: int, low: float, high: float) -> float:
-    """An upper bound, at least 0, on half the curvature of unknown t's penalty between two ends."""
-    if curves.penalty_is_concave or low == high:
-        return 0.0
-    stretch = lowered.unknowns[t, STRETCH]
-    over = (stretch * low, stretch * high)
-    return 0.5 * stretch * stretch * greatest_bend(lowered.penalty, curves.penalty_nodes, over)
-
-
-@inline
-def _penalty_at_end(table: Floats, at: float, other: float) -> float:
-    """At most the penalty at one end of a knot. At 0 a box takes the limit from inside."""
-    if at == 0 and other != 0:
-        return value_below(table, find_piece(table, 0.5 * other), at)
-    return point_below(table, at)
-
-
-@kernel
-def fill_knots(lowered: Lowered, curves: Curves, grid: Grid, knots: Floats) -> None:
-    """Write every knot's row of the knots array."""
-    for t in range(len(lowered.unknowns)):
-        stretch = lowered.unknowns[t, STRETCH]
-        variance = deviation = bend = 0.0
-        for p in range(grid.starts[t], grid.starts[t + 1]):
-            low, high, right = grid.lows[p], grid.highs[p], span(grid, p)[1]
-            share = left_share(grid, p) if grid.joined[p] else 0.0
-            width, box = (right - high) * INFLATE, (high - low) * INFLATE
-            variance = max(variance, (share * width) ** 2)
-            knots[p, FROM], knots[p, TO], knots[p, RIGHT] = low, high, right
-            knots[p, LEFT] = grid.lows[p - 1] if p > 0 and grid.joined[p - 1] else low
-            knots[p, VARIANCE_CHARGE] = variance
-            knots[p, DEVIATION_CHARGE] = max(deviation, share * share * width)
-            cost = _penalty_at_end(lowered.penalty, stretch * low, stretch * high)
-            if box:
-                cost = min(cost, _penalty_at_end(lowered.penalty, stretch * high, stretch * low))
-            next_bend = penalty_bend(lowered, curves, t, low, right)
-            knots[p, COST] = cost - max(bend, next_bend) * (variance + box * box / 4)
-            variance, deviation = ((1 - share) * width) ** 2, (1 - share) ** 2 * width
-            bend = next_bend if grid.joined[p] else 0.0
-
-
-def knots_of(lowered: Lowered, curves: Curves, grid: Grid) -> Floats:
-    """The knots array of a grid."""
-    knots = np.empty((grid.lows.size, COST + 1))
-    fill_knots(lowered, curves, grid, knots)
-    return knots
+            _append_span(out, t, done, right, is_cell)

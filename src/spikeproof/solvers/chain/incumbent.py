@@ -2,9 +2,22 @@
 
 import numpy as np
 
-from spikeproof.model.arrays import Floats
-from spikeproof.numerics.lowered import HIGH, LOW, Lowered, step_values
+from spikeproof.model.arrays import Floats, Integers
+from spikeproof.numerics.compiled import kernel
+from spikeproof.numerics.lowered import (
+    FIRST_ENTRY,
+    HIGH,
+    LOW,
+    STRETCH,
+    Lowered,
+    criterion,
+    step_values,
+)
+from spikeproof.numerics.pieces import find_piece
 from spikeproof.numerics.polish import polish_lowered
+
+# A change in the path is polished this many row widths to each side.
+REACH = 2
 
 
 class Incumbent:
@@ -15,26 +28,85 @@ class Incumbent:
         self.x = self._within_bounds(x)
         self.steps = step_values(lowered, self.x)
         self.value = outside + float(self.steps.sum())
+        # The pieces of the penalty in which the last path lay.
+        self._pieces = np.full(x.size, -2)
 
     def polish(self, x: Floats) -> None:
         """Polish x, then `offer` it."""
-        self.offer(polish_lowered(self.lowered, self._within_bounds(x)))
+        self._merge(polish_lowered(self.lowered, self._within_bounds(x)))
 
     def offer(self, x: Floats) -> None:
-        """Take from x every stretch on which it is better.
+        """Take from x every stretch on which it is better."""
+        self._merge(self._within_bounds(x))
 
-        Where both points pass through the same state, what comes before and what comes after are
-        independent, so a long path need not be better everywhere to be of use.
-        """
-        x = self._within_bounds(x)
-        steps = step_values(self.lowered, x)
-        differing = np.zeros(x.size + 1, np.int64)
-        np.cumsum(x != self.x, out=differing[1:])
-        stretch = (differing[:-1] == differing[self.lowered.oldest[:-1]]).cumsum()
-        better = (np.bincount(stretch, steps - self.steps) < 0)[stretch]
-        self.x, self.steps = np.where(better, x, self.x), np.where(better, steps, self.steps)
-        self.value = self.outside + float(self.steps.sum())
+    def follow(self, path: Floats) -> None:
+        """Polish a pass's best path, but only around where it has moved to another piece of the
+        penalty since the last. Elsewhere polishing would find the same point again."""
+        start, unknowns = np.empty(path.size), np.empty((path.size, 3))
+        if _hold_unmoved(self.lowered, path, self.x, self._pieces, start, unknowns):
+            self._merge(polish_lowered(self.lowered._replace(unknowns=unknowns), start))
+        else:
+            before = self.value
+            self.offer(path)
+            if self.value < before:
+                self.polish(self.x)
+
+    def _merge(self, x: Floats) -> None:
+        total = _take_better(self.lowered, x, np.empty(x.size), self.x, self.steps)
+        self.value = self.outside + total
 
     def _within_bounds(self, x: Floats) -> Floats:
         unknowns = self.lowered.unknowns
         return np.minimum(np.maximum(x, unknowns[:, LOW]), unknowns[:, HIGH])
+
+
+@kernel
+def _take_better(
+    lowered: Lowered, x: Floats, steps: Floats, best: Floats, best_steps: Floats
+) -> float:
+    """Copy into `best` each stretch of x that is better, and return the new J.
+
+    Where both points pass through the same state, what comes before and what comes after are
+    independent, so a long path need not be better everywhere to be of use.
+    """
+    criterion(lowered, x, steps)
+    first, last_difference, change, total, lost = 0, -1, 0.0, 0.0, 0.0
+    for t in range(x.size):
+        change += steps[t] - best_steps[t]
+        if x[t] != best[t]:
+            last_difference = t
+        if t + 1 == x.size or last_difference < lowered.oldest[t + 1]:
+            for j in range(first, t + 1):
+                if change < 0:
+                    best[j], best_steps[j] = x[j], steps[j]
+                # Kahan's sum, so that a million steps lose no more than a few.
+                added = best_steps[j] - lost
+                lost, total = ((total + added) - total) - added, total + added
+            first, change = t + 1, 0.0
+    return total
+
+
+@kernel
+def _hold_unmoved(
+    lowered: Lowered, path: Floats, best: Floats, pieces: Integers, start: Floats, unknowns: Floats
+) -> bool:
+    """Write the path within its bounds into `start`, and into `unknowns` bounds that hold it at the
+    best point wherever no unknown nearby has changed its piece. Say whether any has."""
+    reach, has_moved = REACH * (lowered.rows.shape[1] - FIRST_ENTRY), False
+    for t in range(path.size):
+        start[t] = unknowns[t, LOW] = unknowns[t, HIGH] = best[t]
+        unknowns[t, STRETCH] = lowered.unknowns[t, STRETCH]
+    freed = 0
+    for t in range(path.size):
+        piece = find_piece(lowered.penalty, unknowns[t, STRETCH] * path[t]) if path[t] else -1
+        if piece != pieces[t]:
+            pieces[t], has_moved = piece, True
+            for j in range(max(t - reach, freed), min(t + reach + 1, path.size)):
+                low, high = lowered.unknowns[j, LOW], lowered.unknowns[j, HIGH]
+                start[j], unknowns[j, LOW], unknowns[j, HIGH] = (
+                    min(max(path[j], low), high),
+                    low,
+                    high,
+                )
+                freed = j + 1
+    return has_moved

@@ -1,26 +1,33 @@
 """One pass over a grid: both sweeps, in blocks when their messages would not fit in memory."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from spikeproof.model.arrays import Floats, Integers
-from spikeproof.solvers.chain.block import Block, Chain, Sizes, sizes_of
+from spikeproof.solvers.chain.block import Block, Chain
 from spikeproof.solvers.chain.budget import Budget
+from spikeproof.solvers.chain.findings import Findings
 from spikeproof.solvers.chain.grid import Grid
-from spikeproof.solvers.chain.refine import Findings
 from spikeproof.solvers.chain.sweep import SHRINK
+from spikeproof.solvers.chain.workspace import MESSAGE, Sizes, sizes_of
 
 # A block has at most this many steps, which keeps a long signal's working arrays small.
 BLOCK_STEPS = 4096
 # A knot's share of the grids, marginals and corrections of a pass.
-BYTES_PER_KNOT = 40
+BYTES_PER_KNOT = 50
+# A state's two messages, and its best head.
+BYTES_PER_STATE = 20.0
+# A pass keeps its terms for the backward sweep if there are at most this many, times their cost.
+# More would not stay in the processor's cache, and are quicker to price again.
+KEPT_TERMS = 2e6
+
+Span = tuple[int, int]
 
 
-@dataclass(frozen=True)
-class Plan:
+class Plan(NamedTuple):
     """Where a pass's blocks begin and end, and the terms and bytes that it takes."""
 
     sizes: Sizes
@@ -32,51 +39,74 @@ class Plan:
 def plan_pass(chain: Chain, starts: Integers, memory: float) -> Plan:
     """One block if it fits. Otherwise only the messages between blocks are kept, and each block
     is swept a second time."""
-    sizes, length = sizes_of(chain, starts), chain.lowered.length
-    fixed = 2 * sizes.workspace_bytes + BYTES_PER_KNOT * float(starts[-1])
-    whole = 16 * float(sizes.states.sum())
-    if fixed + whole <= memory and length <= BLOCK_STEPS:
-        return Plan(sizes, [chain.first, length], 2 * sizes.work, fixed + whole)
-    held = np.cumsum(sizes.states)
-    room, cuts, largest = max(memory - fixed, 0.0) / 32, [chain.first], 0.0
-    if sizes.states.max() > room:
-        return Plan(sizes, [chain.first, length], 2 * sizes.work, fixed + whole)
+    sizes, length = sizes_of(chain.lowered, chain.curves, starts), starts.size - 1
+    fixed = 2 * sizes.thread_bytes + BYTES_PER_KNOT * starts.item(-1)
+    whole = Plan(
+        sizes, [chain.first, length], 2 * sizes.work, fixed + BYTES_PER_STATE * sizes.states
+    )
+    if whole.memory <= memory and length <= BLOCK_STEPS:
+        return whole
+    places, states = sizes.places[MESSAGE], np.diff(sizes.places[MESSAGE])
+    room, cuts, largest = (
+        int(min(max(memory - fixed, 0.0) / (2 * BYTES_PER_STATE), 2.0**60)),
+        [chain.first],
+        0,
+    )
+    if states.max() > room:
+        return whole
     while cuts[-1] < length:
-        before = held[cuts[-1]] - sizes.states[cuts[-1]]
-        fits = int(held.searchsorted(before + room, side="right")) - 1
+        before = places[cuts[-1]]
+        fits = int(places.searchsorted(before + room, side="right")) - 2
         cuts.append(min(max(fits, cuts[-1] + 1), cuts[-1] + BLOCK_STEPS, length))
-        largest = max(largest, held[cuts[-1]] - before)
-    return Plan(sizes, cuts, 4 * sizes.work, fixed + 16 * (largest + sizes.states[cuts].sum()))
+        largest = max(largest, places[cuts[-1] + 1] - before)
+    return Plan(
+        sizes, cuts, 4 * sizes.work, fixed + BYTES_PER_STATE * (largest + states[cuts].sum())
+    )
 
 
 class Pass:
-    """The two sweeps of a chain on a grid. If the budget halts them, their output is void."""
+    """The two sweeps of a chain on a grid. If the clock halts them, their output is void."""
 
     def __init__(self, chain: Chain, grid: Grid, plan: Plan, budget: Budget) -> None:
         self.chain, self.grid, self.plan, self.budget = chain, grid, plan, budget
+        self.halt = budget.clock.halt
         self.ahead: dict[int, Floats | float] = {plan.cuts[0]: chain.entering}
         self.behind: dict[int, Floats | float] = {plan.cuts[-1]: chain.leaving}
         self.spans = list(pairwise(plan.cuts))
         self.whole: Block | None = None
+        self.is_swept_back = False
 
     def bound(self) -> float:
         """The least corrected cost of any path: a lower bound on J over the live cells."""
-        if len(self.spans) == 1:
-            self.whole = block = Block(
-                self.chain, self.grid, self.budget.clock.halt, self.plan.sizes
-            )
-            self._sweep_both(block, *self.spans[0])
-            last = self.chain.lowered.length
-            through = block.message(block.ahead, last) + self.chain.leaving
-        else:
-            half = len(self.spans) // 2
-            self._carry(self.spans[:half], self.spans[half:])
-            if self.budget.clock.halt[0]:
-                return -np.inf
-            meeting = self.spans[half][0]
-            through = np.add(self.ahead[meeting], self.behind[meeting])
-        least = float(through.min())
-        return least - SHRINK * abs(least)
+        least = self._least_by_block() if len(self.spans) > 1 else self._least_of_whole()
+        return -np.inf if self.halt[0] else least - SHRINK * abs(least)
+
+    def _least_of_whole(self) -> float:
+        chain, sizes, budget, cost = (
+            self.chain,
+            self.plan.sizes,
+            self.budget,
+            self.chain.curves.cost,
+        )
+        keeps = sizes.terms <= min(KEPT_TERMS * cost, (budget.memory - self.plan.memory) / 8)
+        self.whole = block = Block(chain, self.grid, self.halt, sizes, keeps)
+        jobs = [lambda: block.forward(chain.entering)]
+        # On one thread the backward sweep waits, since the bound may make it needless.
+        if not keeps and budget.runs_abreast(2 * sizes.work, cost):
+            jobs.append(lambda: block.backward(chain.leaving))
+            self.is_swept_back = True
+        least = budget.run(jobs, len(jobs) * sizes.work, cost)[0]
+        if isinstance(chain.leaving, np.ndarray):
+            return float((block.message(block.ahead, -2) + chain.leaving).min())
+        return least + chain.leaving
+
+    def _least_by_block(self) -> float:
+        half = len(self.spans) // 2
+        self._carry(self.spans[:half], self.spans[half:])
+        meeting = self.spans[half][0]
+        if self.halt[0]:
+            return -np.inf
+        return float(np.add(self.ahead[meeting], self.behind[meeting]).min())
 
     def finish_messages(self) -> None:
         """After `bound`, complete `ahead` and `behind` at every cut."""
@@ -84,39 +114,54 @@ class Pass:
         if half:
             self._carry(self.spans[half:], self.spans[:half])
 
-    def findings(self) -> Findings:
-        """After `bound`: the min-marginals, a best path and the rest."""
-        found = Findings.blank(self.grid)
-        if self.whole is not None:
-            self.whole.conclude(found)
-            return found
+    def findings(self) -> Findings | None:
+        """After `bound`: the min-marginals, a best path and the rest; None if the clock halts."""
+        if (block := self.whole) is None:
+            return self._findings_by_block()
+        if not self.is_swept_back:
+            jobs = [lambda: block.backward(self.chain.leaving)]
+            self.budget.run(jobs, block.sizes.work, self.chain.curves.cost)
+        return None if self.halt[0] else block.conclude()
+
+    def _findings_by_block(self) -> Findings | None:
         self.finish_messages()
+        found, starts = Findings.blank(self.grid), self.grid.starts
         for first, stop in self.spans:
             if self.budget.clock.halted():
-                break
-            block, lead = self._block(first, stop)
-            self._sweep_both(block, first, stop)
-            block.conclude(found.window(self.grid, lead, stop))
-        return found
+                return None
+            part, lead = self._conclude(first, stop)
+            own = slice(starts[first] - starts[lead], starts[stop] - starts[lead])
+            found.marginals[starts[first] : starts[stop]] = part.marginals[own]
+            found.steps[:, first:stop] = part.steps[:, first - lead :]
+            # A block's first rows also touch the last unknowns of the block before.
+            found.corrections[starts[lead] : starts[stop]] += part.corrections[: own.stop]
+            found.spreads[starts[lead] : starts[stop]] += part.spreads[: own.stop]
+        return None if self.halt[0] else found
+
+    def _conclude(self, first: int, stop: int) -> tuple[Findings, int]:
+        block, lead = self._block(first, stop)
+        jobs = [lambda: block.forward(self.ahead[first]), lambda: block.backward(self.behind[stop])]
+        self.budget.run(jobs, 2 * block.sizes.work, self.chain.curves.cost)
+        return Findings.blank(block.grid) if self.halt[0] else block.conclude(), lead
 
     def _block(self, first: int, stop: int) -> tuple[Block, int]:
         chain, lead = self.chain.steps(first, stop)
-        return Block(chain, self.grid.window(lead, stop), self.budget.clock.halt), lead
+        return Block(chain, self.grid.window(lead, stop), self.halt), lead
 
-    def _sweep_both(self, block: Block, first: int, stop: int) -> None:
-        jobs = [lambda: block.backward(self.behind[stop]), lambda: block.forward(self.ahead[first])]
-        self.budget.run(jobs, 2 * block.sizes.work)
-
-    def _carry(self, rising: list[tuple[int, int]], falling: list[tuple[int, int]]) -> None:
-        def unless_halted(spans: Iterable[tuple[int, int]]) -> Iterable[tuple[int, int]]:
-            return (span for span in spans if not self.budget.clock.halt[0])
+    def _carry(self, rising: list[Span], falling: list[Span]) -> None:
+        def unless_halted(spans: Iterable[Span]) -> Iterable[Span]:
+            return (span for span in spans if not self.halt[0])
 
         def forward() -> None:
             for first, stop in unless_halted(rising):
-                self.ahead[stop] = self._block(first, stop)[0].forward(self.ahead[first]).copy()
+                block = self._block(first, stop)[0]
+                block.forward(self.ahead[first])
+                self.ahead[stop] = block.message(block.ahead, -2).copy()
 
         def backward() -> None:
             for first, stop in unless_halted(reversed(falling)):
-                self.behind[first] = self._block(first, stop)[0].backward(self.behind[stop]).copy()
+                block = self._block(first, stop)[0]
+                block.backward(self.behind[stop])
+                self.behind[first] = block.message(block.behind, block.chain.first).copy()
 
-        self.budget.run([backward, forward], self.plan.sizes.work)
+        self.budget.run([backward, forward], self.plan.sizes.work, self.chain.curves.cost)

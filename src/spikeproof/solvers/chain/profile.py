@@ -22,16 +22,17 @@ from spikeproof.solvers.chain.enclosure import (
     times,
 )
 
-# Rows of a profile. Segment k spans EDGE[k] to EDGE[k + 1]. BEND_UP_TO and BEND_FROM are running
-# maxima of f″/2 from each end, KINKS a running sum of slope jumps, JUMP_* the steps in f.
+# Columns of a profile, which has a row for each segment. A segment runs from its EDGE to the next
+# one's. BEND_UP_TO and BEND_FROM are running maxima of f″/2 from each end, KINKS a running sum of
+# slope jumps, and JUMP_* the steps in f.
 EDGE, BEND_UP_TO, BEND_FROM, KINKS, JUMP_UP, JUMP_DOWN = range(6)
-PROFILE_ROWS = 6
+PROFILE_COLUMNS = 6
 # Corrections are raised by this factor, far beyond the rounding in computing them.
 INFLATE = 1 + 1e-9
 
 
 @helper
-def _enclose_term(
+def enclose_term(
     lowered: Lowered, curves: Curves, u: int, piece: int, over: Range
 ) -> tuple[Range, Range, float, float, float]:
     """Over part of one piece of φ: f, f′, the greatest f″, the kinks of the loss, and rounding."""
@@ -88,33 +89,33 @@ def build_profile(
     Returns the number of segments, negated if f has a jump, and the allowance for rounding.
     """
     nodes, count, allowance, jumps, unseen = curves.response_nodes, 0, 0.0, False, 0.0
-    profile[KINKS, 0] = 0.0
+    profile[0, KINKS] = 0.0
     for k in range(locate(nodes, over[0]), locate(nodes, over[1]) + 1):
         piece, part = find_piece(lowered.response, nodes[k + 1]), segment(nodes, k, over)
-        _, rate, bend, kinks, error = _enclose_term(lowered, curves, u, piece, part)
+        _, rate, bend, kinks, error = enclose_term(lowered, curves, u, piece, part)
         allowance = max(allowance, error + largest(rate) * blur)
-        profile[EDGE, count], profile[BEND_FROM, count] = part[0], 0.5 * bend * INFLATE
-        profile[KINKS, count + 1] = profile[KINKS, count] + kinks
-        profile[JUMP_UP, count] = profile[JUMP_DOWN, count] = 0.0
+        profile[count, EDGE], profile[count, BEND_FROM] = part[0], 0.5 * bend * INFLATE
+        profile[count + 1, KINKS] = profile[count, KINKS] + kinks
+        profile[count, JUMP_UP] = profile[count, JUMP_DOWN] = 0.0
         count += 1
         if part[1] == lowered.response[piece, END] and part[1] < over[1]:
-            left = _enclose_term(lowered, curves, u, piece, (part[1], part[1]))
-            right = _enclose_term(lowered, curves, u, piece + 1, (part[1], part[1]))
+            left = enclose_term(lowered, curves, u, piece, (part[1], part[1]))
+            right = enclose_term(lowered, curves, u, piece + 1, (part[1], part[1]))
             up, down = max(right[0][1] - left[0][0], 0.0), max(left[0][1] - right[0][0], 0.0)
             if up > 0 and down > 0:
                 unseen, up, down = unseen + max(up, down), 0.0, 0.0
             jumps |= up + down > 0
             kinks = max(right[1][1] - left[1][0], 0.0) + left[3] + right[3]
-            profile[EDGE, count], profile[BEND_FROM, count] = part[1], 0.0
-            profile[KINKS, count + 1] = profile[KINKS, count] + kinks
-            profile[JUMP_UP, count], profile[JUMP_DOWN, count] = up, down
+            profile[count, EDGE], profile[count, BEND_FROM] = part[1], 0.0
+            profile[count + 1, KINKS] = profile[count, KINKS] + kinks
+            profile[count, JUMP_UP], profile[count, JUMP_DOWN] = up, down
             count += 1
-    profile[EDGE, count] = over[1]
+    profile[count, EDGE] = over[1]
     running = 0.0
     for k in range(count):
-        profile[BEND_UP_TO, k] = running = max(running, profile[BEND_FROM, k])
+        profile[k, BEND_UP_TO] = running = max(running, profile[k, BEND_FROM])
     for k in range(count - 2, -1, -1):
-        profile[BEND_FROM, k] = max(profile[BEND_FROM, k], profile[BEND_FROM, k + 1])
+        profile[k, BEND_FROM] = max(profile[k, BEND_FROM], profile[k + 1, BEND_FROM])
     unseen += lowered.rows[u, WEIGHT] * _loss_mismatch(lowered, curves) * max(count, 2)
     return (-count if jumps else count), allowance + unseen
 
@@ -132,16 +133,16 @@ def general_term(
 ) -> float:
     """f(s), less its corrections over the range `over` of the cells around s."""
     count = abs(segments)
-    edges = profile[EDGE][: count + 1]
+    edges = profile[: count + 1, EDGE]
     first, last = locate(edges, over[0]), locate(edges, over[1])
     residual = lowered.rows[u, READING]
     residual -= piece_value(lowered.response, find_piece(lowered.response, s), s)
     loss = piece_value(lowered.loss, find_piece(lowered.loss, residual), residual)
-    kinks = (profile[KINKS, last + 1] * INFLATE - profile[KINKS, first]) * deviation
-    if profile[KINKS, last + 1] == profile[KINKS, first]:
-        kinks = PAD * profile[KINKS, first] * deviation
-    correction = min(profile[BEND_UP_TO, last], profile[BEND_FROM, first]) * variance + kinks
+    kinks = (profile[last + 1, KINKS] * INFLATE - profile[first, KINKS]) * deviation
+    if profile[last + 1, KINKS] == profile[first, KINKS]:
+        kinks = PAD * profile[first, KINKS] * deviation
+    correction = min(profile[last, BEND_UP_TO], profile[first, BEND_FROM]) * variance + kinks
     if segments < 0:
         for k in range(first, last + 1):
-            correction += profile[JUMP_UP if s > edges[k] else JUMP_DOWN, k] * INFLATE
+            correction += profile[k, JUMP_UP if s > edges[k] else JUMP_DOWN] * INFLATE
     return lowered.rows[u, WEIGHT] * loss - correction

@@ -1,32 +1,46 @@
 """The loop: sweep, improve the incumbent, drop what is ruled out, split what is too coarse."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from spikeproof.model.arrays import Floats, Integers
 from spikeproof.model.stop import Stop
-from spikeproof.numerics.pieces import END
 from spikeproof.solvers.chain.block import Chain
 from spikeproof.solvers.chain.budget import Budget
-from spikeproof.solvers.chain.grid import TO_CELL, Grid, split
+from spikeproof.solvers.chain.curves import Curves
+from spikeproof.solvers.chain.findings import PATH_ALLOWANCE, Findings
+from spikeproof.solvers.chain.grid import Grid, split, split_into
 from spikeproof.solvers.chain.incumbent import Incumbent
 from spikeproof.solvers.chain.passes import Pass, plan_pass
-from spikeproof.solvers.chain.refine import Findings, Rule, pruned
+from spikeproof.solvers.chain.pruning import Pruned, prune
+from spikeproof.solvers.chain.steering import Rule, Steering
+from spikeproof.solvers.chain.sweep import SHRINK
 
-MAX_PASSES = 200
-# Give up after this many passes in a row that each take less than a twentieth off the gap.
-MAX_IDLE_PASSES = 12
+MAX_PASSES = 400
+# A pass is idle if its own gap is not under this share of the least so far.
+PROGRESS = 0.95
+# Rounding is to blame once the gap is within this many times the allowances, and stays there.
+ROUNDING_MULTIPLE, STEADY_PASSES = 4.0, 5
 # A pass that can afford less than this share of the splits it needs is not worth making.
 LEAST_USEFUL_SHARE = 0.05
-# While a pass takes fewer terms an unknown than this, its fixed costs matter more than its size,
-# so once the gap is small, cells that are far too coarse get several cuts at once.
-CHEAP_TERMS, SMALL_GAP = 3500, 0.02
+# While a pass takes few terms, its fixed costs matter more than its size, and so what is far too
+# coarse gets several cuts at once: boxes from the start, and cells once the gap is small. These
+# are the terms of a cheap pass, and the terms an unknown besides.
+CHEAP_PASS, CHEAP_FOR_BOXES, CHEAP_FOR_CELLS = 25_000, 12_000, 1300
+MOST_BOX_CUTS, MOST_CELL_CUTS, SMALL_GAP = 2, 5, 0.05
 # `Rule.share`. While most knots are still to be dropped, splitting few keeps the passes small.
 # What is left below LATE_GAP lies along valleys, and nearly all of it must be split in the end.
-EARLY_SHARE, LATE_GAP, LATE_SHARE = 1.4, 0.003, 0.3
+EARLY_SHARE, LATE_GAP, LATE_SHARE = 1.4, 0.015, 0.45
+# A path whose cost is this many times J below it is the artefact of a coarse grid, and is polished
+# only if the pass took this many terms an unknown.
+FAR, WORTH_POLISHING = 20.0, 1e4
+# Where passes are dear, it pays to split fewer boxes, and cells later.
+DEAR_TERMS, DEAR_LATE_GAP = 25_000, 0.003
+QUICK, THRIFTY = Steering(), Steering(box=0.5, penalty=0.13, penalty_beside_zero=2.8)
+
+# The grids of some passes, each with the curves under which it was priced.
+Trail = tuple[tuple[Grid, Curves], ...]
 
 
 @dataclass(frozen=True)
@@ -35,7 +49,8 @@ class Goal:
 
     With a `level`, keep every point whose J is no higher, and go on until no live cell's
     correction is above `resolution`. With `cover`, the grids are to be joined into one that covers
-    the bounds, so nothing is trimmed and cells are split as sparingly as can be.
+    the bounds, so nothing is trimmed and cells are split as sparingly as can be. With `cover` or
+    `proof`, the grids are kept.
     """
 
     tolerance: float
@@ -43,6 +58,7 @@ class Goal:
     level: float = -math.inf
     resolution: float = math.inf
     cover: bool = False
+    proof: bool = False
 
     def allowed(self, value: float) -> float:
         """The gap that ends the loop."""
@@ -50,144 +66,188 @@ class Goal:
 
 
 class Refinement:
-    """`bound` is valid after every pass, and `grid` holds every point that may still matter."""
+    """Passes over ever finer grids. At every moment:
+
+    bound: is valid, and `proving` holds the grids that prove it.
+    grid: holds every point that may still matter, and `trail` the grids that led to it.
+    stop: is None, or says why there will be no more passes.
+    """
 
     def __init__(
         self, chain: Chain, grid: Grid, best: Incumbent, goal: Goal, budget: Budget
     ) -> None:
-        self.chain, self.grid, self.best, self.goal, self.budget = chain, grid, best, goal, budget
-        self.plan = plan_pass(chain, grid.starts, budget.memory)
-        self.bound = -math.inf
+        self.chain, self.best, self.goal, self.budget = chain, best, goal, budget
+        self.bound, self.passes = -math.inf, 0
+        self.trail: Trail = ()
+        self.proving: Trail = ()
         self.stop: Stop | None = None
-        self._polished = b""
+        self._least_gap, self._idle = math.inf, 0
+        self._rounding, self._steady = 0.0, 0
+        self.grid = grid
+        self.plan = plan_pass(chain, grid.starts, budget.memory)
+
+    def branch(self, curves: Curves, grid: Grid) -> "Refinement":
+        """Go on under other curves, from a grid that covers this one's."""
+        other = Refinement(
+            self.chain._replace(curves=curves), grid, self.best, self.goal, self.budget
+        )
+        other.bound, other.trail, other.proving = self.bound, self.trail, self.proving
+        return other
+
+    @property
+    def gap(self) -> float:
+        """How far the bound is below the incumbent."""
+        return self.best.value - self.bound
 
     @property
     def closed(self) -> bool:
         """Whether the gap is within the goal's tolerance."""
-        return self.best.value - self.bound <= self.goal.allowed(self.best.value)
-
-    def passes(self) -> Iterator[Grid]:
-        """Make passes, yielding each one's grid once its bound counts. If the goal is not
-        reached, `stop` says why."""
-        budget, idle = self.budget, 0
-        self.stop = budget.clock.halted() or budget.refusal(self.plan.work, self.plan.memory)
-        for _ in range(MAX_PASSES):
-            if self.stop:
-                return
-            current, gap = Pass(self.chain, self.grid, self.plan, budget), self._gap()
-            bound = current.bound()
-            if budget.clock.halt[0]:
-                break
-            # Whatever earlier passes dropped was worse than an incumbent, and so than this one.
-            self.bound = max(self.bound, min(bound, self.best.value))
-            yield self.grid
-            if self.closed and self.goal.level == -math.inf:
-                return
-            found = current.findings()
-            del current
-            if budget.clock.halt[0]:
-                break
-            self._improve(found.path, bound)
-            if self.closed and self.goal.level == -math.inf:
-                return
-            idle = idle + 1 if self._gap() > 0.95 * gap else 0
-            if idle % 4 == 3 and not self.closed:
-                self._try_uncorrected()
-            if not self._refine(found, bound) or idle > MAX_IDLE_PASSES:
-                break
-            self.stop = budget.clock.halted()
-        self.stop = self.stop or budget.clock.halted() or (None if self.closed else Stop.STALLED)
+        return self.gap <= self.goal.allowed(self.best.value)
 
     def run(self) -> "Refinement":
         """Make all the passes."""
-        for _ in self.passes():
-            pass
+        while self.stop is None:
+            self.step()
         return self
 
-    def _gap(self) -> float:
-        return self.best.value - self.bound
+    def step(self) -> None:
+        """Make one pass, if the budget allows."""
+        self.stop = self.budget.clock.halted() or self.refusal() or self._pass()
 
-    def _improve(self, path: Floats, bound: float) -> None:
-        """Polish the path, unless it is the artefact of a coarse grid or a repeat of the last."""
+    def _pass(self) -> Stop | None:
+        current = Pass(self.chain, self.grid, self.plan, self.budget)
+        bound = current.bound()
+        if bound == -math.inf:
+            return self.budget.clock.halted() or Stop.INTERRUPTED
+        self._record(bound)
+        if self._is_finished():
+            return Stop.CLOSED
+        found = current.findings()
+        del current
+        if found is None:
+            return self.budget.clock.halted() or Stop.INTERRUPTED
+        self._improve(found, bound)
+        if self._is_finished():
+            return Stop.CLOSED
+        if self._idle and self._is_left_to_rounding(found):
+            return Stop.CLOSED if self.closed else Stop.ROUNDING
+        return self._refine(found, bound) if self.passes < MAX_PASSES else Stop.STALLED
+
+    def _record(self, bound: float) -> None:
+        self.passes += 1
+        if self.goal.cover or self.goal.proof:
+            self.trail += ((self.grid, self.chain.curves),)
+        # Whatever earlier passes dropped was worse than an incumbent, and so than this one.
+        if min(bound, self.best.value) > self.bound:
+            self.bound, self.proving = min(bound, self.best.value), self.trail
+
+    def _is_finished(self) -> bool:
+        return self.goal.level == -math.inf and self.closed
+
+    def _is_left_to_rounding(self, found: Findings) -> bool:
+        """Whether the gap is mostly allowances, and these have stopped falling. They fall as the
+        grid's far ends are dropped."""
+        sums = 2 * found.path.size + len(self.chain.lowered.rows) + 64
+        size = float(np.abs(self.best.steps).sum()) + abs(self.best.outside)
+        rounding = float(found.steps[PATH_ALLOWANCE].sum()) + SHRINK * sums * size
+        if self.gap > ROUNDING_MULTIPLE * rounding:
+            self._steady = 0
+        else:
+            self._steady = self._steady + 1 if rounding > PROGRESS * self._rounding else 1
+        self._rounding = rounding
+        return self._steady > STEADY_PASSES
+
+    def _improve(self, found: Findings, bound: float) -> None:
+        """Polish the pass's best path, and try harder while the gap is not narrowing."""
         best = self.best
-        if best.value - bound > 10 * abs(best.value) and self.plan.work < 1e4 * path.size:
-            return
-        pieces = best.lowered.penalty[:, END].searchsorted(path) + 0.5 * (path == 0)
-        if pieces.tobytes() == self._polished:
-            before = best.value
-            best.offer(path)
-            if best.value == before:
-                return
-        self._polished = pieces.tobytes()
-        best.polish(path)
+        is_near = best.value - bound <= FAR * abs(best.value)
+        if is_near or self._idle or self.plan.work > WORTH_POLISHING * best.x.size:
+            best.follow(found.path)
+        gap = best.value - bound
+        self._idle = self._idle + 1 if gap > PROGRESS * self._least_gap else 0
+        self._least_gap = min(self._least_gap, gap)
+        if self._idle > 1:
+            best.polish(found.path)
+        if self._idle % 4 == 3 and not self.closed:
+            self._try_uncorrected()
 
     def _try_uncorrected(self) -> None:
         """Polish the best path by J itself. The corrected one can sit for ever on the wrong side
         of a jump in the response."""
+        if self.refusal():
+            return
         middles = (self.grid.lows + self.grid.highs) / 2
         points = Grid(middles, middles, np.zeros_like(self.grid.joined), self.grid.starts)
         plain = Pass(self.chain, points, self.plan, self.budget)
-        plain.bound()
-        if not self.budget.clock.halt[0]:
-            self.best.polish(plain.findings().path)
+        if plain.bound() > -math.inf and (found := plain.findings()) is not None:
+            self.best.polish(found.path)
 
-    def _refine(self, found: Findings, bound: float) -> bool:
-        """Move on to the next grid; False if there is no better one."""
-        chain, value = self.chain, self.best.value
-        rule, gaps = self._rule(found, bound), self._local_gaps(found, bound)
-        grid, urgency, ripe = pruned(chain.lowered, chain.curves, self.grid, found, gaps, rule)
-        if (grid.starts[1:] == grid.starts[:-1]).any():
-            return False
-        self.grid, most = grid, float(urgency.max())
-        if self.closed and most <= 1:
-            return False
-        # If nothing seems to need it, the estimates were too low: split the neediest anyway.
-        cuts = (urgency > min(1.0, most / 4)).astype(np.int64)
-        cuts[ripe] *= TO_CELL
-        is_cheap = self.plan.work < CHEAP_TERMS * gaps.size and not self.goal.cover
-        if is_cheap and value - bound < SMALL_GAP * abs(value):
-            np.copyto(
-                cuts, np.minimum(np.cbrt(urgency) + 0.5, 5), "unsafe", grid.joined & (urgency > 1)
-            )
-        refusal = self._adopt(split(grid, cuts))
-        if refusal:
-            self._ration(grid, cuts, urgency, refusal)
-        return not self.stop
+    def _refine(self, found: Findings, bound: float) -> Stop | None:
+        """Move on to the next grid, or say why there is none."""
+        chain, best = self.chain, self.best
+        rule, length = self._rule(bound), best.x.size
+        live, cuts, urgency = prune(
+            chain.lowered, chain.curves, self.grid, found, (best.x, best.steps), rule
+        )
+        if urgency < 0:
+            return Stop.CLOSED if self.closed else Stop.ROUNDING
+        if urgency <= 1 and self.closed:
+            self.grid = live.grid.filled()
+            return Stop.CLOSED
+        finer = Grid.blank(self.grid.lows.size + cuts, length)
+        split_into(live.grid, live.cuts, finer)
+        is_unchanged = self._idle > 2 and np.array_equal(finer.filled().lows, self.grid.lows)
+        self._adopt(finer.filled())
+        if is_unchanged:
+            return Stop.STALLED
+        return self.refusal() and self._ration(live)
 
-    def _rule(self, found: Findings, bound: float) -> Rule:
+    def _rule(self, bound: float) -> Rule:
         goal, chain, value = self.goal, self.chain, self.best.value
-        # The gap is the sum of the corrections along one path, and its zeros pay none.
-        floor = max(0.5 * goal.allowed(value), 1e-15 * abs(value), 1e-280)
-        floor /= int(np.count_nonzero(found.path)) or 1
+        length, gap = self.best.x.size, value - bound
+        terms_each = (self.plan.work * chain.curves.cost - CHEAP_PASS) / length
+        is_dear = chain.lowered.width > 3 or self.plan.work > DEAR_TERMS * length
+        late_gap = DEAR_LATE_GAP if is_dear else LATE_GAP
+        is_late = gap < SMALL_GAP * abs(value) and not goal.cover
         ends_inside = isinstance(chain.leaving, np.ndarray)
-        stop = int(chain.lowered.oldest[-1]) if ends_inside else chain.lowered.length
-        threshold = max(value, goal.level, bound)
-        share = EARLY_SHARE if goal.cover or value - bound > LATE_GAP * abs(value) else LATE_SHARE
         return Rule(
-            threshold, bound, share, floor, goal.resolution, not goal.cover, chain.first, stop
+            threshold=max(value, goal.level, bound),
+            value=value,
+            bound=bound,
+            share=EARLY_SHARE if goal.cover or gap > late_gap * abs(value) else LATE_SHARE,
+            floor=max(
+                0.5 * goal.allowed(value),
+                0.1 * self._rounding * (self._steady > 0),
+                1e-15 * abs(value),
+                1e-280,
+            ),
+            ceiling=goal.resolution,
+            most_cuts=MOST_CELL_CUTS if is_late and terms_each < CHEAP_FOR_CELLS else 1,
+            most_box_cuts=MOST_BOX_CUTS if terms_each < CHEAP_FOR_BOXES and not is_dear else 1,
+            trim=not goal.cover,
+            spare_flat_boxes=goal.resolution == math.inf and self._idle < 2 and not self._steady,
+            first=chain.first,
+            stop=int(chain.lowered.oldest[-1]) if ends_inside else length,
+            steering=THRIFTY if is_dear else QUICK,
         )
 
-    def _local_gaps(self, found: Findings, bound: float) -> Floats:
-        """The part of the gap that arises within a row's width of each unknown."""
-        reach, length = self.chain.lowered.width, found.steps.size
-        shortfall = self.best.steps - found.steps
-        shortfall[: self.chain.first] = 0.0
-        nearby = np.convolve(shortfall, np.ones(2 * reach + 1))[reach : reach + length]
-        typical = (self.best.value - bound) * min(reach / length, 1.0)
-        return np.maximum(nearby, typical) + max(self.goal.level - self.best.value, 0.0)
-
-    def _adopt(self, grid: Grid) -> Stop | None:
-        """Make this the next pass's grid, and say why the budget refuses it, if it does."""
+    def _adopt(self, grid: Grid) -> None:
         self.grid, self.plan = grid, plan_pass(self.chain, grid.starts, self.budget.memory)
-        return self.budget.refusal(self.plan.work, self.plan.memory)
 
-    def _ration(self, grid: Grid, cuts: Integers, urgency: Floats, refusal: Stop | None) -> None:
-        """Make only the most urgent of these cuts, as many as the budget allows."""
+    def refusal(self) -> Stop | None:
+        """Why the budget cannot afford the next pass, or None if it can."""
+        return self.budget.refusal(self.plan.work, self.plan.memory, self.chain.curves.cost)
+
+    def _ration(self, live: Pruned) -> Stop | None:
+        """Make only the most urgent cuts, as many as the budget allows, unless that is too few."""
+        grid, refusal = live.grid.filled(), self.refusal()
+        cuts = live.cuts[: grid.lows.size]
         wanted = np.flatnonzero(cuts)
-        wanted = wanted[np.argsort(-urgency[wanted], kind="stable")]
+        wanted = wanted[np.argsort(-live.urgency[wanted], kind="stable")]
         kept = wanted.size
-        while refusal and kept > LEAST_USEFUL_SHARE * wanted.size:
-            self.stop, kept = refusal, kept - kept // 8 - 1
+        while (kept := kept - kept // 8 - 1) > LEAST_USEFUL_SHARE * wanted.size:
             cuts[wanted[kept:]] = 0
-            refusal = self._adopt(split(grid, cuts))
-        self.stop = refusal or (None if kept else self.stop)
+            self._adopt(split(grid, cuts))
+            if not self.refusal():
+                return None
+        return refusal

@@ -9,15 +9,13 @@ from spikeproof.model.result import Result, gap_floor
 from spikeproof.model.stop import Stop
 from spikeproof.numerics.clock import STOPWATCH, Clock
 from spikeproof.numerics.floor import floor_bound
-from spikeproof.numerics.lowered import lower
 from spikeproof.numerics.settings import Progress, Settings
 from spikeproof.solvers.chain.block import Chain
 from spikeproof.solvers.chain.budget import Budget
-from spikeproof.solvers.chain.curves import describe
 from spikeproof.solvers.chain.first_run import compile_if_needed
 from spikeproof.solvers.chain.grid import Grid, first_grid, join_grids
 from spikeproof.solvers.chain.incumbent import Incumbent
-from spikeproof.solvers.chain.passes import plan_pass
+from spikeproof.solvers.chain.race import Race
 from spikeproof.solvers.chain.refinement import Goal, Refinement
 from spikeproof.solvers.chain.windows import learn_in_windows
 from spikeproof.solvers.chain.witness import is_never_negative, proof_of
@@ -52,81 +50,83 @@ class ChainRun:
 
     def __init__(self, problem: Problem, settings: Settings, clock: Clock) -> None:
         self.problem, self.settings, self.clock = problem, settings, clock
-        self.chain = Chain(lower(problem), describe(problem))
+        self.chain = Chain.of(problem)
         self.budget = Budget.of(settings, problem.length, clock, self.chain.curves.cost)
         # A little under the tolerance, since the result's value is summed in another order.
-        self.goal = Goal(0.999 * settings.tolerance, gap_floor(problem))
+        self.goal = Goal(0.999 * settings.tolerance, gap_floor(problem), proof=settings.proof)
         start = 0.0 if settings.start is None else settings.start
         self.best = Incumbent(self.chain.lowered, spread(start, problem.length, "start", "unknown"))
         self.bound = floor_bound(problem)
         self.stop: Stop | None = None
-        self.passes = 0
-        # The grids of the passes, and how many of them it takes to prove `swept`.
-        self.grids: list[Grid] = []
-        self.swept, self.needed = -math.inf, 0
+        self.race: Race | None = None
 
     def solve(self) -> None:
         """Run until the gap closes or the budget ends. Where the rows are so wide that the passes
         may not get far, a search comes first; otherwise it follows passes that fell short."""
-        budget, grid = self.budget, first_grid(*self.chain[:2])
-        plan = plan_pass(self.chain, grid.starts, budget.memory)
-        self.stop = budget.refusal(plan.work, plan.memory)
-        is_wide = bool(self.stop) or plan.work > WIDE_TERMS * self.problem.length
-        if is_wide:
+        grid = first_grid(self.chain.lowered, self.chain.curves)
+        refinement = Refinement(self.chain, grid, self.best, self.goal, self.budget)
+        self.stop = refinement.refusal()
+        is_wide = refinement.plan.work > WIDE_TERMS * self.problem.length
+        if self.stop or is_wide:
             self._search(1.0 if self.stop else SEARCH_SHARE)
-        if not self.stop:
-            self._sweep(grid)
+        if self.stop:
+            return
+        self._refine(refinement)
         fell_short = self.stop in (Stop.MEMORY_LIMIT, Stop.WORK_LIMIT) and not is_wide
         if fell_short and self.settings.work_limit is None:
             self._search(1.0)
 
     def _search(self, share: float) -> None:
         """Improve the point and the bound, in this share of the time that is left."""
-        from spikeproof.solvers.search.solver import SearchRun
+        if self.clock.halted():
+            return
+        with STOPWATCH.paused():
+            from spikeproof.solvers.search.solver import SearchRun
 
         with self.clock.share(share):
             run = SearchRun(self.problem, self.settings, self.best.x, self.clock)
         self.best.offer(run.x)
         self.bound = max(self.bound, run.bound)
 
-    def _sweep(self, grid: Grid) -> None:
-        self.best.polish(self.best.x)
+    def _refine(self, refinement: Refinement) -> None:
+        best = self.best
+        if self.settings.start is not None or self.problem.length < LONG:
+            best.polish(best.x)
         # A proof can hold the bound 0, but not the search's.
-        is_provable = (
+        is_provable = not self.settings.proof or (
             self.bound == 0 and is_never_negative(self.problem)
-        ) or not self.settings.proof
-        if is_provable and self.best.value - self.bound <= self.goal.allowed(self.best.value):
+        )
+        if is_provable and best.value - self.bound <= self.goal.allowed(best.value):
             return
-        grid = self._learned(grid) if self.problem.length >= LONG else grid
-        refinement = Refinement(self.chain, grid, self.best, self.goal, self.budget)
-        for grid in refinement.passes():
-            self.passes += 1
-            if self.settings.proof:
-                self.grids.append(grid)
-            if refinement.bound > self.swept:
-                self.swept, self.needed = refinement.bound, self.passes
-            self.bound = max(self.bound, self.swept)
-            self._report(f"pass {self.passes}")
-        self.stop = refinement.stop
+        if self.problem.length >= LONG:
+            refinement = refinement.branch(self.chain.curves, self._learned(refinement.grid))
+        self.race = Race(self.problem, refinement, self._note_pass)
+        self.stop = self.race.run()
+
+    def _note_pass(self, race: Race) -> None:
+        self.bound = max(self.bound, race.leader.bound)
+        self._report(f"pass {race.passes}")
 
     def result(self) -> Result:
         """What has been found and proved so far."""
-        details = {"passes": self.passes, "terms": self.budget.spent}
+        race, tolerance = self.race, self.settings.tolerance
         stop = Stop.INTERRUPTED if self.clock.interrupted else self.stop or self.clock.halted()
         result = Result.of(
             self.problem,
             self.best.x,
             method="chain",
             lower_bound=min(self.bound, self.best.value),
-            tolerance=self.settings.tolerance,
-            stop=stop,
+            tolerance=tolerance,
+            # If the gap closed here and not in the result, the two sums of J differ by more.
+            stop=Stop.ROUNDING if stop in (None, Stop.CLOSED) else stop,
             reason=OUT_OF_MEMORY if stop is Stop.MEMORY_LIMIT else "",
-            details=details,
+            details={"passes": race.passes if race else 0, "terms": self.budget.spent},
         )
         if not self.settings.proof:
             return result
-        evidence = self.grids[: self.needed], self.swept, result, self.settings.tolerance
-        return replace(result, proof=proof_of(self.problem, self.chain.curves, *evidence))
+        trail, bound = (race.leader.proving, race.leader.bound) if race else ((), -math.inf)
+        proof = proof_of(self.problem, self.chain, trail, bound, result, tolerance)
+        return replace(result, proof=proof)
 
     def _learned(self, grid: Grid) -> Grid:
         """The grid that windows lead to, or this one if they are cut short."""

@@ -1,8 +1,6 @@
-"""The corrected fit term of one row, over many tuples of knots at once.
+"""The corrected fit term of one row, for eight tuples of knots at once.
 
-A tuple gives a row six sums: the least and greatest signal s over its knots, the same over the
-cells around them (the range), the variance Σ h²·v, and the deviation Σ |h|·d. With s the best
-signal between the first two, the corrected term is
+With s the best signal between a tuple's least and greatest, the corrected term is
 
     f(s) − ½ M · variance − (convex slope jumps in the range) · deviation − allowance
 
@@ -11,24 +9,42 @@ where M ≥ max(f″, 0) over the range. docs/proof.md says why this gives a low
 
 import numpy as np
 
-from spikeproof.model.arrays import Floats
+from spikeproof.model.arrays import Floats, Integers
 from spikeproof.numerics.compiled import helper, inline
-from spikeproof.numerics.lowered import FIRST_ENTRY, OFFSET, READING, START, STOP, WEIGHT, Lowered
-from spikeproof.solvers.chain.curves import CLIP, GENERAL, SATURATION, Curves
-from spikeproof.solvers.chain.enclosure import PAD
-from spikeproof.solvers.chain.grid import (
-    DEVIATION_CHARGE,
-    FROM,
-    LEFT,
-    RIGHT,
-    TO,
-    VARIANCE_CHARGE,
+from spikeproof.numerics.lanes import (
+    LANES,
+    Lanes,
+    greater,
+    if_less,
+    lesser,
+    load,
+    load_one,
+    magnitude,
+    store,
 )
+from spikeproof.numerics.lowered import OFFSET, READING, START, STOP, WEIGHT, Lowered
+from spikeproof.solvers.chain.curves import CLIP, SATURATION, TILTED, Curves
+from spikeproof.solvers.chain.dips import tilt_allowance, tilted_term
+from spikeproof.solvers.chain.enclosure import PAD
+from spikeproof.solvers.chain.knots import LEFT, RIGHT
 from spikeproof.solvers.chain.profile import INFLATE, build_profile, general_term
+from spikeproof.solvers.chain.sums import (
+    DEVIATION,
+    HIGH,
+    LEAST,
+    LOW,
+    MOST,
+    VARIANCE,
+    LaneSums,
+    entry,
+    plus_listed,
+)
 
-Sums = tuple[float, float, float, float, float, float]
-SUMS = 6
-NO_SUMS = (0.0,) * SUMS
+# A row's notes, which `prepare_row` writes once a step: its allowance for rounding, the signal at
+# which its term is least, its profile's segments, and four constants of the saturation's f″. The
+# general kernels keep the lanes that they are working on after these.
+ALLOWANCE, IDEAL, SEGMENTS, QUARTIC, CUBIC, FAR_CUBIC, ROOT_WEIGHT = range(7)
+NOTES = 7 * LANES
 
 # The saturation's curvature is overstated by this share, so that the proof checker's interval
 # arithmetic, which knows nothing of this formula, always finds a smaller one.
@@ -36,98 +52,65 @@ CHECKER_MARGIN = 0.01
 
 
 @inline
-def entry(lowered: Lowered, u: int, t: int) -> float:
-    """A[u, t], for t no later than the row's last unknown."""
-    start = lowered.spans[u, START]
-    return lowered.rows[u, FIRST_ENTRY + t - start] if t >= start else 0.0
-
-
-@inline
-def add_knot(sums: Sums, h: float, knots: Floats, p: int) -> Sums:
-    """The sums, with knot p under the entry h. A negative entry swaps the ends."""
-    low, high = h * knots[p, FROM], h * knots[p, TO]
-    left, right = h * knots[p, LEFT], h * knots[p, RIGHT]
-    return (
-        sums[0] + min(low, high),
-        sums[1] + max(low, high),
-        sums[2] + min(left, right),
-        sums[3] + max(left, right),
-        sums[4] + h * h * knots[p, VARIANCE_CHARGE],
-        sums[5] + abs(h) * knots[p, DEVIATION_CHARGE],
-    )
-
-
-@inline
-def store(table: Floats, i: int, sums: Sums) -> None:
-    """Write the sums into column i."""
-    table[0, i], table[1, i], table[2, i], table[3, i], table[4, i], table[5, i] = sums
-
-
-@inline
-def shifted(table: Floats, i: int, shift: Sums) -> Sums:
-    """The sums in column i, plus `shift`."""
-    return (
-        table[0, i] + shift[0],
-        table[1, i] + shift[1],
-        table[2, i] + shift[2],
-        table[3, i] + shift[3],
-        table[4, i] + shift[4],
-        table[5, i] + shift[5],
-    )
-
-
-@inline
-def _clamp(s: float, low: float, high: float) -> float:
-    s = s if s > low else low
-    return s if s < high else high
-
-
-@inline
-def _ideal_signal(curves: Curves, y: float) -> float:
-    """A signal at which the term is least, which may be infinite."""
-    if curves.shape == SATURATION and y != 0:
-        return curves.first * y / max(curves.second - abs(y), 0.0)
-    return y
-
-
-@helper
-def prepare_row(
-    lowered: Lowered,
-    curves: Curves,
-    u: int,
-    knots: Floats,
-    begin: np.ndarray,
-    end: np.ndarray,
-    profile: Floats,
-) -> tuple[Sums, int, float]:
-    """The sums of no knots, the profile's segments, and the row's allowance for rounding."""
+def signal_range(
+    lowered: Lowered, u: int, starts: Integers, knots: Floats
+) -> tuple[float, float, float]:
+    """The least and greatest signal of row u on a grid, and by how much a computed one may err."""
     offset, start, stop = lowered.rows[u, OFFSET], lowered.spans[u, START], lowered.spans[u, STOP]
     low, high, size = offset, offset, abs(offset)
     for t in range(start, stop):
         h = entry(lowered, u, t)
-        one, other = h * knots[begin[t], LEFT], h * knots[end[t] - 1, RIGHT]
+        one, other = h * knots[LEFT, starts[t]], h * knots[RIGHT, starts[t + 1] - 1]
         low, high = low + min(one, other), high + max(one, other)
         size += max(abs(one), abs(other))
     # A sum of n products errs by at most (n + 1)·2⁻⁵³ of its size; this is 32 times that.
     blur = (stop - start + 1) * 2.0**-48 * size + 1e-250
-    low, high = low - 2 * blur, high + 2 * blur
-    segments, y = 0, lowered.rows[u, READING]
-    if curves.kind == GENERAL:
-        segments, allowance = build_profile(lowered, curves, u, (low, high), blur, profile)
+    return low - 2 * blur, high + 2 * blur, blur
+
+
+@inline
+def prepare_row(
+    lowered: Lowered,
+    curves: Curves,
+    u: int,
+    signals: tuple[float, float, float],
+    notes: Floats,
+    profile: Floats,
+) -> None:
+    """Write the notes and the profile of row u, given its `signal_range`."""
+    (low, high, blur), y, weight = signals, lowered.rows[u, READING], lowered.rows[u, WEIGHT]
+    chi, gain = curves.chi, curves.gain
+    notes[IDEAL] = y
+    if curves.shape == SATURATION and y != 0:
+        notes[IDEAL] = chi * y / max(gain - abs(y), 0.0)
+    if curves.kind == CLIP or curves.kind == SATURATION:
+        least = min(max(low, curves.floor), curves.level)
+        most = min(max(high, curves.floor), curves.level)
+        if curves.kind == SATURATION:
+            least, most = gain * low / (chi + abs(low)), gain * high / (chi + abs(high))
+            _note_saturation(curves, y, weight, notes)
+        slack = gain / chi * blur + 2 * PAD * (abs(y) + max(-least, most))
+        allowance = 4 * weight * (max(y - least, most - y) + slack) * slack
     else:
-        if curves.kind == CLIP:
-            least = min(max(low, curves.first), curves.second)
-            most, steepest = min(max(high, curves.first), curves.second), 1.0
-        else:
-            least = curves.second * low / (curves.first + abs(low))
-            most = curves.second * high / (curves.first + abs(high))
-            steepest = curves.second / curves.first
-        slack = steepest * blur + 2 * PAD * (abs(y) + max(-least, most))
-        residual = max(y - least, most - y) + slack
-        allowance = 4 * lowered.rows[u, WEIGHT] * residual * slack
+        notes[SEGMENTS], allowance = build_profile(lowered, curves, u, (low, high), blur, profile)
+        if curves.kind == TILTED:
+            allowance += tilt_allowance(curves, u, blur)
     # A step also adds up its rows.
-    allowance *= 1 + (lowered.ending[stop] - lowered.ending[stop - 1]) / 64
-    return (offset, offset, offset - blur, offset + blur, 0.0, 0.0), segments, allowance + 1e-250
+    stop = lowered.spans[u, STOP]
+    rows = lowered.ending[stop] - lowered.ending[stop - 1]
+    notes[ALLOWANCE] = allowance * (1 + rows / 64) + 1e-250
+
+
+@inline
+def _note_saturation(curves: Curves, y: float, weight: float, notes: Floats) -> None:
+    """With q = 1/(χ + |s|), f″/2 = w·g·χ·q³·(3g·χ·q − 2(g − y·sign s)). Note the factors of q⁴
+    and q³. The latter is CUBIC where s has the sign of y, and the larger FAR_CUBIC elsewhere."""
+    gain = curves.gain
+    scale = weight * gain * curves.chi
+    cubic = 2 * scale * (gain - CHECKER_MARGIN * (gain + abs(y)))
+    notes[QUARTIC] = 3 * scale * gain * curves.chi * (1 + CHECKER_MARGIN)
+    notes[CUBIC], notes[FAR_CUBIC] = cubic - 2 * scale * abs(y), cubic + 2 * scale * abs(y)
+    notes[ROOT_WEIGHT] = np.sqrt(weight)
 
 
 @inline
@@ -135,73 +118,92 @@ def add_terms(
     lowered: Lowered,
     curves: Curves,
     u: int,
+    notes: Floats,
     profile: Floats,
-    segments: int,
-    allowance: float,
-    sums: Floats,
-    shift: Sums,
-    total: Floats,
+    sums: LaneSums,
+    wanted: int,
+    listed: Floats,
+    adds: bool,
+    totals: Floats,
 ) -> None:
-    """Add to total[i] row u's corrected term at the sums sums[:, i] + shift."""
+    """For each tuple of a list, write (or add) into eight totals row u's terms at that tuple's
+    sums plus `sums`. Only the first `wanted` lanes matter."""
     y, weight = lowered.rows[u, READING], lowered.rows[u, WEIGHT]
     if curves.kind == SATURATION:
-        _add_saturation(y, weight, curves, allowance, sums, shift, total)
+        _add_saturation(y, curves, notes, sums, listed, adds, totals)
     elif curves.kind == CLIP:
-        _add_clip(y, weight, curves, allowance, sums, shift, total)
+        _add_clip(y, weight, curves, notes, sums, listed, adds, totals)
     else:
-        ideal = _ideal_signal(curves, y)
-        _add_general(lowered, u, ideal, profile, segments, allowance, sums, shift, total)
+        store(notes, LANES * (1 + LEAST), sums[LEAST])
+        store(notes, LANES * (1 + MOST), sums[MOST])
+        store(notes, LANES * (1 + LOW), sums[LOW])
+        store(notes, LANES * (1 + HIGH), sums[HIGH])
+        store(notes, LANES * (1 + VARIANCE), sums[VARIANCE])
+        store(notes, LANES * (1 + DEVIATION), sums[DEVIATION])
+        _add_general(lowered, curves, u, notes, profile, min(wanted, LANES), listed, adds, totals)
 
 
 @helper
 def _add_general(
     lowered: Lowered,
+    curves: Curves,
     u: int,
-    ideal: float,
+    notes: Floats,
     profile: Floats,
-    segments: int,
-    allowance: float,
-    sums: Floats,
-    shift: Sums,
-    total: Floats,
+    wanted: int,
+    listed: Floats,
+    adds: bool,
+    totals: Floats,
 ) -> None:
-    for i in range(total.size):
-        least, most, low, high, variance, deviation = shifted(sums, i, shift)
-        s, over = _clamp(ideal, least, most), (low, high)
-        term = general_term(lowered, u, profile, segments, s, over, variance, deviation)
-        total[i] += term - allowance
+    for at in range(0, totals.size, LANES):
+        for lane in range(wanted):
+            own, other = notes[LANES + lane :: LANES], listed[at:]
+            least, most = own[LEAST] + other[LEAST], own[MOST] + other[MOST]
+            over = own[LOW] + other[LOW], own[HIGH] + other[HIGH]
+            if curves.kind == TILTED:
+                term = tilted_term(lowered, curves, u, least, most, over)
+            else:
+                s, segments = min(max(notes[IDEAL], least), most), int(notes[SEGMENTS])
+                variance = own[VARIANCE] + other[VARIANCE]
+                deviation = own[DEVIATION] + other[DEVIATION]
+                term = general_term(lowered, u, profile, segments, s, over, variance, deviation)
+            totals[at + lane] = (totals[at + lane] if adds else 0.0) + (term - notes[ALLOWANCE])
+
+
+@inline
+def _clamp(s: Lanes, low: Lanes, high: Lanes) -> Lanes:
+    return lesser(greater(low, s), high)
 
 
 @inline
 def _add_saturation(
     y: float,
-    weight: float,
     curves: Curves,
-    allowance: float,
-    sums: Floats,
-    shift: Sums,
-    total: Floats,
+    notes: Floats,
+    sums: LaneSums,
+    listed: Floats,
+    adds: bool,
+    totals: Floats,
 ) -> None:
-    """With q = χ/(χ + |s|), f″/2 = w·g·q³·(3g·q − 2(g − y·sign s))/χ². Its positive part grows
-    with q, so it is largest at the s nearest 0."""
-    chi, gain, ideal = curves.first, curves.second, _ideal_signal(curves, y)
-    scale = weight * gain / (chi * chi)
-    quartic = 3 * scale * gain * (1 + CHECKER_MARGIN)
-    cubic = 2 * scale * (gain - CHECKER_MARGIN * (gain + abs(y)))
-    above, below = cubic - 2 * scale * y, cubic + 2 * scale * y
-    across = min(above, below)
-    for i in range(total.size):
-        least, most, low, high, variance, _ = shifted(sums, i, shift)
-        s = _clamp(ideal, least, most)
-        nearest = low if low > -high else -high
-        nearest = chi + (nearest if nearest > 0 else 0.0)
-        here = chi + abs(s)
-        inverse = 1 / (here * nearest)
-        residual = y - gain * s * nearest * inverse
-        q = chi * here * inverse
-        bend = quartic * q - (above if low > 0 else below if high < 0 else across)
-        bend = (bend if bend > 0 else 0.0) * (q * q * q)
-        total[i] += weight * residual * residual - (bend * variance + allowance)
+    """The positive part of f″ grows with q, so it is largest at the s nearest 0."""
+    chi, ideal, allowance = curves.chi, notes[IDEAL], notes[ALLOWANCE]
+    quartic, cubic, far_cubic = notes[QUARTIC], notes[CUBIC], notes[FAR_CUBIC]
+    reading, gain = notes[ROOT_WEIGHT] * y, notes[ROOT_WEIGHT] * curves.gain
+    # χ plus the distance by which the range lies on the side of y, or on the far side.
+    sign, near_end, far_end = (1.0, LOW, HIGH) if y >= 0 else (-1.0, HIGH, LOW)
+    near_base = chi + sign * (sums[LOW] if y >= 0 else sums[HIGH])
+    far_base = chi - sign * (sums[HIGH] if y >= 0 else sums[LOW])
+    for at in range(0, totals.size, LANES):
+        least = sums[LEAST] + load_one(listed, at + LEAST)
+        s = _clamp(ideal, least, sums[MOST] + load_one(listed, at + MOST))
+        near = near_base + sign * load_one(listed, at + near_end)
+        far = far_base - sign * load_one(listed, at + far_end)
+        q = 1.0 / greater(greater(near, far), chi)
+        residual = reading - gain * (s / (chi + magnitude(s)))
+        bend = greater(quartic * q - if_less(chi, far, far_cubic, cubic), 0.0)
+        variance = sums[VARIANCE] + load_one(listed, at + VARIANCE)
+        term = residual * residual - ((bend * q) * (q * q * variance) + allowance)
+        store(totals, at, load(totals, at) + term if adds else term)
 
 
 @inline
@@ -209,19 +211,20 @@ def _add_clip(
     y: float,
     weight: float,
     curves: Curves,
-    allowance: float,
-    sums: Floats,
-    shift: Sums,
-    total: Floats,
+    notes: Floats,
+    sums: LaneSums,
+    listed: Floats,
+    adds: bool,
+    totals: Floats,
 ) -> None:
     """f″/2 is w between floor and level, and 0 outside. A reading past one adds a convex kink."""
-    floor, level, bend = curves.first, curves.second, weight * INFLATE
+    floor, level, bend, allowance = curves.floor, curves.level, weight * INFLATE, notes[ALLOWANCE]
     kink_at = level if y > level else floor
     kink = 2 * bend * max(max(y - level, floor - y), 0.0)
-    for i in range(total.size):
-        least, most, low, high, variance, deviation = shifted(sums, i, shift)
+    for i in range(totals.size // LANES):
+        least, most, low, high, variance, deviation = plus_listed(sums, listed, i)
         residual = y - _clamp(_clamp(y, least, most), floor, level)
-        curved = bend if (low <= level) & (high >= floor) else 0.0
-        kinked = kink if (low <= kink_at) & (high >= kink_at) else 0.0
-        correction = curved * variance + kinked * deviation
-        total[i] += weight * residual * residual - (correction + allowance)
+        curved = if_less(level, low, 0.0, if_less(high, floor, 0.0, bend))
+        kinked = if_less(kink_at, low, 0.0, if_less(high, kink_at, 0.0, kink))
+        term = weight * residual * residual - (curved * variance + (kinked * deviation + allowance))
+        store(totals, LANES * i, load(totals, LANES * i) + term if adds else term)

@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 
 from spikeproof.model.arrays import Floats
-from spikeproof.solvers.chain.block import Block, Chain, sizes_of
+from spikeproof.solvers.chain.block import Block, Chain
 from spikeproof.solvers.chain.budget import Budget
 from spikeproof.solvers.chain.grid import Grid, finest_cover, first_grid, join_grids
 from spikeproof.solvers.chain.incumbent import Incumbent
 from spikeproof.solvers.chain.refinement import Goal, Refinement
+from spikeproof.solvers.chain.workspace import sizes_of
 
 WINDOW = 384
 # A window reaches this many row widths past its own unknowns, on each side.
@@ -52,9 +53,9 @@ def covering_grid(chain: Chain, best: Incumbent, goal: Goal, budget: Budget) -> 
     """Solve a chain, and return a grid that covers the bounds as finely as its passes did."""
     grid = first_grid(chain.lowered, chain.curves)
     for _ in range(COVER_ROUNDS):
-        refinement = Refinement(chain, grid, best, replace(goal, cover=True), budget)
-        grid = finest_cover([grid, *refinement.passes()])
-        if refinement.stop or _closes(chain, grid, best, goal, budget):
+        refinement = Refinement(chain, grid, best, replace(goal, cover=True), budget).run()
+        grid = finest_cover([grid, *(swept for swept, _ in refinement.trail[1:])])
+        if not refinement.closed or _closes(chain, grid, best, goal, budget):
             break
     return grid
 
@@ -63,11 +64,11 @@ def _closes(chain: Chain, grid: Grid, best: Incumbent, goal: Goal, budget: Budge
     """Whether one sweep of a cover closes the gap, or is too dear to try. Stretches that were
     ruled out one by one can, rarely, spoil the bound together; that is far cheaper to mend here
     than by more passes over the whole signal."""
-    sizes = sizes_of(chain, grid.starts)
-    if budget.refusal(sizes.work, 8 * float(sizes.states.sum()) + sizes.workspace_bytes):
+    sizes = sizes_of(chain.lowered, chain.curves, grid.starts)
+    if budget.refusal(sizes.work, 12.0 * sizes.states + sizes.thread_bytes, budget.cost):
         return True
     budget.spent += sizes.work
-    bound = Block(chain, grid, budget.clock.halt, sizes).forward(0.0).min()
+    bound = Block(chain, grid, budget.clock.halt, sizes).forward(0.0)
     return bool(best.value - bound <= COVER_SLACK * goal.allowed(best.value))
 
 
@@ -100,7 +101,7 @@ def learn_in_windows(
             stop = min(first + span, length)
             lead, end = max(first - margin, 0), min(stop + margin, length)
             part = Chain(chain.lowered.window(lead, end), chain.curves)
-            share = Budget(budget.memory / 4, work * (stop - first), budget.clock)
+            share = Budget(budget.memory / 4, work * (stop - first), budget.clock, budget.cost)
             yield Section(part, x[lead:end], first - lead, stop - lead, goal, share)
 
     with ThreadPoolExecutor(budget.threads) as pool:

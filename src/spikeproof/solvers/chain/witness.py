@@ -5,25 +5,23 @@ import math
 import numpy as np
 
 from spikeproof.model.problem import Problem
-from spikeproof.model.proof import Nodes, Proof, Stage, fingerprint
+from spikeproof.model.proof import Nodes, Proof, Stage, Tilt, fingerprint
 from spikeproof.model.result import Result
+from spikeproof.numerics.lowered import row_order
 from spikeproof.numerics.traits import is_nonnegative
-from spikeproof.solvers.chain.curves import SATURATION, Curves, padded_signal_range
-from spikeproof.solvers.chain.grid import Grid
+from spikeproof.solvers.chain.block import Chain
+from spikeproof.solvers.chain.curves import SATURATION, TILTED, Extent, measure_extent
+from spikeproof.solvers.chain.dips import MULTIPLIER, SLACK
+from spikeproof.solvers.chain.refinement import Trail
 from spikeproof.solvers.chain.terms import CHECKER_MARGIN
 
 
 def proof_of(
-    problem: Problem,
-    curves: Curves,
-    grids: list[Grid],
-    bound: float,
-    result: Result,
-    tolerance: float,
+    problem: Problem, chain: Chain, trail: Trail, bound: float, result: Result, tolerance: float
 ) -> Proof | None:
-    """The proof that these grids give `bound`; None if there is no bound that they can prove."""
+    """The proof that a trail of grids gives `bound`; None if it can prove no bound."""
     if bound <= 0 and is_never_negative(problem):
-        bound, grids = 0.0, []
+        bound, trail = 0.0, ()
     if not math.isfinite(bound) or result.lower_bound is None:
         return None
     optimal = result.status == "optimal" and bound >= result.lower_bound
@@ -34,8 +32,9 @@ def proof_of(
         result.value,
         min(bound, result.lower_bound),
         tolerance if optimal else None,
-        tuple(Stage(*grid) for grid in grids),
-        _nodes(problem, curves),
+        tuple(Stage(*grid) for grid, _ in trail),
+        _nodes(chain, trail),
+        _tilts(problem, trail),
     )
 
 
@@ -44,13 +43,25 @@ def is_never_negative(problem: Problem) -> bool:
     return is_nonnegative(problem.loss.function) and is_nonnegative(problem.penalty.function)
 
 
-def _nodes(problem: Problem, curves: Curves) -> Nodes:
+def _tilts(problem: Problem, trail: Trail) -> tuple[Tilt, ...]:
+    tilts = []
+    for stage, (_, curves) in enumerate(trail):
+        if curves.kind == TILTED:
+            multipliers = np.zeros(problem.y.size)
+            multipliers[row_order(problem)] = curves.row_tilts[:, MULTIPLIER]
+            tilts.append(Tilt(stage, multipliers, float(curves.row_tilts[:, SLACK].max(initial=0))))
+    return tuple(tilts)
+
+
+def _nodes(chain: Chain, trail: Trail) -> Nodes:
+    """Nodes at which the checker's enclosures are at least as tight as the solver's."""
+    curves = next((curves for _, curves in trail if curves.kind == TILTED), chain.curves)
     response = curves.response_nodes
-    if curves.kind == SATURATION:
+    if chain.curves.kind == SATURATION and len(chain.lowered.rows):
         # Where χ + |s| grows by a share δ across a segment, interval arithmetic overstates the
         # curvature by at most 3δ of what the margin is a share of.
-        chi, step = curves.first, 0.3 * CHECKER_MARGIN
-        reach = math.log1p(max(map(abs, padded_signal_range(problem))) / chi)
-        side = chi * np.expm1(np.arange(0, reach + step, step))
+        extent, step = Extent(*measure_extent(chain.lowered)), 0.3 * CHECKER_MARGIN
+        reach = math.log1p(max(-extent.least_signal, extent.most_signal) / curves.chi)
+        side = curves.chi * np.expm1(np.arange(0, reach + step, step))
         response = np.concatenate([-side[:0:-1], side])
     return Nodes(response, curves.loss_nodes, curves.penalty_nodes)

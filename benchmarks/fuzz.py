@@ -1,0 +1,69 @@
+"""Soundness on fuzzed problems, and how many small problems close: docs/chain.md.
+
+python benchmarks/fuzz.py soundness [COUNT [FIRST_SEED]]
+python benchmarks/fuzz.py closing [COUNT [FIRST_SEED]]
+"""
+
+import sys
+import time
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+from common import SHARED, print_header, print_row
+
+import spikeproof as sp
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+from fuzzing import faults_of
+from wild_problems import wild_problem
+
+SECONDS = 5
+
+
+def soundness(count: int = 20_000, first: int = 0) -> None:
+    """Print every fault with its seed, and a running tally."""
+    tally: Counter[str] = Counter()
+    for done, seed in enumerate(range(first, first + count), 1):
+        try:
+            faults = faults_of(seed)
+        except sp.InputError as error:
+            faults = [f"refused: {str(error)[:30]}"]
+        except Exception as error:
+            faults = [f"a crash: {error!r:.80}"]
+        tally.update(faults)
+        for fault in faults:
+            print(f"seed {seed}: {fault}", flush=True)
+        if done % 1000 == 0 or done == count:
+            print(f"{done} problems: {dict(tally) or 'no fault'}", flush=True)
+
+
+def timed_solve(problem: sp.Problem, tolerance: float) -> tuple[sp.Result, float]:
+    """A solve on one thread, and its CPU seconds. It is cut off well after it would be too late."""
+    began = time.process_time()
+    result = sp.solve(problem, "chain", tolerance, time_limit=3 * SECONDS, threads=1)
+    return result, time.process_time() - began
+
+
+def closing(count: int = 1000, first: int = 100_000) -> None:
+    """By default on seeds that no tuning has used."""
+    for seed in range(200):
+        sp.solve(wild_problem(seed, pieces=True), "chain", work_limit=3e5)
+    print_header("Curves", f"Closed at 1e-6 in {SECONDS} s", "Median (ms)", "Seeds left open")
+    for pieces in (False, True):
+        seconds, left_open = [], []
+        for seed in range(first, first + count):
+            result, taken = timed_solve(wild_problem(seed, pieces), 1e-6)
+            seconds.append(taken)
+            if result.status != "optimal" or taken > SECONDS:
+                left_open.append(f"{seed} ({result.stop})")
+        closed, median = f"{count - len(left_open)} of {count}", f"{1e3 * np.median(seconds):.1f}"
+        print_row("piecewise" if pieces else "named", closed, median, ", ".join(left_open))
+    print_header("File", "Status at 1e-4", "Seconds")
+    for path in sorted((SHARED / "faults" / "solver").glob("slow_*.json")):
+        result, taken = timed_solve(sp.load_problem(path), 1e-4)
+        print_row(path.stem, result.status, f"{taken:.2f}")
+
+
+if __name__ == "__main__":
+    {"soundness": soundness, "closing": closing}[sys.argv[1]](*map(int, sys.argv[2:]))

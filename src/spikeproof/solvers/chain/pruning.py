@@ -1,0 +1,138 @@
+"""From one pass's min-marginals to the next pass's grid: what to drop, trim and split."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spikeproof.model.arrays import Floats, Integers
+from spikeproof.numerics.compiled import inline, kernel
+from spikeproof.numerics.lowered import Lowered
+from spikeproof.solvers.chain.curves import TILTED, Curves
+from spikeproof.solvers.chain.findings import Findings
+from spikeproof.solvers.chain.grid import TO_CELL, Grid, append, span
+from spikeproof.solvers.chain.steering import (
+    Rule,
+    is_flat,
+    is_ripe,
+    is_slight,
+    local_gaps,
+    rows_touching,
+)
+from spikeproof.solvers.chain.sweep import SHRINK
+
+# A trimmed cell keeps this much more than it must, to cover the rounding of the cut.
+TRIM_MARGIN = 1e-6
+# The urgency of a box that is split only if nothing else is.
+WAITING = 1e-30
+
+
+class Pruned(NamedTuple):
+    """A grid without what is ruled out. For each of its knots: how much its cell or box needs
+    refining (above 1 means that it does), and the cuts to make in it."""
+
+    grid: Grid
+    urgency: Floats
+    cuts: Integers
+
+
+def prune(
+    lowered: Lowered,
+    curves: Curves,
+    grid: Grid,
+    found: Findings,
+    best: tuple[Floats, Floats],
+    rule: Rule,
+) -> tuple[Pruned, int, float]:
+    """Also returns the number of cuts and the greatest urgency, which is −1 if an unknown has
+    nothing left. `best` is the incumbent's x and its J by step."""
+    size, length = grid.lows.size, grid.starts.size - 1
+    out = Pruned(Grid.blank(size, length), np.empty(size), np.empty(size, np.int64))
+    cuts, urgency = _prune(lowered, curves, grid, found, *best, rule, np.empty((2, length)), out)
+    return out, cuts, urgency
+
+
+@kernel
+def _prune(
+    lowered: Lowered,
+    curves: Curves,
+    grid: Grid,
+    found: Findings,
+    x: Floats,
+    steps: Floats,
+    rule: Rule,
+    scratch: Floats,
+    out: Pruned,
+) -> tuple[int, float]:
+    marginals, gaps, live_grid = found.marginals, scratch[0], out.grid
+    floor = rule.floor / local_gaps(lowered, curves, found, x, steps, rule, gaps, scratch[1])
+    live_grid.starts[0], most, shares = 0, 0.0, rule.steering
+    for t in range(grid.starts.size - 1):
+        live_grid.starts[t + 1], was_live, trimmed = live_grid.starts[t], False, 0.0
+        threshold = rule.threshold if rule.first <= t < rule.stop else np.inf
+        may_wait = rule.spare_flat_boxes and rows_touching(lowered, t) <= 1
+        for p in range(grid.starts[t], grid.starts[t + 1]):
+            left, right = span(grid, p)
+            low, high, live, need, ripe = left, grid.highs[p], False, 0.0, False
+            if low < high and not marginals[p] > threshold:
+                excess = max(floor, min(marginals[p] - rule.bound, rule.ceiling))
+                need = shares.box * gaps[t] / excess
+                if need > 1 and curves.kind == TILTED:
+                    need = WAITING if is_slight(lowered, found, t, p, gaps[t], shares) else need
+                elif need > 1 and may_wait and is_flat(lowered, t, (low, high)):
+                    need = WAITING
+                elif need > 1 and not (curves.penalty_jumps_at_zero and (low == 0 or high == 0)):
+                    ripe = is_ripe(lowered, found, t, p, (low, high), gaps[t], shares)
+            elif grid.joined[p] and not min(marginals[p], marginals[p + 1]) > threshold:
+                at_left, at_right, live, width = marginals[p], marginals[p + 1], True, right - left
+                # 0 pays no charge, so its own marginal is no reason to split.
+                least = at_right if left == 0 else at_left if right == 0 else min(at_left, at_right)
+                allowed = max(floor, min(rule.share * (least - rule.bound), rule.ceiling))
+                if rule.trim:
+                    left, right = _live_part(left, right, at_left, at_right, threshold)
+                need = found.corrections[p] / allowed * ((right - left) / width) ** 2
+            # A trim beside a point that stays anyway would only add a point.
+            stays = not marginals[p] > threshold or (was_live and live)
+            if not stays:
+                low = high = trimmed if was_live else left
+            if stays or was_live or live:
+                at = append(live_grid, t, low, high, live)
+                out.urgency[at] = need if threshold < np.inf else 0.0
+                out.cuts[at] = TO_CELL if ripe else rule.most_cuts if live else rule.most_box_cuts
+                most = max(most, out.urgency[at])
+            was_live, trimmed = live, right
+        if live_grid.starts[t + 1] == live_grid.starts[t]:
+            return 0, -1.0
+    return _choose_cuts(out, most), most
+
+
+@inline
+def _choose_cuts(out: Pruned, most: float) -> int:
+    """Turn the most cuts that each knot may have into those that it gets; return their number."""
+    # If nothing seems to need it, the estimates were too low: split the neediest anyway.
+    enough, total = min(1.0, most / 4), 0
+    for p in range(out.grid.starts[-1]):
+        if not out.urgency[p] > enough:
+            out.cuts[p] = 0
+        elif out.cuts[p] > 1:
+            cuts = 1
+            while cuts < out.cuts[p] and (cuts + 0.5) ** 3 <= out.urgency[p]:
+                cuts += 1
+            out.cuts[p] = cuts
+        total += abs(out.cuts[p])
+    return total
+
+
+@inline
+def _live_part(
+    left: float, right: float, at_left: float, at_right: float, threshold: float
+) -> tuple[float, float]:
+    """A point at fraction θ of a cell has J ≥ (1 − θ)·m_left + θ·m_right, so where that exceeds
+    the threshold no point is good enough."""
+    near, far = min(at_left, at_right), max(at_left, at_right)
+    if not far > threshold:
+        return left, right
+    share = min((threshold - near) / (far - near) + TRIM_MARGIN, 1.0)
+    reach = share * (right - left) + SHRINK * max(abs(left), abs(right))
+    if at_left < at_right:
+        return left, min(right, left + reach)
+    return max(left, right - reach), right

@@ -1,0 +1,145 @@
+"""Which boxes to split, and which to turn into cells. No bound rests on these choices."""
+
+from typing import NamedTuple
+
+from spikeproof.model.arrays import Floats
+from spikeproof.numerics.compiled import inline
+from spikeproof.numerics.lowered import FIRST_ENTRY, OFFSET, STRETCH, Lowered, signal
+from spikeproof.numerics.pieces import value
+from spikeproof.solvers.chain.curves import TILTED, Curves
+from spikeproof.solvers.chain.dips import MULTIPLIER
+from spikeproof.solvers.chain.enclosure import Range
+from spikeproof.solvers.chain.findings import (
+    PATH_CORRECTION,
+    PATH_COST,
+    PATH_SPREAD,
+    POINT,
+    WORST_BEND,
+    Findings,
+)
+from spikeproof.solvers.chain.knots import SLOPE
+from spikeproof.solvers.chain.sums import entry
+
+
+class Steering(NamedTuple):
+    """Shares that gave the least time over simulated problems.
+
+    box: a box is refined when its marginal's excess over the bound is under this share of the gap
+        nearby.
+    gap, penalty, penalty_beside_zero: a box becomes a cell once the cell's correction would be
+        under these shares of the gap nearby or of the box's penalty; any sooner, the correction
+        would pay for spurious spikes. Beside 0, where a box pays no penalty, it goes sooner.
+    caution: and only once its correction under the greatest curvature anywhere is within this many
+        times that. A sharp response has far more curvature off the best path than on it.
+    tilted_typical: in a tilted grid, the gap near an unknown counts as at least this share of its
+        even part of the whole.
+    cause, slight: there, a box on the path is a cause of the gap if it varies by this share of it,
+        and boxes nearby then wait if they vary by under this share of that.
+    """
+
+    box: float = 1.0
+    gap: float = 0.2
+    penalty: float = 0.08
+    penalty_beside_zero: float = 2.4
+    caution: float = 15.0
+    tilted_typical: float = 0.05
+    cause: float = 0.1
+    slight: float = 0.02
+
+
+class Rule(NamedTuple):
+    """What to drop and what to split, for unknowns first ≤ t < stop. The rest stay as they are."""
+
+    threshold: float  # drop what is worse than this
+    value: float  # the incumbent's J
+    bound: float  # this pass's own lower bound
+    share: float  # split a cell whose correction is above this share of its marginal's excess ...
+    floor: float  # ... but never for a smaller correction than this, divided among the spikes ...
+    ceiling: float  # ... and always for a larger one than this
+    most_cuts: int  # in one cell
+    most_box_cuts: int
+    trim: bool
+    spare_flat_boxes: bool
+    first: int
+    stop: int
+    steering: Steering
+
+
+@inline
+def local_gaps(
+    lowered: Lowered,
+    curves: Curves,
+    found: Findings,
+    x: Floats,
+    steps: Floats,
+    rule: Rule,
+    gaps: Floats,
+    shortfalls: Floats,
+) -> int:
+    """Write the part of the gap that arises within a row's width of each unknown. Return the
+    number of spikes on the path, or 1: the gap is their corrections, since zeros pay none."""
+    length, reach, spikes = gaps.size, lowered.rows.shape[1] - FIRST_ENTRY, 0
+    for t in range(length):
+        shortfall = steps[t] - found.steps[PATH_COST, t]
+        if curves.kind == TILTED:
+            shortfall += curves.unknown_tilts[t, SLOPE] * x[t]
+            for u in range(lowered.ending[t], lowered.ending[t + 1]):
+                moved = signal(lowered, u, x) - lowered.rows[u, OFFSET]
+                shortfall -= curves.row_tilts[u, MULTIPLIER] * moved
+        shortfalls[t] = shortfall if t >= rule.first else 0.0
+        spikes += found.steps[POINT, t] != 0
+    # Where the path is as good as the incumbent, the gap elsewhere still keeps boxes alive.
+    typical = (rule.value - rule.bound) * min(reach / length, 1.0)
+    if curves.kind == TILTED:
+        typical *= rule.steering.tilted_typical
+    for t in range(length):
+        nearby = 0.0
+        for j in range(max(t - reach, 0), min(t + reach + 1, length)):
+            nearby += shortfalls[j]
+        gaps[t] = max(nearby, typical) + (rule.threshold - max(rule.value, rule.bound))
+    return max(spikes, 1)
+
+
+@inline
+def is_ripe(
+    lowered: Lowered, found: Findings, t: int, p: int, ends: Range, gap: float, shares: Steering
+) -> bool:
+    """Whether box p, of unknown t, had better become a cell than be split."""
+    (low, high), beside_zero = ends, ends[0] == 0 or ends[1] == 0
+    cost = value(lowered.penalty, lowered.unknowns[t, STRETCH] * (low + high) / 2)
+    cost *= shares.penalty_beside_zero if beside_zero else shares.penalty
+    allowed, width = max(cost, shares.gap * gap), (high - low) * (1.0 if beside_zero else 0.5)
+    worst = found.steps[WORST_BEND, t] * width * width
+    return found.corrections[p] <= allowed and worst <= shares.caution * allowed
+
+
+@inline
+def is_flat(lowered: Lowered, t: int, ends: Range) -> bool:
+    """Whether the penalty seems constant over a box. Under one row, it is then priced exactly."""
+    (low, high), stretch, table = ends, lowered.unknowns[t, STRETCH], lowered.penalty
+    one, other = stretch * (low or high / 4), stretch * (high or low / 4)
+    return value(table, one) == value(table, other) == value(table, (one + other) / 2)
+
+
+@inline
+def is_slight(
+    lowered: Lowered, found: Findings, t: int, p: int, gap: float, shares: Steering
+) -> bool:
+    """Whether a tilted box is unlikely to be the cause of the gap. Along a valley every box has
+    the best marginal, and splitting them all would double them at each pass."""
+    reach, of_penalty, of_rows = lowered.rows.shape[1] - FIRST_ENTRY, 0.0, 0.0
+    for j in range(max(t - reach + 1, 0), min(t + reach, len(lowered.unknowns))):
+        of_penalty = max(of_penalty, found.steps[PATH_CORRECTION, j])
+        of_rows = max(of_rows, found.steps[PATH_SPREAD, j])
+    own = found.corrections[p]
+    if own + found.spreads[p] < shares.slight * min(max(of_penalty, of_rows), gap):
+        return True
+    return of_penalty > shares.cause * gap and own < shares.slight * min(of_penalty, gap)
+
+
+@inline
+def rows_touching(lowered: Lowered, t: int) -> int:
+    count, stop = 0, min(t + lowered.rows.shape[1] - FIRST_ENTRY, len(lowered.unknowns))
+    for u in range(lowered.ending[t], lowered.ending[stop]):
+        count += entry(lowered, u, t) != 0
+    return count

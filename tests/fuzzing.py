@@ -1,0 +1,122 @@
+"""One fuzzed problem, held to every promise. Each check returns the faults that it finds."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+from random_problems import values_at
+from wild_problems import in_other_units, wild_problem
+
+import spikeproof as sp
+from spikeproof.model.proof import Stage, Tilt
+from spikeproof.model.result import gap_floor
+from spikeproof.numerics.polish import polish
+
+
+def fuzzed_problem(seed):
+    """Named curves, random pieces, or pieces with poles; a fifth of them in extreme units."""
+    problem = wild_problem(seed, pieces=seed % 3 > 0, poles=seed % 3 == 2, longest=4)
+    try:
+        return in_other_units(problem, np.random.default_rng(seed)) if seed % 5 == 0 else problem
+    except sp.InputError:
+        return problem  # Rounding in the new units opened a join of the loss.
+
+
+def witnesses(problem, random, near):
+    """Many points and their J: a lattice, random ones at every scale, and polished ones."""
+    low, high, size = problem.low, problem.high, (600, problem.length)
+    count = round(600 ** (1 / problem.length))
+    axes = [np.append(np.linspace(a, b, count), 0.0) for a, b in zip(low, high, strict=True)]
+    steps = (high - low) * random.standard_normal(size) * 10 ** random.uniform(-7, 0, (600, 1))
+    steps *= random.random(size) < 0.7
+    points = np.clip(np.vstack([list(itertools.product(*axes)), steps, near + steps]), low, high)
+    starts = points[
+        [*values_at(problem, points).argsort()[:2], *random.integers(len(points), size=4)]
+    ]
+    points = np.vstack([points, near, *(polish(problem, start) for start in starts)])
+    return points, values_at(problem, points)
+
+
+def faults_of(seed):
+    """What is false in the solve, the proof, forgeries of it and the evidence of one problem."""
+    random, problem, bounds = np.random.default_rng(seed), fuzzed_problem(seed), []
+    limits = [{}, {}, {"work_limit": 10 ** random.uniform(1, 4)}, {"memory_limit": 0.02}]
+    options = {"work_limit": 3e5 if seed % 3 else 1e7, "tolerance": random.choice([1e-3, 1e-6, 0])}
+    options |= limits[random.integers(4)] | {"threads": 1, "proof": seed % 2 == 0}
+    result = sp.solve(
+        problem, "chain", progress=lambda now: bounds.append(now.lower_bound), **options
+    )
+    points, values = witnesses(problem, random, result.x)
+    scale = max(abs(result.value), gap_floor(problem))
+    # J itself is computed with rounding, which a large signal or cancelling terms magnify.
+    least = values.min() + 1e-11 * max(scale, problem.empty_fit)
+    faults = []
+    if not max([result.lower_bound, *bounds]) <= least:
+        faults.append("a false bound")
+    if result.status == "optimal" and not result.value <= least + options["tolerance"] * scale:
+        faults.append("a false status")
+    if (result.status == "optimal") != (result.stop is sp.Stop.CLOSED):
+        faults.append("a wrong stop")
+    if result.proof is not None:
+        faults += proof_faults(problem, result.proof, points, values, least, random)
+    if seed % 4 == 1:
+        poor = sp.Result.of(problem, points[random.integers(len(points))], method="fb")
+        faults += evidence_faults(problem, poor if seed % 8 == 1 else result, points, values, least)
+    return faults
+
+
+def proof_faults(problem, proof, points, values, least, random):
+    faults = [] if sp.verify(problem, proof) else ["a true proof rejected"]
+    worse = points[values.argmax()]
+    value = problem.value(worse)
+    if value > least:
+        false_bound = least + (value - least) * 10 ** random.uniform(-12, 0)
+        lie = replace(proof, x=worse, value=value, lower_bound=false_bound, tolerance=None)
+        if sp.verify(problem, altered(lie, random)):
+            faults.append("a forged claim accepted")
+    return faults
+
+
+def altered(proof, random):
+    """A proof with its grids, nodes or tilts changed at random."""
+    stages, change = list(proof.stages), random.integers(7)
+    if not stages or change == 0:
+        return proof
+    k = random.integers(len(stages))
+    lows, highs, cells, starts = (part.copy() for part in stages[k])
+    p = random.integers(lows.size)
+    if change == 1:
+        lows[p] = highs[p] = random.choice([np.nan, np.inf, 1e300, 0.0, lows[p], highs[p]])
+    elif change == 2:
+        cells = random.random(cells.size) < random.choice([0, 0.5])
+    elif change == 3:
+        lows, highs, cells = (np.delete(part, p) for part in (lows, highs, cells))
+        starts -= starts > p
+    elif change == 4:
+        return replace(
+            proof, stages=tuple(stages[k:] if random.random() < 0.5 else stages[: k + 1])
+        )
+    elif change == 5:
+        nodes = (part[: random.integers(3)] * random.choice([1, -1, 1e200]) for part in proof.nodes)
+        return replace(proof, nodes=type(proof.nodes)(*nodes))
+    else:
+        size = proof.tilts[0].multipliers.size if proof.tilts else proof.x.size
+        multipliers = random.standard_normal(size) * 10.0 ** random.choice([-2, 0, 300])
+        tilts = (Tilt(stage, multipliers, random.choice([-1, 1e-9, 9])) for stage in range(k + 1))
+        return replace(proof, stages=tuple(stages[: k + 1]), tilts=tuple(tilts))
+    stages[k] = Stage(lows, highs, cells, starts)
+    return replace(proof, stages=tuple(stages))
+
+
+def evidence_faults(problem, result, points, values, least):
+    found, faults = sp.evidence(problem, result, work_limit=2e5), []
+    rounding = least - values.min()
+    for spike in found.spikes:
+        amplitudes = points[:, spike.index]
+        close = amplitudes[values <= result.value + found.rise - rounding]
+        if not np.all((spike.low <= close) & (close <= spike.high)):
+            faults.append("a false range")
+        without = values[amplitudes == 0].min(initial=np.inf)
+        if spike.evidence > 0 and not result.value + spike.evidence <= without + rounding:
+            faults.append("a false evidence")
+    return faults
