@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, TypedDict
 
 from numpy.typing import ArrayLike
 
@@ -20,6 +20,28 @@ class Progress:
     lower_bound: float | None = None
 
 
+Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+
+
+class Options(TypedDict, total=False):
+    """The keywords that `solve` passes on to `Settings`, for editors and type checkers."""
+
+    memory_limit: float
+    start: ArrayLike | None
+    threads: int | None
+    progress: Callable[[Progress], None] | None
+    work_limit: float | None
+    proof: bool
+    map: Map | None
+    chunk: int | None
+    overlap: int | None
+    order: int | None
+    formulation: str
+    backend: str
+    oracle: bool | Literal["printed"]
+    constraints: Sequence[Any]
+
+
 @dataclass(frozen=True)
 class Settings:
     """Each method reads the fields that concern it.
@@ -29,10 +51,10 @@ class Settings:
     start: a point to begin from.
     threads: the most threads to use; by default two, if the machine has them.
     progress: called after each pass.
-    work_limit: the most terms that the chain's sweeps may price, about 1e9 a second. Unlike a
-        time limit it gives the same answer on every machine. See docs/chain.md for the default.
-    proof: keep the chain's grids in `Result.proof`, for `verify`.
-    map: runs the windows of a long signal elsewhere, like the built-in map.
+    work_limit: the most work that a solver may do, about 1e9 a second. Unlike a time limit it
+        gives the same answer every time. By default it is about a minute's.
+    proof: keep what proves the bound in `Result.proof`, for `verify`.
+    map: runs the pieces of a long signal elsewhere, like the built-in map.
     chunk, overlap: solve the paper's overlapping chunks of this many unknowns, and average.
     order: the moment method's relaxation order; by default it climbs.
     formulation, backend, oracle: the moment method's 'tight', 'paper' or 'paper-linear', its SDP
@@ -49,7 +71,7 @@ class Settings:
     progress: Callable[[Progress], None] | None = None
     work_limit: float | None = None
     proof: bool = False
-    map: Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]] | None = None
+    map: Map | None = None
     chunk: int | None = None
     overlap: int | None = None
     order: int | None = None

@@ -5,12 +5,12 @@ import time
 from collections.abc import Callable
 from dataclasses import fields, replace
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 from spikeproof.errors import InputError
 from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result
-from spikeproof.numerics.settings import Settings
+from spikeproof.numerics.settings import Options, Settings
 
 # Each is a function (problem, settings) -> Result, imported only when it is used.
 METHODS = {
@@ -38,12 +38,24 @@ def solve(
     method: str | None = None,
     tolerance: float = 1e-6,
     time_limit: float | None = None,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> Result:
-    """Minimise J. `options` are the other fields of `Settings`.
+    """Minimise J, and prove a lower bound on it.
 
-    A problem whose penalty is 'auto' gets one from `choose_penalty`, which the result's message
-    names and its details hold.
+    problem: if its penalty is 'auto' it gets one from `choose_penalty`, which the result's message
+        names and its details hold.
+    method: 'chain', 'count', 'search', 'moment', 'fb', 'ilasso' or 'irl1'. By default, whichever
+        is likely to prove the problem soonest, and then any other that may help.
+    tolerance: the gap at which a result is `optimal`.
+    time_limit: seconds after which the best point and bound so far return, compiling aside.
+    options: the other fields of `Settings`.
+
+    Returns the best point found, with what is proved about it.
+
+    >>> import spikeproof as sp
+    >>> result = sp.solve(sp.Problem([0, 1, 2, 1, 0], [1, 2, 1], penalty="l0:lam=0.1"))
+    >>> result.status, [spike.index for spike in result.spikes]
+    ('optimal', [1])
     """
     if not isinstance(problem, Problem):
         raise InputError(

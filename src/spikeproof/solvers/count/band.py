@@ -41,6 +41,7 @@ class Band(NamedTuple):
     penalty: Floats  # a table, as in numerics/pieces.py
     width: int  # the most unknowns that a row touches
     is_linear: bool  # whether φ(s) = s
+    has_negatives: bool  # whether any bound is below 0
 
     def part(self, rows: slice, unknowns: slice) -> "Band":
         """Some rows and unknowns. Its shares and prices may be changed without touching these."""
@@ -89,14 +90,9 @@ def lay_out(problem: Problem) -> Layout:
     profiles = _transpose(operator.coefficients, order, starts, scale, unknowns, entries)
     response, penalty = problem.response.function, piece_table(problem.penalty.function)
     is_linear = clip_levels(response) == (-np.inf, np.inf)
+    curves, has_negatives = (response_pieces(response), penalty), bool(problem.low.min() < 0)
     band = Band(
-        rows,
-        unknowns,
-        entries[:profiles],
-        response_pieces(response),
-        penalty,
-        operator.width,
-        is_linear,
+        rows, unknowns, entries[:profiles], *curves, operator.width, is_linear, has_negatives
     )
     return Layout(band, starts, stops, scale)
 

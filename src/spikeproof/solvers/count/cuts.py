@@ -24,6 +24,8 @@ SLIGHT = 0.3
 QUIET_HEIGHTS, SIGNED_QUIET_HEIGHTS = 8, 2
 # A crowd of more spikes than this is cut at first, even where there is no lull.
 CROWD = 16
+# A linear piece of fewer entries and spikes than these is solved sooner than it is set up.
+SMALLEST, FEW_SPIKES = 1500, 4
 
 
 def end_cuts(layout: Layout) -> tuple[Cut, Cut]:
@@ -109,14 +111,16 @@ def choose_rows(layout: Layout, z: Floats, is_signed: bool) -> list[int]:
             row = first + (2 * k + 1) * length // (2 * count)
             wanted += [*_rows_in_crowd(leaks, spikes, wanted[-1], row), row]
     wanted += _rows_in_crowd(leaks, spikes, wanted[-1], band.rows.size)
-    rows, reached = [], 1
+    rows, reached = [0], 1
+    shortest = SMALLEST / band.entries.shape[1] if band.is_linear and not is_signed else 0
     for row in wanted:
-        if 0 < row < band.rows.size:
+        is_small = row - rows[-1] < shortest and spikes[row] - spikes[rows[-1]] < FEW_SPIKES
+        if 0 < row < band.rows.size and not is_small:
             first, stop = _shared(layout, row)
             if first >= reached and stop < z.size:
                 rows.append(row)
                 reached = stop + 1
-    return rows
+    return rows[1:]
 
 
 def _rows_in_crowd(leaks: Floats, spikes: Integers, first: int, stop: int) -> list[int]:

@@ -141,7 +141,10 @@ class Division:
 
     def _repriced(self, cut: Cut, is_blamed: bool) -> Cut | None:
         """The cut with the prices that the incumbent calls for now, if those are new."""
-        if self.repricings[cut.row] >= MOST_REPRICINGS or not (is_blamed or cut.prices.any()):
+        # An even cut gets prices only if it is to blame, and never between signed spikes alone.
+        is_empty = not self.best.z[cut.first : cut.stop].any()
+        stays_even = not cut.prices.any() and (not is_blamed or (self.is_signed and is_empty))
+        if stays_even or self.repricings[cut.row] >= MOST_REPRICINGS:
             return None
         fresh = self._priced(cut.row)
         if fresh is None or fresh.prices.size == 0:

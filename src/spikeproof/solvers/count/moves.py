@@ -113,8 +113,7 @@ def _add_spikes(
     """Try a new spike wherever it promises more than anywhere nearby."""
     for u in range(band.rows.size):
         _, work.slopes[u], _, work.curvatures[u] = fit_term(band, u, work.signal[u], -1.0)
-    count, radius, changed = z.size, band.width // 2, False
-    promises, amplitudes = work.promises[:count], work.promises[count:]
+    promises, amplitudes, radius, changed = work.promises, work.amplitudes, band.width // 2, False
     for t in range(first, stop):
         promises[t] = 0.0
         if z[t] == 0 and not settled[t]:

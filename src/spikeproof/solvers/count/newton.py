@@ -16,6 +16,8 @@ LEAST_PIVOT = 1e-11
 FLAT_ENOUGH, MOST_TRIALS = 0.1, 40
 # The fit ends after this many rounds in a row that free nothing and do not halve its gap.
 MOST_IDLE = 6
+# Until the fit seems done, about this many candidates in a row's width are looked at.
+SAMPLES = 14
 
 
 @helper
@@ -38,16 +40,20 @@ def minimise(
             if candidate.lower < candidate.x < candidate.upper:
                 _set_free(work, j)
     _set_slopes(band, work, first, stop, 0.0, is_relaxed)
-    idle, least_gap = 0, np.inf
+    idle, least_gap, stride = 0, np.inf, 1 + band.width // SAMPLES
     for done in range(rounds + 1):
         before = tally.free
-        gap, priced = _price_candidates(band, work)
-        if is_relaxed and gap <= tally.haste * abs(tally.fit + tally.charges + priced - cutoff):
+        gap, priced = _price_candidates(band, work, stride)
+        enough = tally.slack
+        if is_relaxed:
+            enough = max(enough, tally.haste * abs(tally.fit + tally.charges + priced - cutoff))
+        is_last = idle >= MOST_IDLE or done == rounds
+        if stride > 1 and is_relaxed and (gap <= enough or is_last or tally.free == before):
+            gap = _price_candidates(band, work, np.int64(1))[0]
+        if gap <= enough or is_last:
             return
         idle = idle + 1 if tally.free == before and gap > least_gap / 2 else 0
         least_gap = min(least_gap, gap) if tally.free == before else np.inf
-        if gap <= tally.slack or idle > MOST_IDLE or done == rounds:
-            return
         while tally.free > 0 and _newton_step(band, work, first, stop, is_relaxed):
             for i in range(tally.free):
                 _set_pull(band, work, work.free[i])
@@ -67,23 +73,27 @@ def _set_pull(band: Band, work: Workspace, j: int) -> None:
 
 
 @helper
-def _price_candidates(band: Band, work: Workspace) -> tuple[float, float]:
-    """Set every pull, free the most promising candidate of each neighbourhood, and return how
-    much the tangent at x can still gain within the bounds, and the linear part of the fit."""
-    tally, gap, priced = work.tallies[0], 0.0, 0.0
+def _price_candidates(band: Band, work: Workspace, stride: int) -> tuple[float, float]:
+    """Set the pulls, and free the most promising candidate of each neighbourhood. Return how much
+    the tangent at x can still gain within the bounds, and the linear part of the fit.
+
+    Away from the spikes, only one candidate in `stride` is looked at, and stands for them all.
+    """
+    tally, candidates, gap, priced, looked = work.tallies[0], work.candidates, 0.0, 0.0, 0
     for i in range(tally.segments):
-        segment, best, best_gain = work.segments[i], -1, 0.0
-        if segment.cap == 0:
-            continue
-        for j in range(segment.first, segment.stop):
-            candidate = work.candidates[j]
-            if best >= 0 and (j - best >= band.width):
+        segment, best, best_gain, last = work.segments[i], -1, 0.0, -stride
+        for j in range(segment.first, segment.stop if segment.cap > 0 else segment.first):
+            candidate = candidates[j]
+            is_sample = j - last >= stride or j == segment.first or j + 1 == segment.stop
+            if not (is_sample or candidates[j - 1].x + candidate.x + candidates[j + 1].x > 0):
+                continue
+            if best >= 0 and j - best >= band.width:
                 _set_free(work, best)
                 best, best_gain = -1, 0.0
             _set_pull(band, work, j)
             slope = candidate.pull + candidate.cost
             hope = slope * (candidate.x - (candidate.lower if slope > 0 else candidate.upper))
-            gap += hope
+            gap, last, looked = gap + hope * min(j - last, stride), j, looked + 1
             if candidate.x > 0:
                 priced += _linear_cost(band, work, j) * candidate.x
             if not candidate.is_free and hope * work.free.size > tally.slack:
@@ -92,7 +102,7 @@ def _price_candidates(band: Band, work: Workspace) -> tuple[float, float]:
                     best, best_gain = j, gain
         if best >= 0:
             _set_free(work, best)
-        tally.spent += (segment.stop - segment.first) * (10 + band.entries.shape[1] / 6)
+    tally.spent += looked * (10 + band.entries.shape[1] / 6)
     return gap, priced
 
 

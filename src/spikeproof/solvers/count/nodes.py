@@ -175,7 +175,8 @@ def relax(band: Band, work: Workspace, tree: Tree) -> float:
     if criterion < state.best and bound < np.inf:
         state.best, count = criterion, band.unknowns.size
         for t in range(count):
-            tree.best[t] = work.candidates[t].x - work.candidates[count + t].x
+            negative = work.candidates[count + t].x if band.has_negatives else 0.0
+            tree.best[t] = work.candidates[t].x - negative
     return bound
 
 

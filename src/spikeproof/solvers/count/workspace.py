@@ -1,7 +1,8 @@
 """The arrays in which the kernels work on one band.
 
 Each unknown is two candidates, a positive spike and a negative one, whose amplitudes x are both
-nonnegative. Of a band's n unknowns, t is the candidates t and n + t.
+nonnegative. Of a band's n unknowns, t is the candidates t and n + t. If no spike may be negative,
+the second half is left out.
 """
 
 from typing import NamedTuple
@@ -55,25 +56,27 @@ class Workspace(NamedTuple):
     free: Integers  # the candidates between their bounds, in the order of their unknowns
     overlap: Integers  # for each of them, the first that shares a row with it
     step: Floats
-    promises: Floats  # for the local search: what each unknown would gain, then at what amplitude
+    promises: Floats  # for the local search: what each unknown would gain,
+    amplitudes: Floats  # at what amplitude,
     trial: Floats  # and the point that it is trying
     factor: Floats  # the Cholesky factor of their Hessian: entry (i, k) is at [i, i − k]
 
     @classmethod
     def of(cls, band: Band, slack: float, haste: float = 0.0) -> "Workspace":
         """Room for this band."""
-        size, rows = 2 * band.unknowns.size, band.rows.size
+        size, rows = band.unknowns.size * (1 + band.has_negatives), band.rows.size
         tallies = np.zeros(1, TALLY)
         tallies["slack"], tallies["haste"] = slack, haste
         signal, slopes, curvatures, change, saved = np.empty((5, rows))
         free, overlap = np.empty((2, size), np.int64)
-        step, promises, trial = np.empty((3, size))
+        step, promises, amplitudes, trial = np.empty((4, size))
         return cls(
             np.empty(size, CANDIDATE),
             np.empty(size, SEGMENT),
             np.empty(rows, ENVELOPE),
             tallies,
-            *(signal, slopes, curvatures, change, saved, free, overlap, step, promises, trial),
+            *(signal, slopes, curvatures, change, saved),
+            *(free, overlap, step, promises, amplitudes, trial),
             np.empty((size, min(2 * band.width, size))),
         )
 
@@ -87,7 +90,7 @@ class Workspace(NamedTuple):
 def reset(band: Band, work: Workspace) -> None:
     """Set every candidate to 0, with the band's bounds."""
     count = band.unknowns.size
-    for j in range(2 * count):
+    for j in range(work.candidates.size):
         candidate = work.candidates[j]
         candidate.unknown, candidate.sign = (j, 1.0) if j < count else (j - count, -1.0)
         unknown = band.unknowns[candidate.unknown]
