@@ -1,4 +1,4 @@
-"""`find_peaks`: survey the trace, solve it globally, then refine and measure each peak."""
+"""`find_peaks`: undo the detector, lift the peaks off the baseline, fit them, and measure them."""
 
 import os
 from dataclasses import replace
@@ -10,22 +10,20 @@ from spikeproof.errors import InputError
 from spikeproof.io.readers import Channel, trace_from
 from spikeproof.model.arrays import as_number
 from spikeproof.model.response import Response
-from spikeproof.peaks.fit.components import find_components
+from spikeproof.peaks import constants as c
+from spikeproof.peaks.fit.own_shape import Hints
+from spikeproof.peaks.fit.resolve import resolve
 from spikeproof.peaks.fit.shapes import FAMILIES
-from spikeproof.peaks.fit.spikes import find_spikes
-from spikeproof.peaks.prepare.bends import Bend
 from spikeproof.peaks.prepare.companions import reference_trace, shapes_of, standard_trace
-from spikeproof.peaks.prepare.detector import Detector
+from spikeproof.peaks.prepare.detector import Linearised, as_linear, through_response, under_ceiling
+from spikeproof.peaks.prepare.prepared import Prepared, prepare
 from spikeproof.peaks.prepare.reference import learn_from_reference
-from spikeproof.peaks.prepare.run import Run, with_time_unit
-from spikeproof.peaks.quantify.assemble import to_table
+from spikeproof.peaks.prepare.run import Run, open_run, with_time_unit
+from spikeproof.peaks.quantify.assemble import peaks_of, traces_of
 from spikeproof.peaks.quantify.calibration import Calibration
 from spikeproof.peaks.quantify.calibration_file import as_calibration
-from spikeproof.peaks.quantify.measure import Knowledge
+from spikeproof.peaks.quantify.remarks import describe_model, is_width_credible, notes_on
 from spikeproof.peaks.table import PeakTable
-
-# With a reference at hand, the learned curve is undone only while its slope is above this.
-GUIDED_SLOPE = 0.6
 
 
 def find_peaks(
@@ -45,6 +43,7 @@ def find_peaks(
     shape: str = "auto",
     min_height: float = 0.0,
     proof: bool = False,
+    negative: bool | None = None,
 ) -> PeakTable:
     """The peaks of a trace, with saturated ones flagged and restored.
 
@@ -67,44 +66,72 @@ def find_peaks(
         raise InputError(
             "response, reference, calibration and ceiling each describe the detector. Keep one."
         )
-    run, least = Run(trace, baseline, noise, width), as_number(min_height, "min_height")
-    knowledge, bend = (
-        Knowledge(list(FAMILIES.values()) if shape == "auto" else [FAMILIES[shape]]),
-        None,
-    )
+    run, least = open_run(trace, baseline, noise, width), as_number(min_height, "min_height")
+    hints = Hints(list(FAMILIES.values()) if shape == "auto" else [FAMILIES[shape]])
     if calibration is not None:
         calibration = as_calibration(calibration)
         calibration.check_units(trace)
-        bend = calibration.bend
-    if reference is not None:
-        other = with_time_unit(
-            reference_trace(reference, data, trace), time_unit or trace.time_unit
-        )
-        learned = learn_from_reference(run.plain, Run(other, "auto", None, None).plain)
-        knowledge, bend, ceiling = replace(knowledge, reference=learned.guide), learned.bend, "none"
-    detector, model = _detector(run, response, bend, ceiling, reference is not None)
-    scene = run.plain if detector.kind == "linear" else run.scene(detector)
     if standard is not None:
         if not isinstance(standard, PeakTable):
             standard = find_peaks(standard_trace(standard, channel, trace), time_unit=time_unit)
-        knowledge = replace(knowledge, standard=shapes_of(standard, scene))
-    train = find_spikes(scene, proof) if np.ptp(run.readings) > 0 else None
-    parts = find_components(scene, train, knowledge) if train else []
-    table = to_table(run, scene, train, parts, model | {"shape": shape}, bend is not None)
-    table = replace(table, peaks=tuple(p for p in table if p.height is None or p.height >= least))
+        hints = replace(hints, standard=shapes_of(standard, run))
+
+    if reference is not None:
+        other = reference_trace(reference, data, trace)
+        other_run = open_run(with_time_unit(other, time_unit or trace.time_unit))
+        learned = learn_from_reference(*(prepare(r, as_linear(r)) for r in (run, other_run)))
+        hints, linearised = replace(hints, reference=learned.guide), as_linear(run)
+        if learned.bend is not None:
+            linearised = through_response(run, learned.bend, c.TRUSTED_SLOPE, c.LEARNED_DEVIATION)
+    elif calibration is not None and calibration.bend is not None:
+        linearised = through_response(run, calibration.bend, error_share=c.LEARNED_DEVIATION)
+    else:
+        linearised = _linearise(run, response, ceiling)
+
+    prepared = prepare(run, linearised)
+    if width is not None and is_width_credible(prepared):
+        hints = replace(hints, width=width / run.step)
+    table = _tabulate(prepared, hints, shape, least, negative, proof)
     return table if calibration is None else calibration.quantify(table)
 
 
-def _detector(
-    run: Run, response: Any, bend: Bend | None, ceiling: float | str, is_guided: bool
-) -> tuple[Detector, dict[str, Any]]:
-    """The detector, by what is known of it, and how the table describes it."""
-    model: dict[str, Any] = dict.fromkeys(("ceiling", "ceiling_kind", "response"))
-    scatter = run.plain.seen.scatter * run.plain.scale
-    if response is not None:
-        curve = Response.of(response)
-        return Detector.of_response(curve, run.readings, scatter), model | {"response": str(curve)}
-    if bend is not None:
-        detector = bend.detector(scatter, GUIDED_SLOPE) if is_guided else bend.detector(scatter)
-        return detector, model | {"response": str(bend)}
-    return run.under_ceiling(ceiling, model), model
+def _linearise(run: Run, response: Any, ceiling: float | str) -> Linearised:
+    """The signal under the response that the user gave, or else under the ceiling."""
+    if response is None:
+        return under_ceiling(run, ceiling)
+    known = Response.of(response)
+    if known.kind == "linear":
+        return replace(as_linear(run), description={"response": str(known)})
+    if known.kind == "clip":
+        clipped = under_ceiling(run, known.parameters["level"])
+        return replace(clipped, description={"response": str(known)})
+    return through_response(run, known)
+
+
+def _tabulate(
+    prepared: Prepared, hints: Hints, shape: str, least: float, negative: bool | None, proof: bool
+) -> PeakTable:
+    """Fit and measure the stretches of the wanted signs."""
+    run, separation = prepared.run, prepared.separation
+    both_signs = separation.points_down if negative is None else negative
+    wanted = [stretch for stretch in separation.stretches if both_signs or stretch.sign > 0]
+    resolved = resolve(prepared, wanted, hints, proof)
+    narrowest = (hints.width or 0.0) * run.step / c.RIDER_RATIO
+    peaks = tuple(
+        peak
+        for peak in peaks_of(prepared, resolved.components)
+        if peak.height is None or (peak.height >= least and (peak.width or 0.0) >= narrowest)
+    )
+    restored, fitted = traces_of(prepared, resolved.components)
+    left_out = len(separation.stretches) - len(wanted)
+    return PeakTable(
+        peaks,
+        run.trace,
+        run.times,
+        run.readings,
+        separation.baseline,
+        restored,
+        fitted,
+        describe_model(prepared, peaks, shape),
+        notes=(*run.trace.notes, *notes_on(prepared, peaks, left_out), *resolved.notes),
+    )

@@ -24,10 +24,13 @@ class Peak:
         height; in minutes if the time unit is known.
     height, area: above the baseline, and restored if `saturated`; None if unrecoverable. The
         area is in signal × seconds if the time unit is known.
-    area_low, area_high: an interval that holds the true area about 95 times in 100.
+    area_low, area_high: an interval that holds the true area about 95 times in 100. An
+        unrecoverable peak has only `area_low`: its area is at least that.
     measured_area: the area of the readings as they are.
     analyte, concentration and its interval: set by a calibration.
     curve: the peak's part of the signal, from sample `first` of the table's arrays on.
+    negative: the peak points down. Its height and area are positive, and its curve is not.
+    floor: what `curve` stands on: the baseline, or the tail of the peak that it rides.
     """
 
     time: float
@@ -47,6 +50,8 @@ class Peak:
     concentration_high: float | None = None
     first: int = field(default=0, repr=False, compare=False)
     curve: Floats = field(default_factory=lambda: np.zeros(0), repr=False, compare=False)
+    negative: bool = False
+    floor: Floats = field(default_factory=lambda: np.zeros(0), repr=False, compare=False)
 
     @property
     def samples(self) -> slice:
@@ -101,7 +106,7 @@ class PeakTable:
 
     def rows(self) -> list[dict[str, Any]]:
         """Each peak's figures by name."""
-        left_out = {"first", "curve"}
+        left_out = {"first", "curve", "floor"}
         if self.concentration_unit is None:
             left_out |= {"analyte", "concentration", "concentration_low", "concentration_high"}
         names = [entry.name for entry in fields(Peak) if entry.name not in left_out]

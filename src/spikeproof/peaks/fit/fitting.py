@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import leastsq
 
 from spikeproof.model.arrays import Flags, Floats
-from spikeproof.peaks.fit.shapes import FWHM_PER_DEVIATION, Family
+from spikeproof.peaks.fit.shapes import FWHM_PER_DEVIATION, Family, half_height_span
 
 # How far, in logarithms and widths, a peak's height, centre and width may stray from the guess.
 # These only keep a fit sane where the data say nothing.
@@ -36,6 +36,7 @@ class Fit:
     parameters: Floats
     cost: float = np.inf
     covariance: Floats | None = None
+    latitude: tuple[float, float, float] = LATITUDE
 
     def curves(self, axis: Floats, parameters: Floats | None = None) -> Floats:
         """Each peak at these places, indexed [..., peak, place] for parameters [..., n]."""
@@ -51,11 +52,26 @@ class Fit:
         return height * np.exp(own[..., 0, :]) * self.family.curve(z, *shape)
 
     @property
+    def shape(self) -> Floats:
+        """The parameters of the family."""
+        return self.parameters[self.guesses.size :]
+
+    def summary(self, axis: Floats) -> Floats:
+        """A row of height, apex and FWHM for each peak, as it shows on a fine grid."""
+        fine = np.linspace(axis[0], axis[-1], 40 * len(self.guesses) + 200)
+        return np.array(
+            [
+                (curve.max(), fine[curve.argmax()], np.ptp(half_height_span(fine, curve)))
+                for curve in np.nan_to_num(self.curves(fine))
+            ]
+        )
+
+    @property
     def freedom(self) -> float:
         """Occam's price, in the units of `cost`, for how finely the parameters had to be set."""
         if self.covariance is None:
             return 50.0
-        spread = np.append(np.tile(LATITUDE, len(self.guesses)), self.family.spread)
+        spread = np.append(np.tile(self.latitude, len(self.guesses)), self.family.spread)
         return float(2 * np.log(spread).sum() - np.linalg.slogdet(self.covariance)[1])
 
     def nudged(self) -> Floats:
@@ -63,10 +79,15 @@ class Fit:
         return self.parameters + STEP * np.eye(self.parameters.size + 1, self.parameters.size, -1)
 
 
-def fit_peaks(family: Family, guesses: Floats, readings: Readings) -> Fit:
-    """The least-squares fit near the guesses, with weak priors that keep it determined."""
+def fit_peaks(
+    family: Family,
+    guesses: Floats,
+    readings: Readings,
+    latitude: tuple[float, float, float] = LATITUDE,
+) -> Fit:
+    """The least-squares fit near the guesses, with priors that keep it determined."""
     usual = np.append(np.zeros(guesses.size), family.usual)
-    spread = np.append(np.tile(LATITUDE, len(guesses)), family.spread)
+    spread = np.append(np.tile(latitude, len(guesses)), family.spread)
     start = Fit(family, guesses, usual)
 
     def residuals(parameters: Floats) -> Floats:
@@ -87,4 +108,6 @@ def fit_peaks(family: Family, guesses: Floats, readings: Readings) -> Fit:
             residuals, usual, (), jacobian, True, diag=np.ones(usual.size), **options
         )
         cost = float(np.sum(residuals(found) ** 2))
-    return Fit(family, guesses, found, cost, covariance) if np.isfinite(cost) else start
+    if covariance is not None and not np.all(np.diag(covariance) > 0):
+        covariance = None
+    return Fit(family, guesses, found, cost, covariance, latitude) if np.isfinite(cost) else start

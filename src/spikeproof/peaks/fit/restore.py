@@ -1,112 +1,212 @@
-"""The hidden top of a saturated peak, from its flanks.
+"""What a plateau hides, from its flanks.
 
-Several shapes are fitted, each weighted toward the readings nearest the ceiling. Their weighted
-mean is the estimate, and their disagreement widens its interval.
+One peak of each of several shapes, and two or three of the run's own, are fitted to the flanks.
+Each account is weighed by its fit and by priors on width and height. The likeliest count gives the
+estimate, and the interval spans every count that remains credible.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import logsumexp
 
 from spikeproof.model.arrays import Flags, Floats
+from spikeproof.peaks import constants as c
 from spikeproof.peaks.fit.fitting import STEP, Fit, Readings, fit_peaks
-from spikeproof.peaks.fit.shapes import Family
+from spikeproof.peaks.fit.own_shape import Expected
+from spikeproof.peaks.fit.shapes import TWO_TAILED, Family
 
-# A shape is expected to miss by this share of the ceiling just under it, and by four times more
-# each time the reading halves: the foot of a real peak says little about its top.
-SHARP_MISFIT, SOFT_MISFIT = 0.003, 0.015
-# Oversampled flanks count as this many independent readings.
-INDEPENDENT_READINGS = 12
+# Readings under this share of the ceiling say nothing of the top.
 LOWEST_SHARE = 0.02
-# Costs are divided by this before they weight the shapes, since all shapes are somewhat wrong.
+# Costs are divided by this before they weigh the accounts, since every shape is somewhat wrong.
 TEMPERING = 2.0
-# What no shape's fit reveals: the logarithm of the area is this uncertain per unit of
-# log(height / ceiling), raised to this power.
-UNSEEN, UNSEEN_POWER = 0.06, 1.3
-UNSEEN_WITH_STANDARD = 0.04
-# Beyond this the flanks say nothing, and the interval only shows the order of magnitude.
-MOST_DEVIATION = 0.8
-
-
-@dataclass(frozen=True)
-class Restoration:
-    """A peak's whole curve, the deviation of its area's logarithm, and the shape that led."""
-
-    fits: tuple[Fit, ...]
-    weights: Floats
-    deviation: float
-
-    @property
-    def shape(self) -> str:
-        """The family with the most weight."""
-        return self.fits[int(self.weights.argmax())].family.name
-
-    def curve(self, axis: Floats) -> Floats:
-        """The restored peak at these places."""
-        return self.weights @ np.array([fit.curves(axis)[0] for fit in self.fits])
+# The prior odds of each further peak under a plateau, and the least probability that is credible.
+FURTHER_PEAK, CREDIBLE = 0.1, 0.03
 
 
 @dataclass(frozen=True)
 class Flanks:
-    """One peak's own signal. Where `censored` it is a lower bound, and never below `ceiling`."""
+    """The signal of one plateau's own peaks. Where `censored` it is only a lower bound.
+
+    own: the plateau's samples.
+    is_sharp: whether the signal is exact right up to them.
+    """
 
     axis: Floats
     values: Floats
     noise: Floats
     censored: Flags
-    own: Flags  # the censored samples that this peak dominates
-    sharp: bool
+    own: Flags
+    is_sharp: bool
+
+    @property
+    def ceiling(self) -> float:
+        """The height of the plateau."""
+        return float(np.quantile(self.values[self.own], 0.25))
+
+
+@dataclass(frozen=True)
+class Account:
+    """Weighted fits that agree on the number of peaks.
+
+    area: that of all the peaks; `deviation` is that of its logarithm.
+    """
+
+    fits: tuple[Fit, ...]
+    weights: Floats
+    area: float
+    deviation: float
+    log_probability: float
+
+    @property
+    def leader(self) -> Fit:
+        """The fit with the most weight."""
+        return self.fits[int(self.weights.argmax())]
+
+    def curves(self, axis: Floats) -> Floats:
+        """Each peak at these places."""
+        return np.tensordot(self.weights, [fit.curves(axis) for fit in self.fits], 1)
+
+
+@dataclass(frozen=True)
+class Restoration:
+    """The likeliest account, and an interval for its area as ratios to that area."""
+
+    account: Account
+    low: float
+    high: float
+    could_be_more: bool
 
 
 def restore(
-    flanks: Flanks, families: Sequence[Family], standard: Family | None
+    flanks: Flanks,
+    families: Sequence[Family],
+    expected: Expected | None,
+    standard: Family | None = None,
+    proposed: Floats | None = None,
 ) -> Restoration | None:
-    """The restoration, or None if either flank is missing. A standard's shape is used alone,
-    unless it fits far worse than the families."""
-    axis, values = flanks.axis, flanks.values
-    first, last = np.flatnonzero(flanks.own)[[0, -1]]
-    ceiling = float(np.quantile(values[flanks.own], 0.25))
-    usable = ~flanks.censored & (values > LOWEST_SHARE * ceiling)
-    if ceiling <= 0 or (flanks.censored[: first + 1].all() and first == 0) or last == axis.size - 1:
+    """The restoration, or None if a flank is missing.
+
+    A standard's shape is used alone, unless it fits far worse than the families. `proposed` has a
+    row of height, centre and FWHM for each peak that the global fit put under the plateau.
+    """
+    readings = _flank_readings(flanks)
+    if readings is None:
         return None
+    first, last = np.flatnonzero(flanks.own)[[0, -1]]
+    begin, end = flanks.axis[first - 1 : first + 1].mean(), flanks.axis[last : last + 2].mean()
+    guess = np.array([[2.5 * flanks.ceiling, (begin + end) / 2, max(0.85 * (end - begin), 1.5)]])
+    singles = [fit_peaks(family, guess, readings) for family in families]
+    if standard is not None:
+        own = fit_peaks(standard, guess, readings)
+        if own.cost < 30 + 10 * min(fit.cost for fit in singles):
+            return _chosen([_account([own], flanks, None, own.cost, c.UNSEEN * 2 / 3)])
+    fits = singles + _several(flanks, readings, begin, end, expected, proposed)
+    fits = [fit for fit in fits if np.isfinite(fit.cost)]
+    if not fits:
+        return None
+    least = min(fit.cost for fit in fits)
+    counts = sorted({len(fit.guesses) for fit in fits})
+    alike = ([fit for fit in fits if len(fit.guesses) == count] for count in counts)
+    return _chosen([_account(some, flanks, expected, least, c.UNSEEN) for some in alike])
+
+
+def _flank_readings(flanks: Flanks) -> Readings | None:
+    """The readings to fit. A shape may miss by four times more each time the reading halves."""
+    first, last = np.flatnonzero(flanks.own)[[0, -1]]
+    ceiling, values = flanks.ceiling, flanks.values
+    if ceiling <= 0 or first == 0 or last == values.size - 1:
+        return None
+    usable = ~flanks.censored & (values > LOWEST_SHARE * ceiling)
     usable[[first - 1, last + 1]] = ~flanks.censored[[first - 1, last + 1]]
     if usable.sum() < 2:
         return None
     share = np.clip(values / ceiling, LOWEST_SHARE, 1.0)
-    misfit = (SHARP_MISFIT if flanks.sharp else SOFT_MISFIT) * ceiling / share**2
-    misfit *= np.sqrt(max(np.count_nonzero(usable & (share > 0.2)) / INDEPENDENT_READINGS, 1.0))
-    used = usable | flanks.own
-    readings = Readings(
-        axis[used], values[used], np.hypot(misfit, flanks.noise)[used], flanks.censored[used]
+    misfit = c.FLANK_ERROR * (1 if flanks.is_sharp else 3) * ceiling / share**2
+    upper = np.count_nonzero(usable & (share > 0.2))
+    # Thinning a long flank bounds the work, and costs nothing once it is oversampled.
+    stride = upper // 100 + 1
+    misfit *= np.sqrt(max(upper / stride / c.FLANK_READINGS, 1.0))
+    used = np.flatnonzero(usable | flanks.own)[::stride]
+    deviations = np.hypot(misfit, flanks.noise)
+    return Readings(flanks.axis[used], values[used], deviations[used], flanks.censored[used])
+
+
+def _several(
+    flanks: Flanks,
+    readings: Readings,
+    begin: float,
+    end: float,
+    expected: Expected | None,
+    proposed: Floats | None,
+) -> list[Fit]:
+    """Fits of two or three like peaks under a plateau that runs from `begin` to `end`."""
+    span, starts = end - begin, []
+    for count in (2, 3) if expected else (2,):
+        width = expected.width if expected else span / count
+        if span > (count - 1) * c.LEAST_SEPARATION * width and span > 2 * count:
+            inset = min(0.6 * width, span / (count + 1))
+            centres = np.linspace(begin + inset, end - inset, count)
+            starts.append(np.array([(2 * flanks.ceiling, centre, width) for centre in centres]))
+    if proposed is not None and len(proposed) > 1:
+        starts.append(proposed)
+    family = expected.family if expected else TWO_TAILED
+    latitude = (c.HEIGHT_SPREAD / 1.5, 1.0, c.WIDTH_SPREAD * (1 if expected else 2))
+    fits = [fit_peaks(family, start, readings, latitude) for start in starts]
+    return [fit for fit in fits if _are_distinct(fit, flanks)]
+
+
+def _are_distinct(fit: Fit, flanks: Flanks) -> bool:
+    """Whether each peak is needed as a peak, and not to mend another's shape."""
+    heights, apexes, widths = fit.summary(flanks.axis).T
+    return bool(
+        heights.min() > flanks.ceiling / 2
+        and np.diff(np.sort(apexes)).min() > c.LEAST_SEPARATION * widths.mean()
+        and widths.max() < 1.6 * widths.min()
     )
-    span = (axis[last] + axis[last + 1] - axis[first] - axis[first - 1]) / 2
-    guess = np.array([[2.5 * ceiling, (axis[first] + axis[last]) / 2, max(0.85 * span, 1.5)]])
-    fits = [fit_peaks(family, guess, readings) for family in families]
-    if standard is not None:
-        own = fit_peaks(standard, guess, readings)
-        if own.cost < 30 + 10 * min(fit.cost for fit in fits):
-            return _combine([own], flanks, ceiling, UNSEEN_WITH_STANDARD)
-    fits = [fit for fit in fits if np.isfinite(fit.cost)]
-    return _combine(fits, flanks, ceiling, UNSEEN) if fits else None
 
 
-def _combine(fits: list[Fit], flanks: Flanks, ceiling: float, unseen: float) -> Restoration:
-    costs = np.array([fit.cost for fit in fits])
-    # If even the best shape misses, the data are rougher than assumed, and say less.
-    roughness = max(costs.min() / 4, 1.0)
-    scores = (costs / roughness + np.array([fit.freedom for fit in fits])) / (2 * TEMPERING)
-    weights = np.exp(scores.min() - scores)
-    weights /= weights.sum()
-    logs, variances, heights = np.zeros((3, len(fits)))
+def _account(
+    fits: list[Fit], flanks: Flanks, expected: Expected | None, least_cost: float, unseen: float
+) -> Account:
+    """Weigh fits of one count among themselves, and all of them against the priors."""
+    # If even the best fit misses, the data are rougher than assumed, and say less.
+    roughness = max(min(fit.cost for fit in fits) / 4, 1.0)
+    costs, freedoms = np.array([(fit.cost, fit.freedom) for fit in fits]).T
+    scores = -(costs / roughness + freedoms) / (2 * TEMPERING)
+    weights = np.exp(scores - logsumexp(scores))
+    logs, variances, heights, surprises = np.zeros((4, len(fits)))
     for k, fit in enumerate(fits):
-        curves = np.where(flanks.own, fit.curves(flanks.axis, fit.nudged())[:, 0], flanks.values)
+        hidden = fit.curves(flanks.axis, fit.nudged()).sum(axis=1)
+        curves = np.where(flanks.own, hidden, flanks.values)
         areas = np.log(np.maximum(curves @ np.gradient(flanks.axis), 1e-300))
         gradient = (areas[1:] - areas[0]) / STEP
         variances[k] = 0.1 if fit.covariance is None else gradient @ fit.covariance @ gradient
-        logs[k], heights[k] = areas[0], max(curves[0].max() / ceiling, 1.0)
-    variance = weights @ ((logs - weights @ logs) ** 2 + variances * min(roughness, 4.0))
-    hidden = unseen * np.log(weights @ heights) ** UNSEEN_POWER
-    return Restoration(
-        tuple(fits), weights, float(min(np.hypot(np.sqrt(variance), hidden), MOST_DEVIATION))
-    )
+        logs[k], heights[k] = areas[0], max(curves[0].max() / flanks.ceiling, 1.0)
+        surprises[k] = (np.log(heights[k]) / c.HEIGHT_SPREAD) ** 2
+        if expected is not None:
+            ratio = fit.summary(flanks.axis)[:, 2].mean() / expected.width
+            # Student's t, since a run may hold a peak that is unlike the rest.
+            surprises[k] += 4 * np.log1p((np.log(ratio + 1e-9) / c.WIDTH_SPREAD) ** 2 / 3)
+    variance = weights @ ((logs - weights @ logs) ** 2 + np.abs(variances) * min(roughness, 4.0))
+    deviation = np.hypot(np.sqrt(variance), unseen * np.log(weights @ heights) ** 1.3)
+    evidence = -(costs / max(least_cost / 4, 1.0) + freedoms) / (2 * TEMPERING) - surprises / 2
+    prior = (len(fits[0].guesses) - 1) * np.log(FURTHER_PEAK)
+    area = float(weights @ np.exp(logs))
+    return Account(tuple(fits), weights, area, float(deviation), float(evidence.max() + prior))
+
+
+def _chosen(accounts: list[Account]) -> Restoration:
+    logs = np.array([account.log_probability for account in accounts])
+    probabilities = np.exp(logs - logsumexp(logs))
+    best = accounts[int(probabilities.argmax())]
+    low = high = 1.0
+    credible = [(a, p) for a, p in zip(accounts, probabilities, strict=True) if p > CREDIBLE]
+    for account, probability in credible:
+        # An unlikely account needs less of its own spread inside the interval.
+        reach = min(account.deviation, 5.0) * (2 if account is best or probability > 0.3 else 1)
+        ratio = account.area / best.area
+        low, high = min(low, ratio * np.exp(-reach)), max(high, ratio * np.exp(reach))
+    most = max(len(account.leader.guesses) for account, _ in credible)
+    return Restoration(best, float(low), float(high), most > len(best.leader.guesses))

@@ -4,59 +4,75 @@ from itertools import pairwise
 
 import numpy as np
 
-from spikeproof.model.arrays import Floats
-
-# The fitted shapes divide the signal if, around each peak, they miss it by less than this share
-# of that peak.
-MOST_MISS = 0.05
-# A rider is under this share of its group's tallest peak, with a valley above the second share
-# of its own height.
-RIDER_SHARE, RIDER_VALLEY = 0.1, 0.4
+from spikeproof.model.arrays import Floats, Integers
+from spikeproof.peaks import constants as c
+from spikeproof.peaks.prepare.scales import smoothed
 
 
-def share_out(
-    axis: Floats, signal: Floats, models: Floats, guesses: Floats, noise: float
-) -> Floats:
-    """Each peak's part of the signal: in proportion to the models where those fit. Where they do
-    not, riders are skimmed off and the rest is divided at the valleys, as integrators do."""
-    if len(models) == 1:
-        return signal[None]
-    _, centres, widths = guesses.T
-    miss, near = (
-        models.sum(axis=0) - signal,
-        np.abs(axis - centres[:, None]) <= widths[:, None] + 0.5,
-    )
-    errors = np.sqrt((near * miss**2).sum(axis=1) / np.maximum(near.sum(axis=1), 1))
-    poor = errors > MOST_MISS * models.max(axis=1) + 2 * noise
-    apexes = np.clip(axis.searchsorted(centres), 1, axis.size - 2)
-    curves, main = np.zeros_like(models), np.ones(len(models), np.bool_)
-    for k in np.flatnonzero(poor & (signal[apexes] < RIDER_SHARE * signal.max())):
-        between = signal[slice(*sorted((apexes[k], int(signal.argmax()))))]
-        if between.min(initial=np.inf) > RIDER_VALLEY * signal[apexes[k]]:
-            curves[k], main[k] = (
-                _skimmed(axis, signal - curves.sum(axis=0), apexes[k], widths[k], noise),
-                False,
-            )
+def by_shapes(signal: Floats, models: Floats) -> Floats:
+    """Each peak's part of the signal, in proportion to its fitted shape."""
+    return signal * (models / models.sum(axis=0))
+
+
+def by_valleys(axis: Floats, signal: Floats, peaks: Floats, skim: bool) -> Floats:
+    """Each peak's part as an integrator takes it, by a drop at each valley.
+
+    peaks: a row of height, apex and FWHM for each.
+    skim: first take small peaks off the tails of large ones.
+    """
+    apexes = np.clip(axis.searchsorted(peaks[:, 1] - 0.5), 1, axis.size - 2)
+    smooth = smoothed(signal, peaks[:, 2].min() / 10)
+    curves, dropped = np.zeros((len(peaks), axis.size)), np.ones(len(peaks), np.bool_)
+    for k in np.flatnonzero(_riders(smooth, apexes)) if skim else ():
+        others = np.delete(apexes, k)
+        limits = others[others < apexes[k]].max(initial=0), others[others > apexes[k]]
+        stop = limits[1].min(initial=axis.size - 1)
+        curves[k] = _skimmed(axis, signal, smooth, apexes[k], peaks[k, 2], limits[0], stop)
+        dropped[k] = curves[k].sum() <= 0
+        curves[k] *= not dropped[k]
     rest = signal - curves.sum(axis=0)
-    if not poor[main].any():
-        curves[main] = rest * models[main] / models[main].sum(axis=0)
-        return curves
-    order = np.flatnonzero(main)[np.argsort(apexes[main])]
-    valleys = [a + int(rest[a : b + 1].argmin()) for a, b in pairwise(apexes[order])]
-    for k, (first, stop) in zip(order, pairwise([0, *valleys, axis.size]), strict=True):
-        curves[k, first:stop] = rest[first:stop]
+    order = np.flatnonzero(dropped)[np.argsort(apexes[dropped])]
+    valleys = [_valley(smooth, a, b) for a, b in pairwise(apexes[order])]
+    for k, (first, last) in zip(order, pairwise([0, *valleys, axis.size - 1]), strict=True):
+        curves[k, first : last + 1] = rest[first : last + 1]
+    # The sample at a drop belongs half to each side.
+    curves[np.ix_(order, valleys)] /= 2
     return curves
 
 
-def _skimmed(axis: Floats, signal: Floats, apex: int, width: float, noise: float) -> Floats:
+def _valley(smooth: Floats, first: int, last: int) -> int:
+    """The lowest point between two apexes; beside a shoulder, the one furthest under the chord."""
+    between = smooth[first : last + 1]
+    at = int(between.argmin())
+    if min(at, between.size - 1 - at) <= between.size // 10:
+        at = int((between - np.linspace(between[0], between[-1], between.size)).argmin())
+    return first + at
+
+
+def _riders(smooth: Floats, apexes: Integers) -> np.ndarray:
+    """Which peaks are small beside a neighbour, and mostly that neighbour's tail."""
+    riders, order = np.zeros(apexes.size, np.bool_), np.argsort(apexes)
+    for left, right in pairwise(order):
+        valley = smooth[apexes[left] : apexes[right] + 1].min()
+        small, large = sorted((left, right), key=lambda k: smooth[apexes[k]])
+        height = smooth[apexes[small]]
+        riders[small] |= height < c.SKIM_SHARE * smooth[apexes[large]] and valley > height / 2
+    return riders
+
+
+def _skimmed(
+    axis: Floats, signal: Floats, smooth: Floats, apex: int, width: float, first: int, last: int
+) -> Floats:
     """What stands above the exponential that touches the signal on both sides of a peak."""
-    first = min(int(axis.searchsorted(axis[apex] - 2.5 * width)), apex - 1)
-    last = max(min(int(axis.searchsorted(axis[apex] + 3.5 * width)), axis.size - 1), apex + 1)
-    logs, a, b = np.log(np.maximum(signal, 0) + noise), first, last
+    first = min(max(int(axis.searchsorted(axis[apex] - 2.5 * width)), first), apex - 1)
+    last = max(min(int(axis.searchsorted(axis[apex] + 3.5 * width)), last), apex + 1)
+    # The offset keeps the logarithm finite where a tail meets the floor.
+    offset = abs(smooth[apex]) / 20 + 1e-300
+    logs, a, b = np.log(np.maximum(smooth, 0) + offset), first, last
     for _ in range(4):
         a = first + int(np.argmax((logs[b] - logs[first:apex]) / (axis[b] - axis[first:apex])))
         after = slice(apex + 1, last + 1)
         b = apex + 1 + int(np.argmin((logs[after] - logs[a]) / (axis[after] - axis[a])))
     curve = np.zeros_like(signal)
-    curve[a:b] = signal[a:b] + noise - np.exp(np.interp(axis[a:b], axis[[a, b]], logs[[a, b]]))
+    curve[a:b] = signal[a:b] + offset - np.exp(np.interp(axis[a:b], axis[[a, b]], logs[[a, b]]))
     return curve

@@ -1,148 +1,151 @@
-"""The baseline: the smoothed signal between peaks, and straight lines under them."""
+"""Separating a signal into its baseline and its stretches of peaks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, maximum_filter1d, percentile_filter
+from numpy.typing import ArrayLike
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from spikeproof.model.arrays import Flags, Floats, Integers
-from spikeproof.peaks.prepare.survey import Survey, maxima_of, roughness
-
-# A peak reaches until the signal is straight to within the noise or this share of its height,
-# but no further than this many half-widths.
-STRAIGHT, MOST_LAGS = 1e-4, 24
-# A valley is far from a peak at this many widths past its half height.
-FAR = 2.0
-# A straight line may run under this many typical widths of crowded peaks.
-LONGEST_LINE = 30
-# A dip is a negative peak, not a valley, if it is this share of the signal's range below the rest.
-NEGATIVE_DEPTH = 0.002
+from spikeproof.model.arrays import Flags, Floats
+from spikeproof.peaks import constants as c
+from spikeproof.peaks.prepare.bumps import Bump, find_bumps, sort_out_humps, typical
+from spikeproof.peaks.prepare.glitches import find_steps
+from spikeproof.peaks.prepare.noise import Noise, measure_noise
+from spikeproof.peaks.prepare.scales import runs, smoothed
+from spikeproof.peaks.prepare.stretches import Stretch, lift_stretches
 
 
 @dataclass(frozen=True)
-class Baseline:
-    """`first` and `last` are the samples that each maximum of the survey reaches."""
+class Separation:
+    """stretches: the peaks of both signs, in order of time.
+    width: the typical peak's, in samples.
+    points_down: whether the negative peaks dominate.
+    steps, humps: the samples at which the baseline jumps, and those at which it swells.
+    """
 
-    level: Floats
-    first: Integers
-    last: Integers
-    negative: Flags
-
-
-def runs(flags: Flags) -> list[tuple[int, int]]:
-    """(first, stop) for each stretch of True."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
-
-
-def find_baseline(axis: Floats, signal: Floats, seen: Survey) -> Baseline:
-    """Mask the peaks of both signs, and join what is left."""
-    size, maxima = signal.size, seen.maxima
-    first, last = np.zeros((2, maxima.apex.size), np.int64)
-    stretches = roughness(seen.smooth, max(round(seen.width / 2), 1))
-    quiet = (
-        min(seen.noise, 1.5 * float(np.quantile(stretches, 0.2))) if stretches.size else seen.noise
-    )
-    for k, (left, right, height) in enumerate(
-        zip(maxima.left, maxima.right, maxima.prominence, strict=True)
-    ):
-        lag, straight = max(round((right - left) / 2), 2), max(3 * quiet, STRAIGHT * height)
-        first[k] = max(int(left) - _reach(seen.smooth[int(left) :: -1], lag, straight), 0)
-        last[k] = min(int(right) + 1 + _reach(seen.smooth[int(right) :], lag, straight), size - 1)
-    _part_at_valleys(seen, first, last)
-    negative = _negative_peaks(seen)
-    masked = negative.copy()
-    for begin, end in zip(first, last, strict=True):
-        masked[begin + (begin > 0) : end + (end == size - 1)] = True
-    weights = gaussian_filter1d(1.0 * ~masked, seen.width / 3)
-    level = gaussian_filter1d(signal * ~masked, seen.width / 3) / np.maximum(weights, 1e-9)
-    level[masked] = seen.smooth[masked]
-    anchored = ~masked
-    for begin, stop in runs(masked):
-        _anchor(axis, level, anchored, negative, seen, max(begin - 1, 0), min(stop, size - 1))
-    return Baseline(np.interp(axis, axis[anchored], level[anchored]), first, last, negative)
+    baseline: Floats
+    stretches: list[Stretch]
+    width: float
+    points_down: bool
+    steps: list[int]
+    humps: list[int]
 
 
-def _reach(onward: Floats, lag: int, straight: float) -> int:
-    """How far past its half height a peak goes on bending the signal."""
-    part = onward[: (MOST_LAGS + 3) * lag]
-    if part.size <= 2 * lag:
-        return part.size
-    bends = np.abs(part[: -2 * lag] - 2 * part[lag:-lag] + part[2 * lag :]) / 2
-    quiet = maximum_filter1d(bends, lag, origin=-(lag // 2)) < straight
-    return int(
-        np.clip((quiet.argmax() if quiet.any() else part.size) + lag, 2.5 * lag, MOST_LAGS * lag)
-    )
+def estimate_baseline(readings: ArrayLike, width: float | None = None) -> Floats:
+    """The baseline under the peaks of both signs.
+
+    readings: evenly spaced and finite.
+    width: the peaks' full width at half height in samples, if it is known. The baseline then
+        follows nothing that is only a few times as wide.
+
+    >>> ramp = np.linspace(0, 1, 200)
+    >>> peak = 5 * np.exp(-(((np.arange(200) - 80) / 4) ** 2))
+    >>> bool(np.abs(estimate_baseline(ramp + peak) - ramp).max() < 0.01)
+    True
+    """
+    signal = np.asarray(readings, dtype=np.float64)
+    if signal.size < 5 or np.ptp(signal) == 0:
+        return np.full(signal.size, np.median(signal))
+    axis, censored = np.arange(signal.size, dtype=np.float64), np.zeros(signal.size, np.bool_)
+    return separate(axis, signal, censored, measure_noise(signal), width).baseline
 
 
-def _part_at_valleys(seen: Survey, first: Integers, last: Integers) -> None:
-    """No peak reaches across a valley that is far from both its neighbours, or that lies at the
-    foot of a peak on a much broader, lower hump."""
-    maxima, widths = seen.maxima, seen.maxima.width
-    for k in range(maxima.apex.size - 1):
-        valley = maxima.apex[k] + int(seen.smooth[maxima.apex[k] : maxima.apex[k + 1]].argmin())
-        far = (
-            valley - maxima.right[k] > FAR * widths[k]
-            and maxima.left[k + 1] - valley > FAR * widths[k + 1]
-        )
-        tall, low = sorted((k, k + 1), key=lambda j: -maxima.prominence[j])
-        on_hump = (
-            widths[low] > 4 * widths[tall] and maxima.prominence[tall] > 4 * maxima.prominence[low]
-        )
-        if far or on_hump:
-            last[: k + 1], first[k + 1 :] = (
-                np.minimum(last[: k + 1], valley),
-                np.maximum(first[k + 1 :], valley),
-            )
+def separate(
+    axis: Floats, signal: Floats, censored: Flags, noise: Noise, width: float | None = None
+) -> Separation:
+    """Take out the steps, fill the dips, and lift off the peaks; a downward run is turned first.
+
+    `axis` is in median sampling steps, and `width` in samples.
+    """
+    staircase = find_steps(axis, signal, censored, noise)
+    level = signal - staircase
+    peaks, dips = find_bumps(level, noise, censored), find_bumps(-level, noise)
+    hollows = _hollows(-level, dips, noise)
+    sign = 1
+    if hollows and not censored.any():
+        mounds = _hollows(level, peaks, noise)
+        if _tallest(hollows) > c.DOWNWARD * _tallest(mounds) and _is_mostly_high(level):
+            sign, level, peaks, hollows = -1, -level, dips, mounds
+    if hollows:
+        for hollow in hollows:
+            level[hollow.part] = -hollow.floor
+        peaks = find_bumps(level, noise, censored)
+    peaks, humps = sort_out_humps(peaks, level)
+    stretches, rest = lift_stretches(axis, level, peaks, noise)
+    widths, heights = np.array([(bump.width, bump.height) for bump in peaks]).reshape(-1, 2).T
+    usual = typical(widths, heights) if peaks else signal.size / 30
+    baseline = smoothed(rest, 2 * width if width else usual / 2)
+    stretches = [_placed(stretch, sign, staircase) for stretch in stretches]
+    stretches += [_placed(hollow, -sign, staircase) for hollow in hollows]
+    stretches.sort(key=lambda stretch: stretch.first)
+    steps = [first + 1 for first, _ in runs(np.diff(staircase) != 0)]
+    tallest = _tallest(stretches)
+    notable = [hump.apex for hump in humps if hump.height > tallest / 20 and not hump.shoulder]
+    return Separation(sign * baseline + staircase, stretches, usual, sign < 0, steps, notable)
 
 
-def _negative_peaks(seen: Survey) -> Flags:
-    smooth, negative = seen.smooth, np.zeros(seen.smooth.size, np.bool_)
-    depth, step = (
-        max(NEGATIVE_DEPTH * float(np.ptp(smooth)), 10 * seen.noise),
-        max(int(seen.width / 2), 1),
-    )
-    floor = percentile_filter(smooth[::step], 25, 81, mode="reflect")
-    dips = maxima_of(-smooth, depth, int(6 * seen.width) + 3)
-    below = floor[dips.apex // step] - smooth[dips.apex]
-    dips = dips.select(
-        (below > np.maximum(depth, dips.prominence / 3)) & (dips.width < 3 * seen.width)
-    )
-    for left, right, width in zip(dips.left, dips.right, dips.width, strict=True):
-        negative[max(int(left - 1.5 * width), 0) : int(right + 1.5 * width) + 2] = True
-    return negative
+def _placed(stretch: Stretch, sign: int, staircase: Floats) -> Stretch:
+    """The stretch with its floors back in the signal's own terms."""
+    steps = staircase[stretch.part]
+    floor, other = sign * stretch.floor + steps, sign * stretch.other_floor + steps
+    return replace(stretch, floor=floor, other_floor=other, sign=sign)
 
 
-def _anchor(
-    axis: Floats,
-    level: Floats,
-    anchored: Flags,
-    negative: Flags,
-    seen: Survey,
-    begin: int,
-    end: int,
-) -> None:
-    """Tie the line under one masked stretch down wherever the signal would cross it."""
-    lowest, span = level[begin : end + 1].min(), float(np.ptp(level[begin : end + 1]))
-    for edge, other in ((begin, end), (end, begin)):
-        if not anchored[edge]:
-            # The record ends here. If it ends high on a peak, the line runs level to it.
-            floor = level[other] if anchored[other] else lowest
-            if level[edge] > floor + 0.1 * span or negative[edge]:
-                level[edge] = floor
-            anchored[edge] = True
-    pending = [(begin, end)]
-    while pending:
-        a, b = pending.pop()
-        above = level[a : b + 1] - np.interp(axis[a : b + 1], axis[[a, b]], level[[a, b]])
-        above[negative[a : b + 1]] = np.inf
-        at = int(above.argmin())
-        if above[at] > -3 * seen.noise:
-            quarter = (b - a) // 4
-            at = quarter + int(above[quarter : b - a - quarter + 1].argmin())
-            crowd = np.count_nonzero((seen.maxima.apex > a) & (seen.maxima.apex < b))
-            if b - a < LONGEST_LINE * seen.width or crowd < 6 or np.isinf(above[at]):
-                continue
-        if 0 < at < b - a:
-            anchored[a + at] = True
-            pending += [(a, a + at), (a + at, b)]
+def _tallest(stretches: list[Stretch]) -> float:
+    return max((float(stretch.signal.max()) for stretch in stretches), default=0.0)
+
+
+def _is_mostly_high(signal: Floats) -> bool:
+    middle = np.median(signal)
+    return bool(middle - signal.min() > signal.max() - middle)
+
+
+def _hollows(signal: Floats, bumps: list[Bump], noise: Noise) -> list[Stretch]:
+    """The bumps that rise above level ground on both sides, as stretches.
+
+    Given the signal upside down, this tells negative peaks from the valleys between peaks.
+    """
+    found: list[Stretch] = []
+    taken = np.zeros(signal.size, np.bool_)
+    for bump in sorted(bumps, key=lambda bump: -bump.height):
+        if bump.shoulder or taken[bump.apex]:
+            continue
+        ground = [_ground(signal, bump, direction, noise) for direction in (-1, 1)]
+        if ground[0] is None or ground[1] is None:
+            continue
+        (first, before), (last, after) = ground[0], ground[1]
+        floor = np.linspace(before, after, last - first + 1)
+        above = smoothed(signal[first : last + 1], bump.width / 8) - floor
+        apex = bump.apex - first
+        rise = above[apex] + floor[apex] - max(before, after)
+        least = 1.5 * noise.threshold(1) * noise.of_bulge(bump.width / 2, bump.apex)
+        if rise < max(least, abs(after - before), bump.height / 10):
+            continue
+        begin, stop = next(run for run in runs(above > 0) if run[0] <= apex < run[1])
+        part = slice(first + begin, first + stop)
+        if stop - begin > 2 and not taken[part].any():
+            taken[part] = True
+            own = tuple(b for b in bumps if part.start <= b.apex < part.stop and not b.shoulder)
+            line = floor[begin:stop]
+            found.append(Stretch(part.start, signal[part] - line, line, line, own))
+    return found
+
+
+def _ground(signal: Floats, bump: Bump, direction: int, noise: Noise) -> tuple[int, float] | None:
+    """The nearest sample on one side around which the signal is level, and its value there."""
+    length = max(int(1.5 * bump.width), 5)
+    onward = signal[bump.apex :: direction][: 12 * length]
+    start = int(bump.width)
+    if onward.size < start + length:
+        return None
+    onward = smoothed(onward, bump.width / 6)
+    ranges = maximum_filter1d(onward, length) - minimum_filter1d(onward, length)
+    allowed = 4 * noise.of_bulge(bump.width / 3, bump.apex) + (onward[0] - onward) / 10
+    level = (ranges < allowed)[start : onward.size - length // 2]
+    if not level.any():
+        return None
+    at = start + int(level.argmax())
+    # The ground is taken a little further on, where the tail has died away.
+    further = min(at + length // 2, onward.size - 1)
+    at = further if ranges[further] < ranges[at] else at
+    return bump.apex + direction * at, float(onward[at])

@@ -4,178 +4,128 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spikeproof.model.arrays import Floats
-from spikeproof.peaks.fit.fitting import Readings, fit_peaks
-from spikeproof.peaks.fit.shapes import TWO_TAILED, span_at
-from spikeproof.peaks.prepare.baseline import runs
-from spikeproof.peaks.prepare.survey import Survey, quantum, scatter_of, smoothed
-
-# The top of a peak is what lies within one of these shares of its height, or within the noise.
-TOP, NARROW_TOP = 0.05, 0.02
-# A top is too wide to be natural once it is this many times a Gaussian's.
-TOO_WIDE = 1.2
-# A top is judged on the smoothed signal once its peak is this many samples wide.
-SMOOTHED_FROM = 12
-# Equal readings at the maximum show a ceiling if chance explains them less often than this.
-CHANCE = 2e-3
-# Half its own length past a level stretch, a parabola has fallen 4 times as far as within it, and
-# the flattest doublet 16 times. A corner falls at least this many.
-CORNER = 25
-# Under noise above this share of its height, a top that two peaks could make shows nothing.
-NOISY_TOP = 0.02
-# No doublet's top is wider than this share of its width at half height.
-WIDEST_DOUBLET = 0.72
-# Two ordinary peaks explain a wide top if they miss it by under this share of its height.
-DOUBLET_MISS = 0.006
-# A top that sinks by more than this share is two peaks, unless it is ragged or undersampled.
-DEEP_DIP = 0.15
+from spikeproof.model.arrays import Flags, Floats
+from spikeproof.peaks import constants as c
+from spikeproof.peaks.prepare.noise import Noise
+from spikeproof.peaks.prepare.scales import runs
+from spikeproof.peaks.prepare.tops import Top, kind_of_wide_top
 
 
 @dataclass(frozen=True)
 class Ceiling:
-    """`kind` is flat, ragged, rounded or dipping, and `band` how far its readings scatter."""
+    """kind: flat, ragged, rounded, dipping or given.
+    band: the deviation of the readings on it.
+    floor: the baseline under the peak that shows it.
+    """
 
     level: float
     kind: str
-    band: float = 0.0
+    band: float
+    floor: float
 
 
-def find_ceiling(axis: Floats, readings: Floats, baseline: Floats, seen: Survey) -> Ceiling | None:
+def find_ceiling(axis: Floats, readings: Floats, noise: Noise) -> Ceiling | None:
     """The ceiling, if the highest readings are more level than a peak's top can be."""
-    apex = int(readings.argmax())
-    if readings[apex] - baseline[apex] < 10 * seen.noise:
+    tops = _tops(readings, noise, 1 - c.TOP)
+    if not tops:
         return None
-    if _ties_are_too_many(readings, baseline, seen):
-        return Ceiling(float(readings[apex]), "flat")
-    plateau = _noisy_plateau(readings, seen.scatter)
-    if plateau is not None:
-        return plateau
+    highest = max(tops, key=lambda top: top.values.max())
+    if _ties_are_too_many(readings, highest, noise):
+        return Ceiling(float(readings.max()), "flat", 0.0, highest.floor)
     # Each peak that reaches the top may show it: the tallest can be the narrowest.
-    level = float(seen.smooth.max()) if seen.width > 8 else float(readings[apex])
-    halves = runs(readings > (level + baseline) / 2)
-    tops = [
-        run
-        for run in halves
-        if readings[slice(*run)].max() > level - TOP * (level - baseline[run[0]])
-    ]
-    for first, stop in sorted(tops, key=lambda run: run[0] - run[1])[:5]:
-        kind = _kind_of_top(axis, readings - baseline, seen, first, stop)
-        if kind is not None:
-            top = readings[first:stop]
-            top = top[top > level - max(TOP * (level - baseline[first]), 5 * seen.scatter)]
-            level = float(np.median(top))
-            band = 1.5 * float(np.median(np.abs(top - level)))
+    tops = sorted(tops, key=lambda top: top.first - top.stop)[:5]
+    for top in tops:
+        if (plateau := _plateau(readings, top)) is not None:
+            return Ceiling(float(np.median(readings[plateau])), "flat", top.scatter, top.floor)
+    for top in tops:
+        if top.is_whole and (kind := kind_of_wide_top(axis, readings, top)):
+            values = top.values
+            values = values[values > values.max() - max(2 * c.TOP * top.height, 5 * top.scatter)]
+            level = float(np.median(values))
+            band = 1.5 * float(np.median(np.abs(values - level)))
             # A sharp ceiling under noise scatters no more than the baseline does.
-            if (
-                top.size > 5
-                and band < 1.4 * seen.scatter < NARROW_TOP * (level - baseline[first]) * 3
-            ):
-                return Ceiling(level, "flat", max(band, seen.scatter))
-            return Ceiling(level, kind, band)
+            if values.size > 5 and band < 1.4 * top.scatter < c.TOP * top.height:
+                return Ceiling(level, "flat", max(band, top.scatter), top.floor)
+            return Ceiling(level, kind, band, top.floor)
     return None
 
 
-def _ties_are_too_many(readings: Floats, baseline: Floats, seen: Survey) -> bool:
-    step, highest = quantum(readings), readings.max()
-    ties = runs(readings >= highest - 1e-12 * np.ptp(readings))
-    first, stop = max(ties, key=lambda run: run[1] - run[0])
-    height, count = highest - baseline[first], sum(b - a for a, b in ties)
-    width = next(b - a for a, b in runs(readings >= baseline[first] + height / 2) if a <= first < b)
+def readings_at(ceiling: Ceiling, readings: Floats, noise: Noise) -> Flags:
+    """The readings that lie on the ceiling, wherever it has drifted to."""
+    height = ceiling.level - ceiling.floor
+    is_sharp = ceiling.kind in ("flat", "given")
+    margin = max(3 * ceiling.band, (1e-9 if is_sharp else c.TOP) * height)
+    at = readings >= ceiling.level - min(margin, height / 4)
+    # Between two such readings, those that sink only a little are no better.
+    sinking = {"ragged": 2 * c.DEEP_DIP, "dipping": 0.5}.get(ceiling.kind, c.TOP)
+    if ceiling.band or not is_sharp:
+        for first, stop in runs(readings >= ceiling.level - sinking * height):
+            touches = first + np.flatnonzero(at[first:stop])
+            if touches.size:
+                at[touches[0] : touches[-1]] = True
+    if ceiling.kind == "flat":
+        for top in _tops(readings, noise, 0.6):
+            if ceiling.band or not at[top.first : top.stop].any():
+                at[_plateau(readings, top) or slice(0)] = True
+    return at
+
+
+def _tops(readings: Floats, noise: Noise, share: float) -> list[Top]:
+    """The upper halves of the peaks that reach this share of the highest reading."""
+    apex = int(readings.argmax())
+    floor = float(np.quantile(readings, 0.1))
+    for _ in range(2):
+        halves = runs(readings > (readings[apex] + floor) / 2)
+        if not halves:
+            return []
+        first, stop = next(span for span in halves if span[0] <= apex < span[1])
+        reach = 5 * (stop - first) + 10
+        sides = readings[max(first - reach, 0) : first], readings[stop : stop + reach]
+        floor = max(floor, min(float(np.quantile(side, 0.1)) for side in sides if side.size))
+    height, scatter = readings[apex] - floor, noise.deviation
+    if height < 15 * scatter * noise.swell[apex]:
+        return []
+    return [
+        Top(first, stop, readings[first:stop], floor, scatter, first > 0 and stop < readings.size)
+        for first, stop in halves
+        # A gradient's level end is no ceiling.
+        if readings[first:stop].max() >= floor + share * height - 3 * scatter
+        and (stop - first < readings.size / 3 or np.sum(readings[first:stop] == readings[apex]) > 2)
+    ]
+
+
+def _ties_are_too_many(readings: Floats, top: Top, noise: Noise) -> bool:
+    highest, step = readings.max(), noise.quantum
+    ties = runs(readings >= highest - 1e-12 * top.height)
+    first, stop = max(ties, key=lambda span: span[1] - span[0])
+    width = next(b - a for a, b in runs(readings >= highest - top.height / 2) if a <= first < b)
     # A natural top falls by this much from its middle to the ends of the tied samples.
-    fall = 2.77 * height * (max(stop - first - 1, 1) / 2 / width) ** 2
+    fall = 4 * np.log(2) * top.height * (max(stop - first - 1, 1) / 2 / width) ** 2
     if stop - first > 2:
         return bool(fall > 3 * step)
     # Without noise, symmetry alone can make two readings equal.
-    noisy = seen.scatter > 3e-7 * np.ptp(readings) or step > 1e-6 * height
-    upper = readings[(readings > highest - height / 2) & (readings < highest)]
-    noisy &= np.unique(upper).size == upper.size
-    return bool(
-        count > 1 and noisy and (step / (4 * fall)) ** (count - 1) < CHANCE and seen.scatter > step
-    )
+    upper = readings[(readings > highest - top.height / 2) & (readings < highest)]
+    is_noisy = top.scatter > max(3 * c.FINEST_NOISE * top.height, step)
+    count = sum(b - a for a, b in ties)
+    chance = (step / (4 * fall)) ** (count - 1)
+    return bool(is_noisy and np.unique(upper).size == upper.size and chance < c.FALSE_ALARMS / 25)
 
 
-def _noisy_plateau(readings: Floats, scatter: float) -> Ceiling | None:
-    """A stretch that is level to within the noise, between two sharp corners."""
-    band = 6 * scatter
-    first, stop = max(runs(readings >= readings.max() - band), key=lambda run: run[1] - run[0])
-    half, top = (stop - first + 1) // 2, readings[first:stop]
-    if top.size < 4 or first < half or stop + half > readings.size:
+def _plateau(readings: Floats, top: Top) -> slice | None:
+    """A stretch that is straight to within the noise, between two sharp corners."""
+    band = 4 * top.scatter
+    high = runs(top.values >= top.values.max() - max(c.TOP * top.height, 2 * band))
+    first, stop = (top.first + end for end in max(high, key=lambda span: span[1] - span[0]))
+    quarter = (stop - first) // 4
+    middle = np.arange(first + quarter, stop - quarter)
+    if middle.size < 3:
         return None
-    fall = readings.max() - max(readings[first - half], readings[stop + half - 1])
-    return Ceiling(float(np.median(top)), "flat", scatter) if fall > CORNER * band else None
-
-
-def _kind_of_top(axis: Floats, signal: Floats, seen: Survey, first: int, stop: int) -> str | None:
-    part = slice(max(first - 1, 0), min(stop + 1, signal.size))
-    values = signal[part]
-    height = float(values.max())
-    outline, noise = values, seen.scatter
-    if stop - first > SMOOTHED_FROM:
-        # Noise can grow with the signal, and would make a natural top look ragged.
-        outline = smoothed(signal, 0.6 * (stop - first))[part]
-        noise = max(noise, scatter_of(values[values > 0.7 * height])) * 1.2 / np.sqrt(stop - first)
-    narrow, band = np.clip(6 * noise / height, (NARROW_TOP, TOP), 0.4)
-    if not (_is_too_wide(outline, band, 2) or _is_too_wide(outline, narrow, 4)):
+    slope, level = np.polyfit(middle - first, readings[middle], 1)
+    near = np.arange(max(2 * first - stop, 0), min(2 * stop - first, readings.size))
+    below = level + slope * (near - first) - readings[near]
+    begin, end = max(runs(np.abs(below) < band), key=lambda s: s[1] - s[0], default=(0, 0))
+    half = (end - begin + 1) // 2
+    if end - begin < max(4, middle.size) or begin < half or end + half > near.size:
         return None
-    band = max(band, min(6 * seen.scatter / height, 0.4))
-    touches = np.flatnonzero(values >= (1 - band) * height)
-    top = values[touches[0] : touches[-1] + 1]
-    turns = np.count_nonzero(np.diff(np.sign(np.diff(top))))
-    abrupt = (
-        max(values[max(touches[0] - 1, 0)], values[min(touches[-1] + 1, values.size - 1)])
-        < height / 3
-    )
-    if (
-        top.min() < (1 - DEEP_DIP - band) * height
-        and not (abrupt and top.size <= 4)
-        and len(runs(top >= (1 - band) * height)) < 3
-    ):
-        return None
-    could_be_two = not abrupt and top.size - 1 < WIDEST_DOUBLET * (stop - first)
-    is_noisy = max(seen.noise, scatter_of(top) if top.size > 5 else 0.0) > NOISY_TOP * height
-    if could_be_two and (is_noisy or _is_doublet(axis, signal, seen, first, stop)):
-        return None
-    if turns > max(3, top.size / 3):
-        return "ragged"
-    return (
-        "dipping"
-        if top[1:-1].min(initial=np.inf) < min(top[0], top[-1]) - TOP * height
-        else "rounded"
-    )
-
-
-def _is_too_wide(values: Floats, band: float, least_samples: int) -> bool:
-    level = (1 - band) * values.max()
-    natural = np.sqrt(np.log(1 - band) / np.log(0.5)) * _span(values, values.max() / 2)
-    # One sample is taken off, since two can straddle any apex at the same height.
-    return bool(
-        np.sum(values >= level) >= least_samples and _span(values, level) - 1 > TOO_WIDE * natural
-    )
-
-
-def _span(values: Floats, level: float) -> float:
-    """From where the values first reach a level to where they last do, in samples."""
-    left, right = span_at(np.arange(values.size, dtype=np.float64), values, level)
-    return right - left
-
-
-def _is_doublet(axis: Floats, signal: Floats, seen: Survey, first: int, stop: int) -> bool:
-    """Whether two unsaturated peaks fit the upper part of this one closely."""
-    margin = (stop - first) // 4 + 1
-    part = slice(max(first - margin, 0), stop + margin, (stop - first) // 100 + 1)
-    at, values = axis[part], signal[part]
-    if at.size < 11:
-        return False
-    height, width, middle = (
-        values.max(),
-        axis[stop - 1] - axis[first],
-        (axis[stop - 1] + axis[first]) / 2,
-    )
-    guesses = np.array([[0.9 * height, middle + side * width / 4, width / 2] for side in (-1, 1)])
-    allowed = np.hypot(DOUBLET_MISS * height, 1.15 * seen.scatter)
-    fit = fit_peaks(
-        TWO_TAILED,
-        guesses,
-        Readings(at, values, np.full(at.size, allowed / 3), np.zeros(at.size, np.bool_)),
-    )
-    return bool(np.sum((fit.curves(at).sum(axis=0) - values) ** 2) < allowed**2 * (at.size - 7))
+    is_cornered = min(below[begin - half], below[end + half - 1]) > c.CORNER * band
+    return slice(near[begin], near[end - 1] + 1) if is_cornered else None

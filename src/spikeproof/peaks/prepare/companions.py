@@ -12,7 +12,7 @@ from spikeproof.errors import InputError
 from spikeproof.io.readers import Channel, trace_from
 from spikeproof.io.trace import Trace
 from spikeproof.peaks.fit.shapes import Family, learned_family
-from spikeproof.peaks.prepare.scene import Scene
+from spikeproof.peaks.prepare.run import Run
 from spikeproof.peaks.table import PeakTable
 
 
@@ -46,7 +46,7 @@ def _on_axis_of(trace: Trace, other: Trace) -> Trace:
     return other
 
 
-def shapes_of(standard: PeakTable, scene: Scene) -> Callable[[float], Family]:
+def shapes_of(standard: PeakTable, run: Run) -> Callable[[float], Family]:
     """A function from a place to the shape of the standard's peak there, or else its tallest."""
     least = 0.02 * max((peak.curve.max() for peak in standard), default=0.0)
     peaks = [p for p in standard if not p.saturated and p.curve.max() > least and p.curve.size >= 5]
@@ -55,7 +55,7 @@ def shapes_of(standard: PeakTable, scene: Scene) -> Callable[[float], Family]:
     heights, times, widths = np.array([(p.height, p.time, p.width) for p in peaks]).T
 
     def shape_at(place: float) -> Family:
-        distances = np.abs(times - scene.origin - scene.step * place) / widths
+        distances = np.abs(times - run.time_at(place)) / widths
         near = heights * (distances < 3) / (1 + distances**2)
         peak = peaks[int((near if near.any() else heights).argmax())]
         return learned_family("the standard's shape", standard.times[peak.samples], peak.curve)

@@ -1,126 +1,107 @@
-"""What is known of the detector: how to undo its bend, and which readings say too little."""
+"""Undoing the detector: the signal behind the readings, and where they only bound it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from spikeproof.errors import InputError
-from spikeproof.model.arrays import Flags, Floats
+from spikeproof.model.arrays import Flags, Floats, as_number
 from spikeproof.model.response import Response
-from spikeproof.peaks.prepare.baseline import runs
-from spikeproof.peaks.prepare.ceiling import TOP, Ceiling
+from spikeproof.peaks import constants as c
+from spikeproof.peaks.prepare.ceiling import Ceiling, find_ceiling, readings_at
+from spikeproof.peaks.prepare.rounding import learn_rounding
+from spikeproof.peaks.prepare.run import Run
+from spikeproof.peaks.prepare.scales import runs
 
-# Under a ceiling that is not flat, readings are trusted up to this share of its height, and a
-# peak is saturated once it reaches the second share.
-TRUSTED_SHARE = {"flat": 1.0, "ragged": 0.85, "rounded": 0.75, "dipping": 0.6}
-REACHED_SHARE = 0.9
-# A curve is undone while its slope is above this share of the slope at 0, and while noise moves
-# the result by less than 1 in this many.
+# A known response is undone while its slope is above this share of the slope at 0, and while
+# noise moves the result by less than 1 in this many.
 LEAST_SLOPE, LEAST_PRECISION = 2e-3, 50
 
 
-@dataclass(frozen=True, eq=False)
-class Detector:
-    """kind: linear, a ceiling's kind, or curve.
-    limit: readings from here on only bound the signal from below, in a stretch that gets to
-        `reached`.
-    plateau: between two such readings, those that stay above this are no better.
-    signals, readings: a curve, as a rising table. Without one, a reading is the signal.
+@dataclass(frozen=True)
+class Linearised:
+    """The run as a linear detector would have read it.
+
+    signal: where `censored`, only a lower bound.
+    error: how far each sample of the signal may be off through an estimated response, as one
+        deviation. Neighbouring samples err alike.
+    response, zero: a reading is zero + response(signal − zero). None stands for a straight line.
+    is_sharp: whether the signal is exact right up to the censored samples.
+    description: the table's entries on the detector.
     """
 
-    kind: str = "linear"
-    limit: float = np.inf
-    reached: float = np.inf
-    plateau: float = np.inf
-    signals: Floats | None = field(default=None, repr=False)
-    readings: Floats | None = field(default=None, repr=False)
+    signal: Floats
+    censored: Flags
+    error: Floats
+    response: Response | None = None
+    zero: float = 0.0
+    is_sharp: bool = True
+    description: dict[str, Any] = field(default_factory=dict)
 
-    @classmethod
-    def of_ceiling(cls, ceiling: Ceiling, baseline: float, scatter: float) -> "Detector":
-        """Linear up to a ceiling, and less to be trusted near one that is not sharp."""
-        height = ceiling.level - baseline
-        if ceiling.kind == "flat":
-            limit = ceiling.level - max(3 * ceiling.band, 1e-9 * height)
-            return cls("flat", limit, limit, limit - TOP * height)
-        limit = min(baseline + TRUSTED_SHARE[ceiling.kind] * height, ceiling.level - 3 * scatter)
-        return cls(ceiling.kind, limit, max(baseline + REACHED_SHARE * height, limit))
+    def read(self, signal: Floats) -> Floats:
+        """The readings that a signal would give, but for a flat ceiling."""
+        return signal if self.response is None else self.zero + self.response(signal - self.zero)
 
-    @classmethod
-    def of_response(cls, response: Response, readings: Floats, scatter: float) -> "Detector":
-        """A known curve, undone as far as the noise allows."""
-        if response.kind == "linear":
-            return cls()
-        if response.kind == "clip":
-            band = scatter if readings.max() > response.parameters["level"] else 0.0
-            return cls.of_ceiling(
-                Ceiling(response.parameters["level"], "flat", band), float(readings.min()), scatter
-            )
-        scale = (
-            float(np.abs(response.invert(readings[[readings.argmin(), readings.argmax()]])).max())
-            or 1.0
-        )
-        side = scale * np.geomspace(1e-6, 1e3, 20_000)
-        signals = np.concatenate([-side[::-1], [0.0], side])
-        return cls.of_table(signals, response(signals), scatter)
 
-    @classmethod
-    def of_table(
-        cls, signals: Floats, readings: Floats, scatter: float, least_slope: float = LEAST_SLOPE
-    ) -> "Detector":
-        """A curve through these points, which include the signal 0."""
-        zero = int(signals.searchsorted(0.0))
-        with np.errstate(invalid="ignore"):
-            slopes = np.diff(readings) / np.diff(signals)
-        if not slopes[zero] > 0:
-            raise InputError("The response must rise from a signal of 0. Check its pieces.")
-        precise = (slopes * np.abs(signals[1:]) > LEAST_PRECISION * scatter) | (
-            slopes > slopes[zero] / 2
-        )
-        first, stop = next(
-            run
-            for run in runs((slopes > least_slope * slopes[zero]) & precise)
-            if run[0] <= zero < run[1]
-        )
-        part = slice(first, stop + 1)
-        return cls(
-            "curve",
-            float(readings[stop]),
-            float(readings[stop]),
-            np.inf,
-            signals[part],
-            readings[part],
-        )
+def as_linear(run: Run) -> Linearised:
+    """The readings, taken at their word."""
+    return Linearised(run.mended, np.zeros(run.times.size, np.bool_), np.zeros(run.times.size))
 
-    @property
-    def is_sharp(self) -> bool:
-        """Whether readings are exact right up to the limit."""
-        return self.kind in ("flat", "curve")
 
-    def linearise(self, readings: Floats) -> Floats:
-        """The signal behind each reading; at or past the limit, the least that it can be."""
-        if self.signals is None or self.readings is None:
-            return readings
-        return np.interp(readings, self.readings, self.signals)
+def under_ceiling(run: Run, given: float | str) -> Linearised:
+    """The readings under the ceiling that is given ('none' or a reading) or is found ('auto')."""
+    if given == "none" or np.ptp(run.mended) == 0:
+        return as_linear(run)
+    if given == "auto":
+        ceiling = find_ceiling(run.axis, run.mended, run.noise)
+    else:
+        level, floor = as_number(given, "ceiling"), float(np.quantile(run.mended, 0.05))
+        if level <= np.median(run.mended):
+            raise InputError(f"The ceiling {level:g} is below most readings. Check its unit.")
+        band = run.noise.deviation if run.mended.max() > level else 0.0
+        ceiling = Ceiling(level, "given", band, floor)
+    if ceiling is None:
+        return as_linear(run)
+    censored = readings_at(ceiling, run.mended, run.noise)
+    linearised = replace(as_linear(run), censored=censored)
+    if ceiling.kind not in ("flat", "given"):
+        bend = learn_rounding(run.axis, run.mended, ceiling, censored)
+        bent = through_response(run, bend, c.TRUSTED_SLOPE, c.MODEL_DEVIATION, ceiling.floor)
+        # A peak that only comes near the ceiling is undone, but hides nothing.
+        for first, stop in runs(censored | bent.censored):
+            censored[first:stop] = censored[first:stop].any()
+        signal = np.where(bent.censored, np.maximum(bent.signal, run.mended), bent.signal)
+        linearised = replace(bent, signal=signal, censored=censored, is_sharp=False)
+    return replace(linearised, description={"ceiling": ceiling.level, "ceiling_kind": ceiling.kind})
 
-    def respond(self, signals: Floats) -> Floats:
-        """The reading that each signal would give, up to the limit."""
-        if self.signals is None or self.readings is None:
-            return np.minimum(signals, self.limit)
-        return np.interp(signals, self.signals, self.readings)
 
-    def slope(self, signals: Floats) -> Floats:
-        """How much a reading moves with the signal."""
-        if self.signals is None or self.readings is None:
-            return np.ones_like(signals)
-        return np.interp(signals, self.signals, np.gradient(self.readings, self.signals))
+def through_response(
+    run: Run,
+    response: Response,
+    least_slope: float = LEAST_SLOPE,
+    error_share: float = 0.0,
+    zero: float = 0.0,
+) -> Linearised:
+    """The readings with a response undone, as far as its slope and the noise allow.
 
-    def censored(self, readings: Floats) -> Flags:
-        """The readings that only bound the signal from below."""
-        censored = np.zeros(readings.size, np.bool_)
-        for first, stop in runs(readings >= self.limit):
-            censored[first:stop] = readings[first:stop].max() >= self.reached
-        for first, stop in runs(readings >= self.plateau):
-            touches = first + np.flatnonzero(censored[first:stop])
-            if touches.size:
-                censored[touches[0] : touches[-1]] = True
-        return censored
+    `error_share` is the deviation of an estimated response, as a share of what it gives back.
+    """
+    readings = run.mended - zero
+    scale = float(np.abs(response.invert([readings.min(), readings.max()])).max()) or 1.0
+    side = response.parameters.get("ceiling", scale) * np.geomspace(1e-6, 1e3, 20_000)
+    signals = np.concatenate([-side[::-1], [0.0], side])
+    table, origin = response(signals), signals.size // 2
+    with np.errstate(invalid="ignore"):
+        slopes = np.diff(table) / np.diff(signals)
+    if not slopes[origin] > 0:
+        raise InputError("The response must rise from a signal of 0. Check its pieces.")
+    precise = slopes * np.abs(signals[1:]) > LEAST_PRECISION * run.noise.deviation
+    usable = (slopes > least_slope * slopes[origin]) & (precise | (slopes > slopes[origin] / 2))
+    first, stop = next(span for span in runs(usable) if span[0] <= origin < span[1])
+    signal = np.interp(readings, table[first : stop + 1], signals[first : stop + 1])
+    censored = readings >= table[stop]
+    error = error_share * np.abs(signal - readings / slopes[origin])
+    return Linearised(
+        signal + zero, censored, error, response, zero, description={"response": str(response)}
+    )

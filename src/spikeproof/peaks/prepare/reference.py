@@ -8,14 +8,16 @@ from scipy.optimize import least_squares
 
 from spikeproof.errors import InputError
 from spikeproof.model.arrays import Floats
-from spikeproof.peaks.prepare.baseline import runs
-from spikeproof.peaks.prepare.bends import KINDS, LEAST_LOSS, SHARPNESS, Bend
-from spikeproof.peaks.prepare.scene import Scene
+from spikeproof.peaks.prepare.bends import KINDS, SHARPNESS, Bend
+from spikeproof.peaks.prepare.prepared import Prepared
+from spikeproof.peaks.prepare.scales import runs
 
 # The curve is learned on the tallest peak, down to this share of its height.
 LOWEST_SHARE = 0.05
 # A reference must follow the peak to within this share of its height, once bent.
 MOST_MISS = 0.1
+# A bend counts once it takes this share off the highest reading.
+LEAST_LOSS = 0.03
 MOST_POINTS = 400
 
 
@@ -27,40 +29,28 @@ class Learned:
     guide: Floats
 
 
-def learn_from_reference(scene: Scene, reference: Scene) -> Learned:
+def learn_from_reference(plain: Prepared, reference: Prepared) -> Learned:
     """Fit reading = bend(baseline + ratio · reference(time + lag)), both read as linear."""
-    times = scene.origin + scene.step * scene.axis
-    guide = CubicSpline(
-        reference.origin + reference.step * reference.axis, reference.signal, extrapolate=False
-    )
-    apex = int(scene.signal.argmax())
-    first, stop = next(
-        run
-        for run in runs(scene.signal >= LOWEST_SHARE * scene.signal[apex])
-        if run[0] <= apex < run[1]
-    )
+    times, net = plain.run.times, plain.net
+    guide = CubicSpline(reference.run.times, reference.net, extrapolate=False)
+    apex = int(net.argmax())
+    height = net[apex]
+    first, stop = next(run for run in runs(net >= LOWEST_SHARE * height) if run[0] <= apex < run[1])
     part = slice(first, stop, (stop - first) // MOST_POINTS + 1)
-    at, floor = times[part], scene.baseline.level[part]
-    readings, height, guided = (
-        scene.signal[part] + floor,
-        scene.signal[apex],
-        np.nan_to_num(guide(at)),
-    )
+    at, floor = times[part], plain.separation.baseline[part]
+    readings, guided = net[part] + floor, np.nan_to_num(guide(at))
     mismatch = InputError(
         "The reference does not show the tallest peak at the same time. Give another channel of "
         "the same run, with the same time unit."
     )
-    if at.size < 4 or guided.max() < 10 * reference.seen.noise:
+    if at.size < 4 or guided.max() < 10 * reference.noise.deviation:
         raise mismatch
-    deviations = 0.02 * np.sqrt(height * scene.signal[part]) + scene.seen.scatter
-    most_lag = max(scene.step, reference.step)
+    deviations = 0.02 * np.sqrt(height * net[part]) + plain.noise.deviation
+    most_lag = max(plain.run.step, reference.run.step)
 
     def misses(parameters: Floats, kind: str | None) -> Floats:
-        ratio, lag, ceiling, sharpness = (
-            np.exp(parameters[0]),
-            parameters[1],
-            *np.exp(parameters[2:]),
-        )
+        ratio, ceiling, sharpness = np.exp(parameters[[0, 2, 3]])
+        lag = parameters[1]
         signal = floor + ratio * np.nan_to_num(guide(at + lag * most_lag))
         if kind is not None:
             signal = Bend(kind, ceiling * readings.max(), sharpness)(signal)
@@ -80,6 +70,6 @@ def learn_from_reference(scene: Scene, reference: Scene) -> Learned:
     if loss < LEAST_LOSS or best.cost > plain.cost / 2:
         return Learned(None, np.nan_to_num(guide(times + plain.x[1] * most_lag)))
     bend = Bend(
-        kind, float(np.exp(best.x[2]) * readings.max() * scene.scale), float(np.exp(best.x[3]))
+        kind, float(np.exp(best.x[2]) * readings.max()), float(np.exp(best.x[3]))
     )
     return Learned(bend, np.nan_to_num(guide(times + best.x[1] * most_lag)))

@@ -7,7 +7,7 @@ import numpy as np
 from spikeproof.errors import InputError
 from spikeproof.io.trace import Trace
 from spikeproof.peaks.prepare.bends import Bend
-from spikeproof.peaks.quantify.assemble import DEVIATIONS
+from spikeproof.peaks.quantify.measure import DEVIATIONS
 from spikeproof.peaks.table import Peak, PeakTable
 
 # A concentration this far outside the standards' range is marked as extrapolated.

@@ -1,7 +1,7 @@
 """Calibration files."""
 
 import os
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 from spikeproof.atomic import PathLike
@@ -12,16 +12,17 @@ from spikeproof.peaks.prepare.bends import KINDS, SHARPNESS, Bend
 from spikeproof.peaks.quantify.calibration import Analyte, Calibration, Point
 
 VERSION = 1
+BEND_KEYS = ["kind", "ceiling", "sharpness"]
 
 
 def calibration_document(calibration: Calibration) -> dict[str, Any]:
     """A calibration file's content."""
-    return envelope("calibration", VERSION, asdict(calibration))
+    return envelope("calibration", VERSION, _body(calibration))
 
 
 def save_calibration(calibration: Calibration, path: PathLike) -> None:
     """Write a calibration file."""
-    write_document(path, "calibration", VERSION, asdict(calibration))
+    write_document(path, "calibration", VERSION, _body(calibration))
 
 
 def load_calibration(path: PathLike) -> Calibration:
@@ -30,8 +31,8 @@ def load_calibration(path: PathLike) -> Calibration:
     check_keys(document, str(path), ["format", "version", *_names(Calibration)])
     bend = document["bend"]
     if bend is not None:
-        check_keys(bend, "bend", _names(Bend))
-        bend = Bend(bend["kind"], *(as_positive(bend[name], name) for name in _names(Bend)[1:]))
+        check_keys(bend, "bend", BEND_KEYS)
+        bend = Bend(bend["kind"], *(as_positive(bend[name], name) for name in BEND_KEYS[1:]))
         if bend.kind not in KINDS or not SHARPNESS[0] / 2 <= bend.sharpness <= 2 * SHARPNESS[1]:
             raise InputError(f"{path} holds an unknown curve. Run calibrate again.")
     analytes = tuple(map(_analyte, _listed(document["analytes"], "analytes")))
@@ -48,6 +49,12 @@ def as_calibration(given: Any) -> Calibration:
     if not isinstance(given, Calibration):
         raise InputError("calibration must be what calibrate returned, or its file.")
     return given
+
+
+def _body(calibration: Calibration) -> dict[str, Any]:
+    bend = calibration.bend
+    stored = None if bend is None else {name: getattr(bend, name) for name in BEND_KEYS}
+    return asdict(replace(calibration, bend=None)) | {"bend": stored}
 
 
 def _names(kind: Any) -> list[str]:

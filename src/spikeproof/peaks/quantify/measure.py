@@ -1,169 +1,121 @@
-"""Each peak's curve and area: the measured signal where it is good, the model where it is not."""
+"""A component's figures, and what each source of error may do to its area."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import trapezoid
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from spikeproof.model.arrays import Flags, Floats
-from spikeproof.peaks.fit.fitting import Fit
-from spikeproof.peaks.fit.groups import Group
-from spikeproof.peaks.fit.restore import Flanks, restore
-from spikeproof.peaks.fit.shapes import Family, half_height_span
-from spikeproof.peaks.fit.sharing import share_out
-from spikeproof.peaks.prepare.scene import Scene
+from spikeproof.model.arrays import Floats
+from spikeproof.peaks import constants as c
+from spikeproof.peaks.fit.components import Component
+from spikeproof.peaks.fit.shapes import half_height_span
+from spikeproof.peaks.prepare.prepared import Prepared
 
-# Where to end a tail is a matter of convention, worth about this share of an area.
-TAIL_DOUBT = 0.008
-# The model fills in between samples once a width has fewer than this many, or across a gap.
-# A single raised sample, though, says nothing of what lies beside it.
-ENOUGH_SAMPLES, LEAST_SAMPLES = 3.0, 1.15
-
-Shape = Callable[[Floats], Floats]
-
-
-@dataclass
-class Component:
-    """One peak over its group's samples. `deviation` is that of its area's logarithm, from
-    restoring it, and `doubt` that of the area itself, from everything else."""
-
-    group: Group
-    curve: Floats
-    fitted: Floats
-    area: float = 0.0
-    centre: float = 0.0
-    height: float = 0.0
-    width: float = 0.0
-    doubt: float = 0.0
-    deviation: float = 0.0
-    saturated: bool = False
-    recoverable: bool = True
-    notes: list[str] = field(default_factory=list)
+# An interval reaches this many deviations each way.
+DEVIATIONS = 2.0
 
 
 @dataclass(frozen=True)
-class Knowledge:
-    """The shapes to restore with, a standard's shape for a place, and a linear reference."""
+class Measurement:
+    """Lengths are on the run's axis. `below` and `above` are the area's deviations each way, from
+    everything but restoring."""
 
-    families: Sequence[Family]
-    standard: Callable[[float], Family] | None = None
-    reference: Floats | None = None
+    area: float
+    apex: float
+    height: float
+    width: float
+    below: float
+    above: float
+    notes: tuple[str, ...]
 
 
-def measure(scene: Scene, group: Group, fit: Fit, knowledge: Knowledge) -> list[Component]:
-    """Share a group's signal among its peaks, restoring those that are saturated."""
-    axis, signal = scene.axis[group.part], scene.signal[group.part]
-    censored = scene.censored[group.part]
-    models = np.maximum(fit.curves(axis), 0) + 1e-200
-    parts = [Component(group, signal, model) for model in models]
-    shapes: list[Shape] = [partial(_one_curve, fit, k) for k in range(len(parts))]
-    restored = (
-        _from_reference(scene, group, knowledge.reference, parts) if censored.any() else signal
+def lowest_baseline(prepared: Prepared) -> Floats:
+    """The baseline with its own humps cut off, as a stiffer integrator would draw it."""
+    separation = prepared.separation
+    size = 2 * int(c.LONGEST_LINE * separation.width / 2) + 1
+    return maximum_filter1d(minimum_filter1d(separation.baseline, size), size)
+
+
+def measure(prepared: Prepared, part: Component, lowest: Floats) -> Measurement:
+    """Integrate a component. `lowest` is the run's `lowest_baseline`."""
+    group, curve = part.group, part.curve
+    axis = group.axis
+    left, right = half_height_span(axis, curve if curve.max() > 0 else part.model(axis))
+    width = max(right - left, 0.5)
+    area = float(np.trapezoid(curve, axis))
+    apex, height = _apex(axis, curve, width, float(np.median(group.noise)))
+    between = 0.0
+    gap = np.diff(axis)[(axis[1:] > left - width) & (axis[:-1] < right + width)].max(initial=0)
+    if part.is_described and not part.at_least and (3 * gap > width > 1.15 or part.saturated):
+        # The model fills in between sparse samples.
+        fine = np.linspace(axis[0], axis[-1], int(min(20 * np.ptp(axis) / width, 2000)) + 2)
+        dense, sampled = part.model(fine), part.model(axis)
+        filling = float(np.trapezoid(dense, fine) - np.trapezoid(sampled, axis))
+        if abs(filling) < area / 2:
+            between = filling
+            apex, height = _apex(fine, dense + np.interp(fine, axis, curve - sampled), 0, 0)
+    beyond = _beyond_the_run(prepared, part, height, width)
+    area += between + beyond
+    overlap = np.minimum(np.abs(curve), np.abs(group.signal - curve) * ~group.censored)
+    splits = [float(np.trapezoid(other - curve, axis)) for other in part.other_curves]
+    model = np.hypot(between, beyond) * c.MODEL_DEVIATION * (1 if part.is_described else 2)
+    either_way = [_noise_error(prepared, part, width), c.TAIL_DEVIATION * area, model]
+    either_way.append(float(np.trapezoid(overlap, axis)) * c.MODEL_DEVIATION)
+    share = part.share * np.ones(axis.size)
+    either_way.append(float(np.trapezoid(share * prepared.linearised.error[group.part], axis)))
+    shifts = np.array([*splits, 0.0]) / DEVIATIONS * 1.2
+    one_way = np.array([shifts.min(), shifts.max(), *_baseline_errors(part, share, lowest)])
+    below, above = (
+        float(np.linalg.norm([*either_way, *one_way[sign * one_way > 0]])) for sign in (-1, 1)
     )
-    if restored is None:
-        owners = np.where(censored, models.argmax(axis=0), -1)
-        for k in np.unique(owners[censored]):
-            others = models.sum(axis=0) - models[k]
-            shapes[k] = _restore_one(scene, parts[k], owners == k, others, knowledge) or shapes[k]
-            models[k] = np.maximum(shapes[k](axis), 0) + 1e-200
-        restored = np.where(censored, np.maximum(models.sum(axis=0), signal), signal)
-    curves = share_out(axis, restored, models, fit.guesses, scene.seen.noise)
-    for k, part in enumerate(parts):
-        part.curve, part.fitted = curves[k], models[k]
-        _integrate(scene, part, shapes[k], models.sum(axis=0) - restored)
-    return sorted(parts, key=lambda part: part.centre)
+    notes = ["cut off by the end of the record"] * (beyond > 0)
+    if part.other_curves and max(np.trapezoid(overlap, axis), *np.abs(splits)) > 0.02 * area:
+        notes.append("overlaps")
+    return Measurement(area, apex, height, width, below, above, tuple(notes))
 
 
-def _one_curve(fit: Fit, k: int, axis: Floats) -> Floats:
-    return fit.curves(axis)[k]
+def _noise_error(prepared: Prepared, part: Component, width: float) -> float:
+    """The noise of the samples themselves, and of the two feet that carry the floor."""
+    group = part.group
+    apex = int(part.curve.argmax())
+    own = np.abs(group.axis - group.axis[apex]) < c.CORE * width
+    samples = np.linalg.norm((group.noise * np.gradient(group.axis))[own])
+    feet = group.stretch.first, group.stretch.part.stop - 1
+    level = min(float(prepared.noise.of_bulge(width / 3, foot)) for foot in feet)
+    return float(np.hypot(samples, level * np.ptp(group.axis[own]) * 0.8))
 
 
-def _from_reference(
-    scene: Scene, group: Group, reference: Floats | None, parts: list[Component]
-) -> Floats | None:
-    """The signal with its censored samples taken from the reference, scaled to the flanks."""
-    if reference is None:
-        return None
-    signal, censored, guide = (
-        scene.signal[group.part],
-        scene.censored[group.part],
-        reference[group.part],
-    )
-    flanks = ~censored & (signal > 0.15 * signal[censored].min())
-    if flanks.sum() < 2 or not np.all(guide[censored] > 0) or not np.all(guide[flanks] > 0):
-        return None
-    ratio = signal[flanks].sum() / guide[flanks].sum()
-    scatter = float(np.std(np.log(signal[flanks] / guide[flanks]), ddof=1))
-    for part in parts:
-        if censored[part.fitted.argmax()]:
-            part.saturated, part.deviation = (
-                True,
-                float(np.hypot(scatter / np.sqrt(min(flanks.sum(), 8)), 0.01)),
-            )
-            part.notes.append("restored from the reference")
-    return np.where(censored, np.maximum(ratio * guide, signal), signal)
-
-
-def _restore_one(
-    scene: Scene, part: Component, own: Flags, others: Floats, knowledge: Knowledge
-) -> Shape | None:
-    span = part.group.part
-    censored = scene.censored[span]
-    noise = np.hypot(scene.seen.scatter * scene.gain[span], 0.1 * others)
-    sharp = scene.detector.is_sharp
-    flanks = Flanks(scene.axis[span], scene.signal[span] - others, noise, censored, own, sharp)
-    standard = knowledge.standard and knowledge.standard(float(flanks.axis[own].mean()))
-    found = restore(flanks, knowledge.families, standard)
-    part.saturated = True
-    if found is None:
-        part.recoverable = False
-        part.notes.append("unrecoverable: a flank is not in the record")
-        return None
-    part.deviation = found.deviation
-    part.notes.append(f"restored ({found.shape})")
-    return found.curve
-
-
-def _integrate(scene: Scene, part: Component, model: Shape, miss: Floats) -> None:
-    group, seen = part.group, scene.seen
-    axis, curve = scene.axis[group.part], part.curve
-    left, right = half_height_span(axis, curve if curve.max() > 0 else part.fitted)
-    part.area, part.width = float(trapezoid(curve, axis)), right - left
-    part.centre, part.height = _apex(axis, curve, part.width, seen.scatter)
-    inside = (axis[1:] > left - part.width) & (axis[:-1] < right + part.width)
-    correction = 0.0
-    sparse = np.diff(axis)[inside].max(initial=0) * ENOUGH_SAMPLES > part.width > LEAST_SAMPLES
-    if sparse or part.saturated:
-        fine = np.linspace(
-            axis[0], axis[-1], int(min(20 * np.ptp(axis) / max(part.width, 1), 2000)) + 2
-        )
-        dense = model(fine)
-        correction = float(trapezoid(dense, fine) - trapezoid(part.fitted, axis))
-        if abs(correction) < 0.5 * part.area and np.abs(miss).max() < 0.1 * part.height:
-            part.area += correction
-            part.centre, part.height = _apex(
-                fine, dense + np.interp(fine, axis, curve - part.fitted), 0, 0
-            )
-    extent = min(float(np.ptp(axis)), 5 * part.width)
-    overlap = np.minimum(
-        np.abs(curve), np.abs(scene.signal[group.part] - curve) * ~scene.censored[group.part]
-    )
-    shared = float(trapezoid(overlap, axis))
-    noise = seen.noise * float(np.mean(scene.gain[group.part])) * extent
-    part.doubt = float(
-        np.linalg.norm(
-            [noise / 1.5, TAIL_DOUBT * part.area, shared / 3, min(abs(correction), part.area) / 3]
-        )
-    )
-    at_edge = [
-        i for i, edge in ((0, group.first == 0), (-1, group.stop == scene.axis.size)) if edge
+def _baseline_errors(part: Component, share: Floats, lowest: Floats) -> list[float]:
+    """Signed deviations toward other baselines: the stretch's other floor, a lower one under the
+    whole neighbourhood, and a line from valley to valley."""
+    group = part.group
+    stretch, axis = group.stretch, group.axis
+    floor = stretch.floor[group.within]
+    other = stretch.sign * (floor - stretch.other_floor[group.within])
+    lower = np.maximum(floor - lowest[group.part], 0) * (stretch.sign > 0)
+    first, last = np.flatnonzero(share >= min(0.5, share.max()))[[0, -1]]
+    valleys = np.interp(axis, axis[[first, last]], group.signal[[first, last]])
+    # A rider has already been skimmed off what lies under it.
+    higher = np.clip(valleys, 0, np.maximum(part.curve, 0)) * (not part.is_described)
+    lower = np.minimum(lower, part.curve.max())
+    return [
+        float(np.trapezoid(share * other, axis)) / DEVIATIONS,
+        float(np.trapezoid(share * lower, axis)) * c.BASELINE_DEVIATION,
+        -float(np.trapezoid(share * higher, axis)) * c.BASELINE_DEVIATION,
     ]
-    if part.recoverable and any(curve[i] > 0.1 * part.height for i in at_edge):
-        part.notes.append("cut off by the end of the record")
-    elif shared > 0.02 * part.area:
-        part.notes.append("overlaps")
+
+
+def _beyond_the_run(prepared: Prepared, part: Component, height: float, width: float) -> float:
+    """The area that the model puts before the run's start or after its end."""
+    group, area = part.group, 0.0
+    offsets = np.linspace(0, 10 * width, 400)
+    ends = (0, -1, group.first == 0), (-1, 1, group.part.stop == prepared.run.axis.size)
+    for end, direction, is_end in ends:
+        if is_end and not part.at_least and part.curve[end] > 2 * c.SHAPE_ERROR * height:
+            tail = part.model(group.axis[end] + direction * offsets)
+            if part.curve[end] > 3 * group.noise[end]:
+                area += float(np.trapezoid(tail, offsets))
+    return area
 
 
 def _apex(axis: Floats, curve: Floats, width: float, scatter: float) -> tuple[float, float]:
@@ -171,8 +123,8 @@ def _apex(axis: Floats, curve: Floats, width: float, scatter: float) -> tuple[fl
     top = int(curve.argmax())
     reach = max(int(width * min(np.sqrt(10 * scatter / max(curve[top], 1e-300)), 0.35)), 1)
     near = slice(max(top - reach, 0), top + reach + 1)
-    if 0 < top < axis.size - 1:
+    if 0 < top < axis.size - 1 and curve[near].min() > 0:
         bend, slope, height = np.polyfit(axis[near] - axis[top], curve[near], 2)
-        if bend < 0 and abs(slope) < -2 * bend * np.ptp(axis[near]) / 2:
+        if bend < 0 and abs(slope) < -bend * np.ptp(axis[near]):
             return float(axis[top] - slope / (2 * bend)), float(height - slope**2 / (4 * bend))
     return float(axis[top]), float(curve[top])

@@ -14,7 +14,7 @@ from spikeproof.io.readers import Channel
 from spikeproof.model.arrays import Flags, Floats, as_floats, as_number
 from spikeproof.peaks.analysis import find_peaks
 from spikeproof.peaks.prepare.bends import KINDS, SHARPNESS, Bend
-from spikeproof.peaks.quantify.assemble import DEVIATIONS
+from spikeproof.peaks.quantify.measure import DEVIATIONS
 from spikeproof.peaks.quantify.calibration import Analyte, Calibration, Point, match
 from spikeproof.peaks.table import Peak, PeakTable
 
@@ -139,7 +139,7 @@ class _Series:
         areas = np.array([peak.area for _, peak, _ in self.found])
         if bend is not None:
             for i, (table, peak, _) in enumerate(self.found):
-                times, floor = table.times[peak.samples], table.baseline[peak.samples]
+                times, floor = table.times[peak.samples], peak.floor
                 undone = bend.invert(floor + peak.curve) - bend.invert(floor)
                 areas[i] *= trapezoid(undone, times) / trapezoid(peak.curve, times)
         return areas

@@ -1,0 +1,84 @@
+"""The run's own peak shape and width, learned from its clean peaks."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spikeproof.model.arrays import Floats
+from spikeproof.peaks import constants as c
+from spikeproof.peaks.fit.groups import Group
+from spikeproof.peaks.fit.shapes import Family, learned_family
+
+# A peak can speak for the run if it is this many noise deviations tall.
+CLEAN_HEIGHT = 30.0
+
+
+@dataclass(frozen=True)
+class Expected:
+    """What a peak is expected to look like at some place. `width` is its FWHM."""
+
+    family: Family
+    width: float
+
+
+@dataclass(frozen=True)
+class OwnShape:
+    """Unsaturated peaks that their fits describe: each one's group, its number there, and a row
+    of its height, apex and FWHM."""
+
+    sources: Sequence[tuple[Group, int]]
+    peaks: Floats
+
+    @classmethod
+    def of(cls, groups: Sequence[Group]) -> "OwnShape":
+        """Pick the clean peaks."""
+        sources, peaks = [], []
+        for group in groups:
+            if group.is_fitted and not group.censored.any():
+                summary, misses = group.fit.summary(group.axis), group.misses()
+                for k, (height, apex, width) in enumerate(summary):
+                    is_whole = group.axis[0] + width < apex < group.axis[-1] - width
+                    is_tall = height > CLEAN_HEIGHT * np.median(group.noise)
+                    is_apart = len(summary) == 1 or not group.shoulders[k]
+                    if is_whole and is_tall and is_apart and misses[k] < 3 * c.GOOD_FIT:
+                        sources.append((group, k))
+                        peaks.append(summary[k])
+        return cls(sources, np.array(peaks).reshape(-1, 3))
+
+    def near(self, group: Group) -> Expected | None:
+        """The shape of the middling one of the nearest peaks outside a group, if there are any."""
+        others = np.flatnonzero([source.first != group.first for source, _ in self.sources])
+        if others.size == 0:
+            return None
+        heights, apexes, widths = self.peaks[others].T
+        distances = np.abs(apexes - group.axis[group.signal.argmax()])
+        # Specks far smaller than the rest are often no chromatographic peaks.
+        is_speck = heights < min(heights.max(), group.height) / 300
+        nearest = np.lexsort((distances, is_speck))[: min(3, np.count_nonzero(~is_speck))]
+        chosen = nearest[np.argsort(widths[nearest])[(nearest.size - 1) // 2]]
+        source, k = self.sources[others[chosen]]
+        fine = apexes[chosen] + widths[chosen] * np.linspace(-5, 12, 341)
+        family = learned_family("a peak of this run", fine, source.fit.curves(fine)[k])
+        return Expected(family, float(widths[chosen]))
+
+    def tallest(self, count: int) -> list[Family]:
+        """The shapes of the tallest lone peaks, as they were read."""
+        lone = [
+            group
+            for (group, _), (height, _, width) in zip(self.sources, self.peaks, strict=True)
+            if len(group.shoulders) == 1 and width > 4 and height > 100 * np.median(group.noise)
+        ]
+        lone.sort(key=lambda group: -group.height)
+        return [learned_family("a peak of this run", g.axis, g.signal) for g in lone[:count]]
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user gave: the shapes to restore with, a standard's shape for a place on the axis,
+    a linear reference at the run's samples, and the typical FWHM on the axis."""
+
+    families: Sequence[Family]
+    standard: Callable[[float], Family] | None = None
+    reference: Floats | None = None
+    width: float | None = None

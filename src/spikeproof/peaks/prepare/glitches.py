@@ -1,0 +1,83 @@
+"""What happens between one sample and the next, and so is no peak: bad samples, and steps."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import median_filter
+
+from spikeproof.model.arrays import Flags, Floats
+from spikeproof.peaks import constants as c
+from spikeproof.peaks.prepare.noise import Noise
+
+# A sample is judged by this many on each side.
+SIDE = 3
+
+
+def mend_bad_samples(readings: Floats, noise: Noise) -> tuple[Floats, Flags]:
+    """The readings with spikes and dropouts replaced from their neighbours, and which those are.
+
+    A spike is one sample long, since two can be a peak. A dropout may be up to three.
+    """
+    mended, bad = readings.copy(), np.zeros(readings.size, np.bool_)
+    if readings.size < 4 * SIDE + 3:
+        return mended, bad
+    least = 1.5 * noise.threshold(1) * noise.of_bulge(1, np.arange(readings.size))
+    _mend_zeros(mended, bad, least)
+    for length in (1, 2, 3):
+        places = np.arange(2 * SIDE + length) - (2 * SIDE + length - 1) / 2
+        inner = np.abs(places) < length / 2
+        powers = np.vander(places, 3)
+        predictor = powers @ np.linalg.pinv(powers[~inner])
+        windows = sliding_window_view(mended, places.size)
+        misses = windows - windows[:, ~inner] @ predictor.T
+        roughness = np.sqrt((misses[:, ~inner] ** 2).sum(axis=1) / SIDE)
+        needed = least[SIDE : SIDE + len(windows)]
+        # Neighbours that are within the noise are as smooth as can be asked.
+        roughness = np.where(roughness < needed / 4, 0.0, roughness)
+        found = misses[:, inner].max(axis=1) < -np.maximum(needed, c.ABRUPT * roughness)
+        if length == 1:
+            # An undersampled peak raises its neighbours a little, so more is asked of a spike.
+            found |= misses[:, SIDE] > np.maximum(needed, 3 * c.ABRUPT * roughness)
+        for first in np.flatnonzero(found):
+            part = slice(first + SIDE, first + SIDE + length)
+            if not bad[part].any():
+                mended[part] -= misses[first, inner]
+                bad[part] = True
+    return mended, bad
+
+
+def _mend_zeros(mended: Floats, bad: Flags, least: Floats) -> None:
+    """Readings of exactly 0 amid high ones were lost, however close together they come."""
+    usual = median_filter(mended, 4 * SIDE + 1, mode="nearest")
+    lost = (mended == 0) & (usual > least) & (mended.min() == 0)
+    if lost.any():
+        kept = np.flatnonzero(~lost)
+        between = np.interp(np.arange(mended.size), kept, mended[kept])
+        # The neighbours of a true valley are low as well.
+        lost &= between > 0.7 * usual
+        mended[lost], bad[lost] = between[lost], True
+
+
+def find_steps(axis: Floats, signal: Floats, censored: Flags, noise: Noise) -> Floats:
+    """The staircase of the jumps that last, as from a valve or an autozero, at each sample."""
+    side = 2 * SIDE
+    jumps = np.zeros(signal.size)
+    if signal.size < 6 * side:
+        return jumps
+    rises = np.diff(signal)
+    excess = rises - median_filter(rises, 2 * side + 1, mode="nearest")
+    least = 2 * noise.threshold(1) * noise.of_bulge(1, np.arange(rises.size))
+    for at in np.flatnonzero(np.abs(excess) > least):
+        if not side <= at < rises.size - side or jumps[at - 1 : at + 1].any():
+            continue
+        near = slice(at - side, at + side + 1)
+        if censored[near].any() or np.diff(axis[near]).max() > 2:
+            continue
+        before, after = rises[at - side : at - 1], rises[at + 2 : at + side + 1]
+        size = excess[at - 1 : at + 2].sum()
+        roughness = max(np.std(before), np.std(after))
+        is_abrupt = abs(size) > max(least[at], c.ABRUPT * roughness * (roughness > least[at] / 3))
+        # The sudden front of an overloaded peak is followed by a fall, and a step is not.
+        turn = abs(after.mean() - before.mean()) - least[at] / side
+        if is_abrupt and abs(size) > 10 * c.ABRUPT * turn:
+            jumps[at : at + 3] = excess[at - 1 : at + 2]
+    return np.cumsum(jumps)

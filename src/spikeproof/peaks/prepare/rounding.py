@@ -1,0 +1,56 @@
+"""How early a detector bends under a ceiling that is not flat, from the peak that shows it."""
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from spikeproof.model.arrays import Flags, Floats
+from spikeproof.peaks import constants as c
+from spikeproof.peaks.fit.shapes import FAMILIES, FWHM_PER_DEVIATION
+from spikeproof.peaks.prepare.bends import Bend
+from spikeproof.peaks.prepare.ceiling import Ceiling
+from spikeproof.peaks.prepare.scales import runs
+
+# The sharpness of a knee that one top cannot tell otherwise, and the deviation of its logarithm.
+USUAL_SHARPNESS, SHARPNESS_SPREAD = 8.0, 1.0
+
+
+def learn_rounding(axis: Floats, readings: Floats, ceiling: Ceiling, at_ceiling: Flags) -> Bend:
+    """The bend, from the floor up, under which the widest top's flanks look most like a peak's.
+
+    Each flank gets a peak of its own, since the top may hide several.
+    """
+    height = ceiling.level - ceiling.floor
+    first, stop = max(runs(at_ceiling), key=lambda span: span[1] - span[0])
+    shares = (readings - ceiling.floor) / height
+    begin, end = next(span for span in runs(shares > c.TOP) if span[0] <= first < span[1])
+    # Past a valley, a flank belongs to a neighbour.
+    begin = first - _descent(shares[begin : first + 1][::-1])
+    end = stop + _descent(shares[stop - 1 : end])
+    part = slice(begin, end, (end - begin) // 150 + 1)
+    middle, span = (axis[first] + axis[stop - 1]) / 2, axis[stop - 1] - axis[first] + 1
+    places, values, on_top = (axis[part] - middle) / span, shares[part], at_ceiling[part]
+    scatter = np.where(on_top, np.hypot(ceiling.band / height, c.SHAPE_ERROR), c.SHAPE_ERROR)
+    scatter *= np.sqrt(max(places.size / (2 * c.FLANK_READINGS), 1))
+    family = FAMILIES["two-tailed"]
+    usual = np.array([np.log(USUAL_SHARPNESS), 0.0, 0.7, 0.0, 0.0, -3.0, *family.usual])
+    spread = np.array([SHARPNESS_SPREAD, c.TOP, c.HEIGHT_SPREAD, 1.0, 1.0, 1.5, *family.spread])
+
+    def bend_of(parameters: Floats, scale: float) -> Bend:
+        sharpness, level = np.exp(np.clip(parameters[:2], (-1, -0.1), (4.5, 0.3)))
+        return Bend("knee", float(scale * level), float(sharpness))
+
+    def misses(parameters: Floats) -> Floats:
+        _, _, size, centre, width, parting, *shape = np.clip(parameters, -8, 8)
+        offsets = places - centre
+        offsets = np.sign(offsets) * np.maximum(np.abs(offsets) - np.exp(parting), 0)
+        signal = np.exp(size) * family.curve(offsets * FWHM_PER_DEVIATION / np.exp(width), *shape)
+        miss = (bend_of(parameters, 1.0)(signal) - values) / scatter
+        return np.append(miss, (parameters - usual) / spread)
+
+    return bend_of(least_squares(misses, usual, loss="soft_l1", max_nfev=40).x, height)
+
+
+def _descent(onward: Floats) -> int:
+    """How many samples lie before a flank rises again."""
+    rises = onward > np.minimum.accumulate(onward) + 2 * c.TOP
+    return int(onward[: rises.argmax()].argmin()) if rises.any() else onward.size - 1

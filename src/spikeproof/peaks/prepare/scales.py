@@ -1,0 +1,85 @@
+"""A signal seen at every width, an octave apart."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from spikeproof.model.arrays import Flags, Floats
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The signal smoothed to a deviation of half of `lag` samples, at every `stride`-th sample.
+
+    bulge: how far each point stands above the mean of the two that lie `lag` to either side, and
+        0 where one of those is outside the run. A straight baseline does not change it.
+    """
+
+    lag: int
+    stride: int
+    smooth: Floats
+    bulge: Floats
+
+    @property
+    def reach(self) -> int:
+        """The lag, in this scale's own points."""
+        return self.lag // self.stride
+
+
+def scales_of(signal: Floats) -> list[Scale]:
+    """The signal at lags of 1, 2, 4 and so on. Thinning the wide ones keeps the work linear."""
+    scales = [_scale(1, 1, signal)]
+    while 10 * scales[-1].lag <= signal.size:
+        finer = scales[-1]
+        added = 1.0 if finer.lag == 1 else np.sqrt(3) * finer.reach / 2
+        thinning = 2 if finer.reach == 4 else 1
+        smooth = smoothed(finer.smooth, added)[::thinning]
+        scales.append(_scale(2 * finer.lag, thinning * finer.stride, smooth))
+    return scales
+
+
+def _scale(lag: int, stride: int, smooth: Floats) -> Scale:
+    reach, bulge = lag // stride, np.zeros(smooth.size)
+    bulge[reach:-reach] = smooth[reach:-reach] - (smooth[: -2 * reach] + smooth[2 * reach :]) / 2
+    return Scale(lag, stride, smooth, bulge)
+
+
+def white_gain(lag: int) -> float:
+    """The deviation of the bulge of white noise whose own deviation is 1."""
+    return float(np.sqrt(1.5 if lag == 1 else 0.773 / (np.sqrt(np.pi) * lag)))
+
+
+def smoothed(signal: Floats, deviation: float) -> Floats:
+    """A Gaussian smoothing that keeps a slope straight up to the ends."""
+    if deviation < 0.4 or signal.size < 3:
+        return signal
+    if deviation > 16:
+        return _smoothed_in_blocks(signal, deviation)
+    margin = min(int(4 * deviation) + 1, signal.size - 1)
+    near = min(max(int(deviation), 1), signal.size - 1)
+    # The signal is turned about the mean of its last few samples, since one alone is noisy.
+    before = signal[:near].mean() + signal[: 2 * near].mean() - signal[near : margin + near][::-1]
+    turned = signal[::-1]
+    after = turned[:near].mean() + turned[: 2 * near].mean() - turned[near : margin + near]
+    padded = np.concatenate([before, signal, after])
+    return gaussian_filter1d(padded, deviation, mode="nearest")[before.size :][: signal.size]
+
+
+def _smoothed_in_blocks(signal: Floats, deviation: float) -> Floats:
+    block = int(deviation / 4)
+    places = np.arange(signal.size, dtype=np.float64)
+    means = smoothed(block_means(signal, block), deviation / block)
+    return np.interp(places, block_means(places, block), means)
+
+
+def block_means(values: Floats, block: int) -> Floats:
+    """The mean of each `block` values in turn; the last block may be shorter."""
+    starts = np.arange(0, values.size, block)
+    return np.add.reduceat(values, starts) / np.diff(starts, append=values.size)
+
+
+def runs(flags: Flags) -> list[tuple[int, int]]:
+    """(first, stop) for each stretch of True."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))

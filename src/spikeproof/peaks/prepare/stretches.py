@@ -1,0 +1,152 @@
+"""Lifting peaks off the signal, the narrowest first, until only the baseline is left.
+
+A rider thus gets its host's tail as its floor, and the host is then seen without it. Lengths here
+are in samples.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spikeproof.model.arrays import Floats
+from spikeproof.peaks import constants as c
+from spikeproof.peaks.prepare.bumps import Bump
+from spikeproof.peaks.prepare.floors import draw_floor
+from spikeproof.peaks.prepare.noise import Noise
+
+# The distances at which a tail is tested, in half-widths from its apex.
+PROBES = np.geomspace(2.2, 50, 28)
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Peaks that run into one another, over the samples from `first` on.
+
+    signal: what stands above `floor`, turned upright; `sign` is −1 for negative peaks.
+    other_floor: another floor that could be defended.
+    """
+
+    first: int
+    signal: Floats
+    floor: Floats
+    other_floor: Floats
+    bumps: tuple[Bump, ...]
+    sign: int = 1
+
+    @property
+    def part(self) -> slice:
+        """The stretch's samples."""
+        return slice(self.first, self.first + self.signal.size)
+
+
+def lift_stretches(
+    axis: Floats, signal: Floats, bumps: list[Bump], noise: Noise
+) -> tuple[list[Stretch], Floats]:
+    """The stretches, and the signal that is left without them."""
+    rest, stretches = signal.copy(), []
+    waiting = np.ones(len(bumps), np.bool_)
+    for seed in sorted(range(len(bumps)), key=lambda k: bumps[k].width):
+        if not waiting[seed]:
+            continue
+        waiting[seed] = False
+        members, ends, rooms = [seed], [], []
+        for direction in (-1, 1):
+            end, room = _extend(rest, bumps, waiting, members, seed, direction, noise)
+            ends.append(end)
+            rooms.append(room)
+        own = tuple(bumps[k] for k in sorted(members))
+        first, last = ends
+        if last - first < 2:
+            continue
+        floor, other = draw_floor(axis, rest, first, last, (rooms[0], rooms[1]), own, noise)
+        part = slice(first, last + 1)
+        stretches.append(Stretch(first, rest[part] - floor, floor, other, own))
+        rest[part] = floor
+    return sorted(stretches, key=lambda stretch: stretch.first), rest
+
+
+def _extend(
+    signal: Floats,
+    bumps: list[Bump],
+    waiting: np.ndarray,
+    members: list[int],
+    seed: int,
+    direction: int,
+    noise: Noise,
+) -> tuple[int, int]:
+    """Take in neighbours on one side until the signal comes to rest.
+
+    Returns the stretch's end, and how many samples beyond it are free of other peaks.
+    """
+    outer = leader = seed
+    while True:
+        bump = bumps[outer]
+        widest = c.RIDER_RATIO * max(bump.width, bumps[leader].width)
+        other = outer + direction
+        while 0 <= other < len(bumps) and not (waiting[other] and bumps[other].width < widest):
+            other += direction
+        onward = signal[bump.apex :: direction]
+        room = clear = float(onward.size)
+        is_peer = 0 <= other < len(bumps)
+        if is_peer:
+            distance, half = abs(bumps[other].apex - bump.apex), _half(bumps[other], -direction)
+            room, clear = distance - c.CORE * half, distance - 1.6 * c.CORE * half
+        foot = _foot(onward, bump, direction, room, clear, noise)
+        # A small peak on the tail of a large one does not end that tail.
+        tail = _core_beyond(bumps[leader], bump, direction, room)
+        if foot is not None and tail is not None:
+            foot = max(foot, tail)
+            return bump.apex + direction * foot, int(max(room - foot - 1, 0))
+        if not is_peer:
+            return bump.apex + direction * (onward.size - 1), 0
+        waiting[other], outer = False, other
+        members.append(other)
+        is_past = abs(bumps[other].apex - bumps[leader].apex) > PROBES[-1] * bumps[leader].width / 2
+        if is_past or bumps[other].height > c.SKIM_SHARE * bumps[leader].height:
+            leader = other
+
+
+def _half(bump: Bump, direction: int) -> float:
+    return bump.after if direction > 0 else bump.before
+
+
+def _core_beyond(leader: Bump, outer: Bump, direction: int, room: float) -> int | None:
+    """How far past the outer bump's apex the leader's core reaches; None if beyond the room."""
+    reach = c.CORE * _half(leader, direction) - abs(outer.apex - leader.apex)
+    return max(int(reach), 0) if reach < room - 1 else None
+
+
+def _foot(
+    onward: Floats, bump: Bump, direction: int, room: float, clear: float, noise: Noise
+) -> int | None:
+    """How far a peak's tail reaches, or None if it has not ended within `room`.
+
+    A tail sags under its chord. It has ended where the sag is lost in the noise, or where it
+    grows again, which is then the baseline's own curve; but past `clear` a neighbour may do that.
+    """
+    half = max(_half(bump, direction), 0.8)
+    starts = np.ceil(PROBES * half).astype(np.int64)
+    if bump.saturated:
+        starts += int(half / 2)
+    lags = np.minimum(np.maximum(half, starts / 3), (room - starts - 1) / 2.5)
+    usable = lags >= max(half / 2, 1)
+    if not usable.any():
+        return None
+    starts, lags = starts[usable], np.maximum(lags[usable].astype(np.int64), 1)
+    boxes = lags // 2 + 1
+    sums = np.append(0, np.cumsum(onward[: int((starts + 2 * lags + boxes).max())] - onward[0]))
+    near, middle, far = (
+        (sums[starts + k * lags + boxes] - sums[starts + k * lags]) / boxes for k in range(3)
+    )
+    sags = (near + far) / 2 - middle
+    # One sag alone can pass through 0 at a shoulder.
+    sags = np.maximum(np.abs(sags), np.abs(np.append(sags[1:], sags[-1])) / 2)
+    feet, lowest = starts + lags // 2 + 1, 0
+    for k, (start, lag) in enumerate(zip(starts.tolist(), lags.tolist(), strict=True)):
+        deviation = float(noise.of_bulge(lag / 2, bump.apex + direction * (start + lag)))
+        if sags[k] < max(1.5 * deviation, c.TAIL_END * bump.height):
+            return int(feet[k])
+        lowest = k if sags[k] < sags[lowest] else lowest
+        if sags[k] > 3 * sags[lowest] + deviation and start + 2.5 * lag <= clear:
+            return int(feet[lowest])
+    return int(feet[lowest]) if usable.all() else None

@@ -1,0 +1,99 @@
+"""Whether a peak's top is too wide to be natural, when it has no sharp corners to show."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spikeproof.model.arrays import Floats
+from spikeproof.peaks import constants as c
+from spikeproof.peaks.fit.fitting import Readings, fit_peaks
+from spikeproof.peaks.fit.shapes import TWO_TAILED, span_at
+from spikeproof.peaks.prepare.scales import runs, smoothed
+
+# No doublet's top is wider than this share of its width at half height.
+WIDEST_DOUBLET = 0.72
+
+
+@dataclass(frozen=True)
+class Top:
+    """The readings first ≤ i < stop, which are the upper half of a tall peak.
+
+    `scatter` is the baseline's noise, and `is_whole` says that both flanks are in the run.
+    """
+
+    first: int
+    stop: int
+    values: Floats
+    floor: float
+    scatter: float
+    is_whole: bool
+
+    @property
+    def height(self) -> float:
+        """The highest reading, above the floor."""
+        return float(self.values.max() - self.floor)
+
+
+def kind_of_wide_top(axis: Floats, readings: Floats, top: Top) -> str | None:
+    """'ragged', 'rounded' or 'dipping'; or None for a top that one or two peaks could make."""
+    length, height = top.stop - top.first, top.height
+    values = readings[top.first - 1 : top.stop + 1] - top.floor
+    outline, roughness = values, top.scatter
+    if length > 12:
+        # Noise can grow with the signal, and would make a natural top look ragged.
+        around = slice(max(top.first - length, 0), top.stop + length)
+        outline = smoothed(readings[around], length / 13)[top.first - 1 - around.start :]
+        outline = outline[: values.size] - top.floor
+        roughness = max(roughness, _roughness(values[values > 0.7 * height])) / np.sqrt(length)
+    narrow, band = np.clip(7 * roughness / height, (0.4 * c.TOP, c.TOP), 0.4)
+    if not (_is_too_wide(outline, band, 2) or _is_too_wide(outline, narrow, 4)):
+        return None
+    band = max(band, min(6 * top.scatter / height, 0.4))
+    touches = np.flatnonzero(values >= (1 - band) * height)
+    crest = values[touches[0] : touches[-1] + 1]
+    beside = values[[max(touches[0] - 1, 0), min(touches[-1] + 1, values.size - 1)]]
+    is_abrupt = beside.max() < height / 3
+    is_deep = crest.min() < (1 - c.DEEP_DIP - band) * height
+    summits = len(runs(crest >= (1 - band) * height))
+    if is_deep and summits < 3 and not (is_abrupt and crest.size <= 4):
+        return None
+    could_be_two = not is_abrupt and crest.size - 1 < WIDEST_DOUBLET * length
+    is_noisy = max(top.scatter, _roughness(crest)) > 0.4 * c.TOP * height
+    if could_be_two and (is_noisy or _is_doublet(axis, readings, top)):
+        return None
+    if np.count_nonzero(np.diff(np.sign(np.diff(crest)))) > max(3, crest.size / 3):
+        return "ragged"
+    sinks = crest[1:-1].min(initial=np.inf) < min(crest[0], crest[-1]) - c.TOP * height
+    return "dipping" if sinks else "rounded"
+
+
+def _roughness(values: Floats) -> float:
+    """The deviation of white noise on a smooth curve."""
+    if values.size < 6:
+        return 0.0
+    return float(np.median(np.abs(np.diff(values, 4))) / (0.6745 * np.sqrt(70)))
+
+
+def _is_too_wide(values: Floats, band: float, least_samples: int) -> bool:
+    places, level = np.arange(values.size, dtype=np.float64), (1 - band) * values.max()
+    width, crest = (np.ptp(span_at(places, values, at)) for at in (values.max() / 2, level))
+    natural = np.sqrt(np.log(1 - band) / np.log(0.5)) * width
+    # One sample is taken off, since two can straddle any apex at the same height.
+    return bool(np.sum(values >= level) >= least_samples and crest - 1 > c.TOO_WIDE * natural)
+
+
+def _is_doublet(axis: Floats, readings: Floats, top: Top) -> bool:
+    """Whether two unsaturated peaks fit the upper part of this one closely."""
+    length = top.stop - top.first
+    margin = length // 4 + 1
+    part = slice(max(top.first - margin, 0), top.stop + margin, length // 100 + 1)
+    at, values = axis[part], readings[part] - top.floor
+    if at.size < 11:
+        return False
+    begin, end = axis[[top.first, top.stop - 1]]
+    width = end - begin
+    guesses = np.array([[0.9 * top.height, begin + k * width / 4, width / 2] for k in (1, 3)])
+    allowed = np.hypot(c.DOUBLET_MISS * top.height, 1.15 * top.scatter)
+    seen = Readings(at, values, np.full(at.size, allowed / 3), np.zeros(at.size, np.bool_))
+    misses = fit_peaks(TWO_TAILED, guesses, seen).curves(at).sum(axis=0) - values
+    return bool(misses @ misses < allowed**2 * (at.size - 7))
