@@ -37,8 +37,10 @@ HUMP_RATIO = 22.0
 CORE = 2.5
 # A tail ends where it bends by less than this share of the peak's height. Tuned.
 TAIL_END = 4e-4
-# A straight baseline under a crowd is tied to a clear valley within this many widths. Tuned.
-LONGEST_LINE = 30.0
+# A valley may lie on the baseline once it is this many half-widths from every apex. Tuned.
+CLEAR_VALLEY = 3.5
+# A straight baseline under a crowd is tied to a valley within this many widths. Tuned.
+LONGEST_LINE = 50.0
 # A peak stands this share above the signal of others under it; less is a ripple. Tuned.
 LEAST_RELIEF = 0.015
 # A run points down if its dips are this many times deeper than its peaks are tall. Choice.

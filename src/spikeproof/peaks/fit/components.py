@@ -80,10 +80,11 @@ def _divide(group: Group, signal: Floats, parts: list[Component]) -> None:
     axis = group.axis
     models = np.array([part.model(axis) for part in parts])
     peaks = np.array([(m.max(), axis[m.argmax()], np.sum(m > m.max() / 2)) for m in models])
-    if len(parts) == len(group.shoulders) and not group.censored.any():
-        peaks = group.fit.guesses
+    shoulders = np.zeros(len(parts), np.bool_)
+    if not group.censored.any():
+        peaks, shoulders = group.fit.guesses, np.array(group.shoulders)
     shaped = by_shapes(signal, models)
-    skimmed, dropped = (by_valleys(axis, signal, peaks, skim) for skim in (True, False))
+    skimmed, dropped = (by_valleys(axis, signal, peaks, skim) for skim in (shoulders, None))
     is_restored = any(part.saturated and not part.at_least for part in parts)
     if all(part.is_described for part in parts) or (is_restored and group.is_fitted):
         ways = [shaped, dropped]

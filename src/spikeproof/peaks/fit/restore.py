@@ -190,7 +190,7 @@ def _account(
             # Student's t, since a run may hold a peak that is unlike the rest.
             surprises[k] += 4 * np.log1p((np.log(ratio + 1e-9) / c.WIDTH_SPREAD) ** 2 / 3)
     variance = weights @ ((logs - weights @ logs) ** 2 + np.abs(variances) * min(roughness, 4.0))
-    deviation = np.hypot(np.sqrt(variance), unseen * np.log(weights @ heights) ** 1.3)
+    deviation = np.hypot(np.sqrt(variance), unseen * np.log(max(weights @ heights, 1)) ** 1.3)
     evidence = -(costs / max(least_cost / 4, 1.0) + freedoms) / (2 * TEMPERING) - surprises / 2
     prior = (len(fits[0].guesses) - 1) * np.log(FURTHER_PEAK)
     area = float(weights @ np.exp(logs))

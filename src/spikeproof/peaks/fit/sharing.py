@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from spikeproof.model.arrays import Floats, Integers
+from spikeproof.model.arrays import Flags, Floats, Integers
 from spikeproof.peaks import constants as c
 from spikeproof.peaks.prepare.scales import smoothed
 
@@ -14,21 +14,22 @@ def by_shapes(signal: Floats, models: Floats) -> Floats:
     return signal * (models / models.sum(axis=0))
 
 
-def by_valleys(axis: Floats, signal: Floats, peaks: Floats, skim: bool) -> Floats:
+def by_valleys(axis: Floats, signal: Floats, peaks: Floats, shoulders: Flags | None) -> Floats:
     """Each peak's part as an integrator takes it, by a drop at each valley.
 
     peaks: a row of height, apex and FWHM for each.
-    skim: first take small peaks off the tails of large ones.
+    shoulders: if given, these and the small riders are first skimmed off their neighbours.
     """
     apexes = np.clip(axis.searchsorted(peaks[:, 1] - 0.5), 1, axis.size - 2)
     smooth = smoothed(signal, peaks[:, 2].min() / 10)
     curves, dropped = np.zeros((len(peaks), axis.size)), np.ones(len(peaks), np.bool_)
-    for k in np.flatnonzero(_riders(smooth, apexes)) if skim else ():
+    skimmed = [] if shoulders is None else np.flatnonzero(shoulders | _riders(smooth, apexes))
+    for k in skimmed:
         others = np.delete(apexes, k)
         limits = others[others < apexes[k]].max(initial=0), others[others > apexes[k]]
         stop = limits[1].min(initial=axis.size - 1)
         curves[k] = _skimmed(axis, signal, smooth, apexes[k], peaks[k, 2], limits[0], stop)
-        dropped[k] = curves[k].sum() <= 0
+        dropped[k] = curves[k].sum() <= 0 or dropped.sum() == 1
         curves[k] *= not dropped[k]
     rest = signal - curves.sum(axis=0)
     order = np.flatnonzero(dropped)[np.argsort(apexes[dropped])]
@@ -66,8 +67,10 @@ def _skimmed(
     """What stands above the exponential that touches the signal on both sides of a peak."""
     first = min(max(int(axis.searchsorted(axis[apex] - 2.5 * width)), first), apex - 1)
     last = max(min(int(axis.searchsorted(axis[apex] + 3.5 * width)), last), apex + 1)
-    # The offset keeps the logarithm finite where a tail meets the floor.
-    offset = abs(smooth[apex]) / 20 + 1e-300
+    # The offset keeps the logarithm finite where a tail meets the floor. High on a flank, where
+    # the neighbour is no exponential, it makes the curve a straight tangent.
+    share = abs(smooth[apex]) / smooth.max()
+    offset = abs(smooth[apex]) * (1 / 20 + (share / c.SKIM_SHARE) ** 2) + 1e-300
     logs, a, b = np.log(np.maximum(smooth, 0) + offset), first, last
     for _ in range(4):
         a = first + int(np.argmax((logs[b] - logs[first:apex]) / (axis[b] - axis[first:apex])))

@@ -121,7 +121,8 @@ def _hollows(signal: Floats, bumps: list[Bump], noise: Noise) -> list[Stretch]:
         least = 1.5 * noise.threshold(1) * noise.of_bulge(bump.width / 2, bump.apex)
         if rise < max(least, abs(after - before), bump.height / 10):
             continue
-        begin, stop = next(run for run in runs(above > 0) if run[0] <= apex < run[1])
+        is_above = (above > 0) | (signal[first : last + 1] > floor)
+        begin, stop = next(run for run in runs(is_above) if run[0] <= apex < run[1])
         part = slice(first + begin, first + stop)
         if stop - begin > 2 and not taken[part].any():
             taken[part] = True

@@ -10,6 +10,9 @@ from spikeproof.peaks import constants as c
 from spikeproof.peaks.prepare.noise import Noise
 from spikeproof.peaks.prepare.scales import Scale, runs, scales_of
 
+# A Gaussian is concave over this many half-widths.
+CONCAVE = 1.7
+
 
 @dataclass(frozen=True)
 class Bump:
@@ -42,8 +45,12 @@ def find_bumps(signal: Floats, noise: Noise, censored: Flags | None = None) -> l
         edges = np.flatnonzero(np.diff(scale.bulge > 0, prepend=False, append=False))
         lobes = np.unique(edges.searchsorted(np.flatnonzero(scale.bulge > least), side="right"))
         for first, stop in zip(edges[lobes - 1].tolist(), edges[lobes].tolist(), strict=True):
-            span = (first - 1) * scale.stride, stop * scale.stride
-            if censored is not None and censored[max(span[0], 0) : span[1] + 1].any():
+            # A lobe that meets the margin in which no bulge is known may go on to the run's end.
+            span = (
+                (first - 1) * scale.stride if first > scale.reach else 0,
+                stop * scale.stride if stop < scale.bulge.size - scale.reach else signal.size,
+            )
+            if censored is not None and censored[span[0] : span[1] + 1].any():
                 continue
             inside = bumps[
                 bisect_left(bumps, span[0], key=_apex) : bisect_right(bumps, span[1], key=_apex)
@@ -101,69 +108,81 @@ def _bump_of(scales: list[Scale], first: int, stop: int, least: Floats) -> Bump 
     side = min(-float(values.min(initial=0)) for values in sides)
     stands_out = max(c.SIDE_CURVATURE * bulge, least[crest] / 2) < side < 3 * bulge
     top = first + int(scale.smooth[first:stop].argmax())
-    found = _maximum(scale, top)
+    found = _maximum(scale, top, least[top])
     is_maximum = found is not None and found.height > 1.3 * least[top]
     # A narrow rider on the top of something wide has the prominence of both.
     if found and is_maximum and min(found.before, found.after) < 2.5 * length * scale.stride:
-        return _sharpened(found, scales)
+        return _sharpened(found, scales, least[top])
     # A clock that jitters by part of a sample makes small bulges on a steep flank.
     slope = abs(scale.smooth[stop] - scale.smooth[first - 1]) / (length + 1) / scale.stride
     if not stands_out or not 3 <= length <= 8 * scale.reach or bulge < slope / 2:
         return None
-    # A Gaussian is concave over 0.85 of its width.
-    half = length * scale.stride / 1.7
+    half = length * scale.stride / CONCAVE
     height = bulge * max((length / scale.reach) ** 2 / 2, 1)
     return Bump((first + stop - 1) * scale.stride // 2, half, half, height, shoulder=not is_maximum)
 
 
-def _maximum(scale: Scale, top: int) -> Bump | None:
-    """The bump at a point, with its prominence as its height, if the point is a maximum."""
-    sides = scale.smooth[top::-1], scale.smooth[top:]
+def _maximum(scale: Scale, top: int, least: float) -> Bump | None:
+    """The bump at a point, if that is a maximum. `least` is the smallest bulge that is not noise.
+
+    Its height is its prominence, or its rise over a shelf: the top of whatever it stands on.
+    """
+    longest = 400 * scale.reach
+    sides = scale.smooth[top::-1][:longest], scale.smooth[top:][:longest]
     if min(sides[0].size, sides[1].size) < 2 or max(sides[0][1], sides[1][1]) > sides[0][0]:
         return None
-    longest = 400 * scale.reach
     # Of two equal maxima, the first counts as the higher.
-    drops = _drop(sides[0][:longest], True), _drop(sides[1][:longest], False)
-    height = min(drop for drop, _ in drops)
+    height = min(_drop(sides[0], True), _drop(sides[1], False))
     if height <= 0:
         return None
-    before, after = (_fall(side[:longest], height / 2) * scale.stride for side in sides)
-    if max(drops)[0] > 1.5 * height and min(drops)[1] < 2 * (before + after) / scale.stride:
-        # A neighbour or the run's end comes before half height, so the open side says more.
-        open_side = int(drops[1] > drops[0])
-        deeper = min(max(drops)[0], 30 * height)
-        wider = _fall(sides[open_side][:longest], deeper / 2) * scale.stride
-        wider = min(wider, 4 * max(before, after))
-        before, after = max(before, wider), max(after, wider)
-    return Bump(top * scale.stride, max(before, 0.5), max(after, 0.5), height)
+    height = min(_shelf(side, height, scale.reach, least) for side in sides)
+    before, after = (_fall(side, height / 2) for side in sides)
+    # On a slope or beside a neighbour the height is slight, and the curvature says more.
+    bulges = scale.bulge[top::-1][:longest], scale.bulge[top:][:longest]
+    concave = sum(_fall(bulge, bulge[0]) for bulge in bulges)
+    half = max(concave / CONCAVE - scale.reach / 3, 0.5 / scale.stride)
+    if before + after < 2 * half:
+        before = after = half
+    return Bump(top * scale.stride, before * scale.stride, after * scale.stride, height)
 
 
-def _drop(onward: Floats, stop_at_equal: bool) -> tuple[float, int]:
-    """How far the signal falls before it first rises above its start, and where."""
+def _shelf(onward: Floats, height: float, reach: int, least: float) -> float:
+    """The depth at which a flank levels off before half of `height`; or else that height."""
+    part = onward[: int(_fall(onward, height / 2)) + reach + 1]
+    slopes = part[:-reach] - part[reach:]
+    steepest = np.maximum.accumulate(slopes)
+    is_level = (slopes < steepest / 8) & (steepest > 2 * least)
+    return float(onward[0] - part[is_level.argmax()]) if is_level.any() else height
+
+
+def _drop(onward: Floats, stop_at_equal: bool) -> float:
+    """How far the signal falls before it first rises above its start."""
     higher = onward[1:] >= onward[0] if stop_at_equal else onward[1:] > onward[0]
     part = onward[: 1 + int(higher.argmax())] if higher.any() else onward
-    return float(onward[0] - part.min()), int(part.argmin())
+    return float(onward[0] - part.min())
 
 
 def _fall(onward: Floats, depth: float) -> float:
     """The distance at which the signal first lies `depth` under its start."""
     level = onward[0] - depth
     under = onward < level
+    if depth <= 0:
+        return 0.0
     if not under.any():
         return float(onward.size - 1)
     at = int(under.argmax())
     return at - float((level - onward[at]) / (onward[at - 1] - onward[at]))
 
 
-def _sharpened(bump: Bump, scales: list[Scale]) -> Bump:
+def _sharpened(bump: Bump, scales: list[Scale], least: float) -> Bump:
     """A bump measured again at the scale that suits its width, where noise moves it less."""
     for scale in scales[1:]:
         if scale.lag > min(bump.before, bump.after) / 2:
             break
         first = max(bump.apex // scale.stride - 2 * scale.reach, 0)
         top = first + int(scale.smooth[first : first + 4 * scale.reach + 1].argmax())
-        again = _maximum(scale, top)
-        if again is None or again.height < bump.height / 2:
+        again = _maximum(scale, top, least)
+        if again is None or not 0.5 < again.height / bump.height < 1.2:
             break
         bump = again
     return bump
@@ -189,7 +208,7 @@ def sort_out_humps(bumps: list[Bump], signal: Floats) -> tuple[list[Bump], list[
     if not bumps:
         return [], []
     size = signal.size
-    widths, heights = np.array([(bump.width, bump.height) for bump in bumps]).T
+    apexes, widths, heights = np.array([(b.apex, b.width, b.height) for b in bumps]).T
     narrow = widths < size / 6
     # Specks of noise must not set the width that the real peaks are held to.
     usual = typical(widths[narrow], heights[narrow]) if narrow.any() else np.inf
@@ -208,7 +227,9 @@ def sort_out_humps(bumps: list[Bump], signal: Floats) -> tuple[list[Bump], list[
         ends = signal[[max(bump.apex - reach, 0), min(bump.apex + reach, size - 1)]]
         if sides[0] > c.RIDER_RATIO * usual / 2 and np.ptp(ends) > bump.height / 2:
             return True
-        ratio = c.HUMP_RATIO / 2 if bump.width > size / 6 else c.HUMP_RATIO
+        carried = np.abs(apexes - bump.apex) < 1.5 * bump.width
+        riders = np.count_nonzero(carried & (c.RIDER_RATIO * widths < bump.width))
+        ratio = c.HUMP_RATIO / (3 if bump.width > size / 6 or riders > 1 else 1)
         return bool(2 * sides[0] > ratio * usual and tallest > bump.height / 20)
 
     return [b for b in bumps if not is_hump(b)], [b for b in bumps if is_hump(b)]

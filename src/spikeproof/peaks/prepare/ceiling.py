@@ -6,6 +6,7 @@ import numpy as np
 
 from spikeproof.model.arrays import Flags, Floats
 from spikeproof.peaks import constants as c
+from spikeproof.peaks.fit.shapes import span_at
 from spikeproof.peaks.prepare.noise import Noise
 from spikeproof.peaks.prepare.scales import runs
 from spikeproof.peaks.prepare.tops import Top, kind_of_wide_top
@@ -31,12 +32,12 @@ def find_ceiling(axis: Floats, readings: Floats, noise: Noise) -> Ceiling | None
         return None
     highest = max(tops, key=lambda top: top.values.max())
     if _ties_are_too_many(readings, highest, noise):
-        return Ceiling(float(readings.max()), "flat", 0.0, highest.floor)
+        return _ragged(highest) or _level(readings, highest, float(readings.max()), 0.0)
     # Each peak that reaches the top may show it: the tallest can be the narrowest.
     tops = sorted(tops, key=lambda top: top.first - top.stop)[:5]
     for top in tops:
         if (plateau := _plateau(readings, top)) is not None:
-            return Ceiling(float(np.median(readings[plateau])), "flat", top.scatter, top.floor)
+            return _level(readings, top, float(np.median(readings[plateau])), top.scatter)
     for top in tops:
         if top.is_whole and (kind := kind_of_wide_top(axis, readings, top)):
             values = top.values
@@ -83,7 +84,10 @@ def _tops(readings: Floats, noise: Noise, share: float) -> list[Top]:
         sides = readings[max(first - reach, 0) : first], readings[stop : stop + reach]
         floor = max(floor, min(float(np.quantile(side, 0.1)) for side in sides if side.size))
     height, scatter = readings[apex] - floor, noise.deviation
-    if height < 15 * scatter * noise.swell[apex]:
+    # In a run that points down, the highest readings are the baseline.
+    middle = np.median(readings)
+    is_baseline = middle - readings.min() > c.DOWNWARD * (readings[apex] - middle)
+    if is_baseline or height < 15 * scatter * noise.swell[apex]:
         return []
     return [
         Top(first, stop, readings[first:stop], floor, scatter, first > 0 and stop < readings.size)
@@ -92,6 +96,29 @@ def _tops(readings: Floats, noise: Noise, share: float) -> list[Top]:
         if readings[first:stop].max() >= floor + share * height - 3 * scatter
         and (stop - first < readings.size / 3 or np.sum(readings[first:stop] == readings[apex]) > 2)
     ]
+
+
+def _level(readings: Floats, top: Top, level: float, band: float) -> Ceiling:
+    """A level top's ceiling: flat if the flanks meet it at a corner, and otherwise rounded."""
+    values = readings[max(top.first - 1, 0) : top.stop + 1]
+    places = np.arange(values.size, dtype=np.float64)
+    depths = max(4 * band, 1e-3 * top.height), c.TOP * top.height, 3 * c.TOP * top.height
+    lengths = [np.ptp(span_at(places, values, min(level - d, values.max()))) for d in depths]
+    # Below a corner the flank is straight, and so takes half as long over the first depth.
+    is_rounded = lengths[1] - lengths[0] > max(1.3 * (lengths[2] - lengths[1]), 3)
+    is_slight = lengths[0] < lengths[2] / 3
+    return Ceiling(level, "rounded" if is_rounded and not is_slight else "flat", band, top.floor)
+
+
+def _ragged(top: Top) -> Ceiling | None:
+    """The ceiling of a top that touches its highest value, but sinks under it time and again."""
+    touches = np.flatnonzero(top.values >= top.values.max() - c.TOP * top.height)
+    crest = top.values[touches[0] : touches[-1] + 1]
+    is_dip = (crest[1:-1] < crest[:-2]) & (crest[1:-1] <= crest[2:])
+    dips = np.count_nonzero(is_dip & (crest[1:-1] < crest.max() - 6 * top.scatter))
+    if dips < max(4, crest.size / 10):
+        return None
+    return Ceiling(float(np.median(crest)), "ragged", float(crest.std()), top.floor)
 
 
 def _ties_are_too_many(readings: Floats, top: Top, noise: Noise) -> bool:

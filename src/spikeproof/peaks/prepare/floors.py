@@ -1,5 +1,7 @@
 """The floor under one stretch of peaks: a line, tied down in valleys, or the curve of its sides."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from spikeproof.model.arrays import Floats
@@ -17,8 +19,8 @@ def draw_floor(
     rooms: tuple[int, int],
     bumps: tuple[Bump, ...],
     noise: Noise,
-) -> tuple[Floats, Floats]:
-    """The floor from `first` to `last`, and another that could be defended.
+) -> tuple[Floats, Floats, bool]:
+    """The floor from `first` to `last`, another that could be defended, and whether it is sure.
 
     `rooms` says how many samples on each side are free of other peaks.
     """
@@ -35,58 +37,74 @@ def draw_floor(
             level[end] = signal[sample - reach : sample + reach + 1].mean()
     _lower_cut_ends(level, first, last == signal.size - 1, bumps)
     tolerance = 3 * noise.of_bulge(width / 3, np.arange(first, last + 1))
-    tied = _ties(axis[part], level, tolerance, _clear_valleys(level, first, bumps), width)
-    line = np.interp(axis[part], axis[part][tied], level[tied])
+    places = axis[part]
+    taut = _taut(places, level, tolerance, [0, level.size - 1])
+    tied = _taut(places, level, tolerance, _ties(level, taut, first, bumps, width))
     curve = _curve_of_sides(axis, signal, first, last, rooms, width, noise)
     if curve is None:
-        return line, line
-    departure = np.abs(curve - line).max()
-    is_clear = departure > max(tolerance.mean(), 10 * c.TAIL_END * float((level - line).max()))
+        return tied, taut, False
+    departure = np.abs(curve - taut).max()
+    is_clear = departure > max(tolerance.mean(), 10 * c.TAIL_END * float((level - taut).max()))
     if is_clear and np.all(curve < level + tolerance + departure / 5):
-        return curve, (2 * curve + line) / 3
-    return line, np.minimum(curve, np.maximum(level, line))
+        return curve, (2 * curve + tied) / 3, True
+    other = taut if np.any(tied != taut) else np.minimum(curve, np.maximum(level, tied))
+    return tied, other, True
 
 
 def _lower_cut_ends(level: Floats, first: int, ends_run: bool, bumps: tuple[Bump, ...]) -> None:
-    """Where the run begins or ends on a peak, the floor is level with the lowest point."""
-    lowest = level.min()
+    """Where the run begins or ends on a peak, the floor is level with the lowest point near it."""
     last = first + level.size - 1
     if first == 0 and (bumps[0].apex < 1.5 * c.CORE * bumps[0].before or bumps[0].saturated):
-        level[0] = lowest
+        level[0] = level[: int(8 * bumps[0].width) + 1].min()
     if ends_run and (last - bumps[-1].apex < 2 * c.CORE * bumps[-1].after or bumps[-1].saturated):
-        level[-1] = lowest
-
-
-def _clear_valleys(level: Floats, first: int, bumps: tuple[Bump, ...]) -> np.ndarray:
-    """The samples that lie outside every peak's core."""
-    clear = np.ones(level.size, np.bool_)
-    for bump in bumps:
-        apex = bump.apex - first
-        before, after = (int(1.2 * c.CORE * half) for half in (bump.before, bump.after))
-        clear[max(apex - before, 0) : apex + after + 1] = False
-    return clear
+        level[-1] = level[-int(8 * bumps[-1].width) - 1 :].min()
 
 
 def _ties(
-    axis: Floats, level: Floats, tolerance: Floats, clear: np.ndarray, width: float
+    level: Floats, taut: Floats, first: int, bumps: tuple[Bump, ...], width: float
 ) -> list[int]:
-    """Where the line meets the signal: at the ends, wherever it would cross it, and at the lowest
-    clear valley of a long crowd."""
-    tied, pending = [0, level.size - 1], [(0, level.size - 1)]
+    """The ends, and the valleys that lie on the baseline although they are above the taut line.
+
+    Those are far from every peak, and higher than tails can explain. In a very long crowd, the
+    lowest valleys must serve.
+    """
+    above, tails = level - taut, np.zeros(level.size)
+    is_clear = np.ones(level.size, np.bool_)
+    apexes = [min(max(bump.apex - first, 0), level.size - 1) for bump in bumps]
+    for bump, apex in zip(bumps, apexes, strict=True):
+        reach = int(10 * bump.width)
+        near = np.arange(max(apex - reach, 0), min(apex + reach, level.size))
+        distances = np.where(near < apex, (apex - near) / bump.before, (near - apex) / bump.after)
+        # Few tails fall more slowly than this.
+        tails[near] += above[apex] * 2.0**-distances / 3
+        is_clear[near] &= distances >= c.CLEAR_VALLEY
+    lowest = (a + int(above[a : b + 1].argmin()) for a, b in pairwise(apexes))
+    valleys = np.array([at for at in lowest if above[at] > tails[at]], np.int64)
+    tied = [0, *valleys[is_clear[valleys]].tolist(), level.size - 1]
+    pending = list(pairwise(tied))
+    while pending:
+        a, b = pending.pop()
+        inner = valleys[np.abs(valleys - (a + b) / 2) < (b - a) / 3]
+        if b - a > c.LONGEST_LINE * width and inner.size:
+            at = int(inner[above[inner].argmin()])
+            if above[at] <= above[(2 * a + b) // 3 : (a + 2 * b) // 3].min():
+                tied.append(at)
+                pending += [(a, at), (at, b)]
+    return sorted(tied)
+
+
+def _taut(axis: Floats, level: Floats, tolerance: Floats, ties: list[int]) -> Floats:
+    """Straight lines between the ties, pushed down wherever the signal would cross them."""
+    tied, pending = list(ties), list(pairwise(ties))
     while pending:
         a, b = pending.pop()
         above = level[a : b + 1] - np.interp(axis[a : b + 1], axis[[a, b]], level[[a, b]])
-        at = int((above + tolerance[a : b + 1]).argmin())
-        if above[at] > -tolerance[a + at]:
-            margin = (b - a) // 5
-            inner = np.where(clear[a : b + 1], above, np.inf)[margin : b - a - margin + 1]
-            if b - a < c.LONGEST_LINE * width or np.isinf(inner.min()):
-                continue
-            at = margin + int(inner.argmin())
-        if 0 < at < b - a:
-            tied.append(a + at)
-            pending += [(a, a + at), (a + at, b)]
-    return sorted(tied)
+        at = a + int((above + tolerance[a : b + 1]).argmin())
+        if a < at < b and above[at - a] < -tolerance[at]:
+            tied.append(at)
+            pending += [(a, at), (at, b)]
+    tied.sort()
+    return np.interp(axis, axis[tied], level[tied])
 
 
 def _curve_of_sides(

@@ -66,6 +66,8 @@ def measure_noise(signal: Floats) -> Noise:
     scatter = _running_scatter(signal)
     floor = _valley_scatter(signal)
     crowded = scatter > c.FLOOR_RATIO * np.maximum(floor, least)
+    # Valleys in a crowd differ through its peaks too, so that they overstate the noise.
+    floor /= 2
     if crowded.mean() > 0.5:
         gains = np.array([white_gain(scale.lag) for scale in scales])
         spectrum = np.maximum(np.minimum(spectrum, np.median(floor) * gains), least)

@@ -24,6 +24,7 @@ class Stretch:
 
     signal: what stands above `floor`, turned upright; `sign` is −1 for negative peaks.
     other_floor: another floor that could be defended.
+    is_sure: the baseline shows on both sides, and one smooth curve joins the two.
     """
 
     first: int
@@ -31,6 +32,7 @@ class Stretch:
     floor: Floats
     other_floor: Floats
     bumps: tuple[Bump, ...]
+    is_sure: bool = False
     sign: int = 1
 
     @property
@@ -58,9 +60,9 @@ def lift_stretches(
         first, last = ends
         if last - first < 2:
             continue
-        floor, other = draw_floor(axis, rest, first, last, (rooms[0], rooms[1]), own, noise)
+        floor, other, is_sure = draw_floor(axis, rest, first, last, (rooms[0], rooms[1]), own, noise)
         part = slice(first, last + 1)
-        stretches.append(Stretch(first, rest[part] - floor, floor, other, own))
+        stretches.append(Stretch(first, rest[part] - floor, floor, other, own, is_sure))
         rest[part] = floor
     return sorted(stretches, key=lambda stretch: stretch.first), rest
 
@@ -94,7 +96,13 @@ def _extend(
         foot = _foot(onward, bump, direction, room, clear, noise)
         # A small peak on the tail of a large one does not end that tail.
         tail = _core_beyond(bumps[leader], bump, direction, room)
-        if foot is not None and tail is not None:
+        has_ended = foot is not None and tail is not None
+        if has_ended and is_peer and bumps[other].height > bump.height:
+            # A peak that is on its taller neighbour's tail has not come to rest either.
+            back = signal[bumps[other].apex :: -direction]
+            gap = distance - c.CORE * _half(bump, direction)
+            has_ended = _foot(back, bumps[other], -direction, gap, gap, noise) is not None
+        if has_ended and foot is not None and tail is not None:
             foot = max(foot, tail)
             return bump.apex + direction * foot, int(max(room - foot - 1, 0))
         if not is_peer:
@@ -128,8 +136,8 @@ def _foot(
     starts = np.ceil(PROBES * half).astype(np.int64)
     if bump.saturated:
         starts += int(half / 2)
-    lags = np.minimum(np.maximum(half, starts / 3), (room - starts - 1) / 2.5)
-    usable = lags >= max(half / 2, 1)
+    lags = np.minimum(np.maximum(max(half, 1), starts / 3), (room - starts - 1) / 2.5)
+    usable = lags >= max(half, 1)
     if not usable.any():
         return None
     starts, lags = starts[usable], np.maximum(lags[usable].astype(np.int64), 1)

@@ -60,7 +60,7 @@ def measure(prepared: Prepared, part: Component, lowest: Floats) -> Measurement:
     splits = [float(np.trapezoid(other - curve, axis)) for other in part.other_curves]
     model = np.hypot(between, beyond) * c.MODEL_DEVIATION * (1 if part.is_described else 2)
     either_way = [_noise_error(prepared, part, width), c.TAIL_DEVIATION * area, model]
-    either_way.append(float(np.trapezoid(overlap, axis)) * c.MODEL_DEVIATION)
+    either_way.append(float(np.trapezoid(overlap, axis)) * c.MODEL_DEVIATION / 2)
     share = part.share * np.ones(axis.size)
     either_way.append(float(np.trapezoid(share * prepared.linearised.error[group.part], axis)))
     shifts = np.array([*splits, 0.0]) / DEVIATIONS * 1.2
@@ -92,7 +92,7 @@ def _baseline_errors(part: Component, share: Floats, lowest: Floats) -> list[flo
     stretch, axis = group.stretch, group.axis
     floor = stretch.floor[group.within]
     other = stretch.sign * (floor - stretch.other_floor[group.within])
-    lower = np.maximum(floor - lowest[group.part], 0) * (stretch.sign > 0)
+    lower = np.maximum(floor - lowest[group.part], 0) * (stretch.sign > 0 and not stretch.is_sure)
     first, last = np.flatnonzero(share >= min(0.5, share.max()))[[0, -1]]
     valleys = np.interp(axis, axis[[first, last]], group.signal[[first, last]])
     # A rider has already been skimmed off what lies under it.
