@@ -56,7 +56,8 @@ class Outcome(NamedTuple):
 
 
 def clip_run(file: str, channel: int | None) -> Iterator[Outcome]:
-    """Clip one run at every level, in every way. A run that is already saturated has no truth."""
+    """Clip one run at every level, in every way. A run that is already saturated has no truth, and
+    no ceiling is put under the baseline."""
     truth = sp.find_peaks(DATA / file, channel=channel)
     if any(peak.saturated for peak in truth):
         return
@@ -66,6 +67,8 @@ def clip_run(file: str, channel: int | None) -> Iterator[Outcome]:
             continue
         floor = np.interp(tallest[rank].time, truth.times, truth.baseline)
         height = share * tallest[rank].height
+        if floor + height < truth.baseline.max():
+            continue
         shares = (truth.readings - floor) / height
         for name, ceiling in CEILINGS.items():
             readings = floor + height * ceiling(shares)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
-from typer import Argument
+from typer import Argument, Option
 
 from spikeproof.atomic import allow_replacing, check_ending, check_outputs, make_folder
 from spikeproof.cli import options
@@ -53,6 +53,14 @@ def command(
         text("auto (default), gaussian, emg, two-tailed, fraser-suzuki or hyperbolic.", "NAME"),
     ] = None,
     min_height: Annotated[float | None, text("Leave out lower peaks.", "HEIGHT")] = None,
+    negative: Annotated[
+        bool | None,
+        Option(
+            "--negative/--no-negative",
+            help="Measure negative peaks too. By default, only in a run that points down.",
+            show_default=False,
+        ),
+    ] = None,
     output: options.Table = None,
     report: Annotated[
         Path | None,
@@ -84,7 +92,7 @@ def command(
     chosen |= given(
         noise=noise, width=width, shape=shape, min_height=min_height, proof=True if proof else None
     )
-    job = PeaksJob(channel, decimal, chosen)
+    job = PeaksJob(channel, decimal, chosen | given(negative=negative))
     helpers = [
         Path(name) for name in (standard, reference, calibration) if name and os.path.exists(name)
     ]
@@ -159,8 +167,9 @@ def _run_one(job: "PeaksJob", file: Path, out: _Outputs, as_json: bool) -> None:
     for path in filter(None, (out.table, out.restored)):
         check_table_path(path)
     table = job.run(file)
-    document = table.to_dict()
-    if file.is_dir():
+    # The document holds the global fit's result, which may take a solve that the text does not.
+    document = table.to_dict() if as_json or out.table else {}
+    if file.is_dir() and document:
         document = batch_document([document | {"file": str(file)}])
     _write(table, document, out)
     if as_json:
@@ -181,7 +190,7 @@ def _write(table: "PeakTable", document: dict[str, Any], out: _Outputs) -> None:
 
     if out.proof and out.problem:
         if not (table.problem and table.result and table.result.proof):
-            raise InputError("A flat line has no fit to prove. Drop --proof.")
+            raise InputError("A run with no peak has no fit to prove. Drop --proof.")
         save_problem(table.problem, out.problem)
         save_proof(table.result.proof, out.proof)
     if out.table:

@@ -28,7 +28,7 @@ from spikeproof.peaks.table import PeakTable
 
 def find_peaks(
     data: Any,
-    *,
+    *misplaced: Any,
     channel: Channel = None,
     times: Any = None,
     time_unit: str | None = None,
@@ -54,10 +54,22 @@ def find_peaks(
     calibration: what `calibrate` returned, or its file; adds concentrations.
     ceiling, baseline: 'auto', 'none' or a reading; the baseline may be one for each sample.
     noise, width: the readings' deviation and the typical FWHM. Raising either finds fewer peaks.
+        A value that the data contradict gets a warning in the table's notes.
     shape: 'auto' weighs several; or gaussian, emg, two-tailed, fraser-suzuki or hyperbolic.
     min_height: lower peaks are left out.
     proof: keep the proof of the global fit in `result.proof`.
+    negative: measure negative peaks too. By default, only in a run that points down.
+
+    >>> from spikeproof import example_chromatogram
+    >>> table = find_peaks(example_chromatogram().trace)
+    >>> len(table), sum(peak.saturated for peak in table)
+    (7, 2)
     """
+    if misplaced:
+        raise InputError(
+            "find_peaks takes the data as one argument. For two arrays, write "
+            "find_peaks((times, signal)) or find_peaks(signal, times=times)."
+        )
     trace = with_time_unit(trace_from(data, channel, times), time_unit)
     if shape != "auto" and shape not in FAMILIES:
         raise InputError(f"Unknown shape {shape!r}. Choose auto or one of: {', '.join(FAMILIES)}.")
@@ -133,5 +145,8 @@ def _tabulate(
         restored,
         fitted,
         describe_model(prepared, peaks, shape),
-        notes=(*run.trace.notes, *notes_on(prepared, peaks, left_out), *resolved.notes),
+        resolved.problem,
+        resolved.result,
+        (*run.trace.notes, *notes_on(prepared, peaks, left_out), *resolved.notes),
+        counted=tuple(resolved.counted),
     )

@@ -60,7 +60,7 @@ DOUBLET_MISS = 0.006
 # A top that sinks by this share of its height is two peaks, unless it is ragged. Tuned.
 DEEP_DIP = 0.15
 # An estimated curve is undone while its slope is above this share of the slope at 0. Tuned.
-TRUSTED_SLOPE = 0.5
+TRUSTED_SLOPE = 0.7
 
 # Shapes and overlaps
 

@@ -1,6 +1,6 @@
 """What `find_peaks` returns."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -59,7 +59,21 @@ class Peak:
         return slice(self.first, self.first + self.curve.size)
 
 
-@dataclass(frozen=True, eq=False)
+class _OnDemand:
+    """A field that may be given a function, which is called when the field is first read."""
+
+    def __get__(self, table: Any, owner: Any = None) -> Result | None:
+        if table is None:
+            return None
+        if callable(table.__dict__["_result"]):
+            table.__dict__["_result"] = table.__dict__["_result"]()
+        return table.__dict__["_result"]  # type: ignore[no-any-return]
+
+    def __set__(self, table: Any, value: Result | Callable[[], Result] | None) -> None:
+        table.__dict__["_result"] = value
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class PeakTable:
     """The peaks of a trace, in order of time.
 
@@ -67,21 +81,28 @@ class PeakTable:
     baseline, restored: the baseline, and the signal with saturation undone.
     fitted: the readings that the fitted shapes would give.
     model: the ceiling, baseline, noise, width and shape that were used.
-    problem, result: the global fit that found the peaks, which is the part that is proved.
+    problem, result: the global fit of the run's own shape to the groups of peaks that were in
+        doubt, or else to the tallest. This is the part that is proved; None if there is no peak.
+    counted: the first and last time of each group whose peaks the global fit counted and placed.
+        The proof bears on nothing else in the table.
     """
 
     peaks: tuple[Peak, ...]
-    trace: Trace = field(repr=False)
-    times: Floats = field(repr=False)
-    readings: Floats = field(repr=False)
-    baseline: Floats = field(repr=False)
-    restored: Floats = field(repr=False)
-    fitted: Floats = field(repr=False)
-    model: Mapping[str, Any] = field(repr=False)
-    problem: Problem | None = field(default=None, repr=False)
-    result: Result | None = field(default=None, repr=False)
+    trace: Trace
+    times: Floats
+    readings: Floats
+    baseline: Floats
+    restored: Floats
+    fitted: Floats
+    model: Mapping[str, Any]
+    problem: Problem | None = None
+    result: _OnDemand = _OnDemand()
     notes: tuple[str, ...] = ()
-    concentration_unit: str | None = field(default=None, repr=False)
+    concentration_unit: str | None = None
+    counted: tuple[tuple[float, float], ...] = ()
+
+    def __repr__(self) -> str:
+        return f"PeakTable(peaks={self.peaks!r}, notes={self.notes!r})"
 
     def __iter__(self) -> Iterator[Peak]:
         return iter(self.peaks)
@@ -119,6 +140,7 @@ class PeakTable:
             names = ("status", "value", "lower_bound", "gap")
             proved = {name: getattr(self.result, name) for name in names}
             proved["spikes"] = len(self.result.spikes)
+            proved["bears_on"] = [list(span) for span in self.counted]
         body: dict[str, Any] = {
             "file": self.trace.source,
             "channel": self.trace.name,

@@ -23,7 +23,7 @@ def draw_peaks(panel: Any, table: PeakTable) -> None:
     labelled = sorted(range(len(table)), key=lambda k: -table[k].measured_area)[:LABELLED]
     for k, peak in enumerate(table):
         part, curve = peak.samples, peak.curve
-        floor, colour = table.baseline[part], RED if peak.saturated else BLUE
+        floor, colour = peak.floor, RED if peak.saturated else BLUE
         panel.fill_between(table.times[part], floor, floor + curve, color=colour, alpha=0.2, lw=0)
         if k in labelled:
             top = peak.time, np.interp(peak.time, table.times, table.restored)

@@ -14,7 +14,7 @@ def readable_rows(table: PeakTable) -> list[dict[str, str]]:
     def row(number: int, peak: Peak) -> dict[str, str]:
         cells = {"#": str(number), f"time{units['time']}": shown(peak.time, 5)}
         cells[f"height{units['height']}"] = shown(peak.height, 4)
-        cells[f"area{units['area']}"] = shown(peak.area, 5) or "unknown"
+        cells[f"area{units['area']}"] = shown(peak.area, 5) or f"at least {shown(peak.area_low, 4)}"
         cells["area interval"] = _interval(peak.area_low, peak.area_high)
         cells["saturated"] = shown(peak.saturated)
         cells["as measured"] = shown(peak.measured_area, 5) if peak.saturated else ""
@@ -29,7 +29,7 @@ def readable_rows(table: PeakTable) -> list[dict[str, str]]:
 
 def statements(table: PeakTable) -> dict[str, str]:
     """What was estimated, and what was proved."""
-    model, result = table.model, table.result
+    model = table.model
     signal, time = (
         f" {table.units[name]}" if table.units[name] else "" for name in ("height", "time")
     )
@@ -44,12 +44,25 @@ def statements(table: PeakTable) -> dict[str, str]:
         f"{model['noise']:.2g}{signal}; peak width {early:.3g}{time} early and {late:.3g}{time} "
         f"late; shape {model['shape']}. Every time, height, area and interval is an estimate."
     )
-    proved = "nothing, since there was nothing to fit."
-    if result is not None:
-        proved = f"under that model, the {len(result.spikes)} spikes that locate the peaks are "
-        proved += "the best fit" if result.status == "optimal" else "near the best fit"
-        proved += f" ({result.status}, gap {result.gap:.1e})."
-    return {"Estimated": estimated, "Proved": proved}
+    return {"Estimated": estimated} | _proved(table, time)
+
+
+def _proved(table: PeakTable, time_unit: str) -> dict[str, str]:
+    """What the global fit's proof bears on. Where it changed nothing, nothing is claimed."""
+    result = table.result if table.counted else None
+    if result is None:
+        return {}
+    spans = ", ".join(f"{start:.4g} to {end:.4g}{time_unit}" for start, end in table.counted)
+    model = (
+        "peaks of one shape and width, on a grid of a tenth of that width, at a fixed price each, "
+        "over the estimated baseline"
+    )
+    if result.status != "optimal":
+        return {"Not proved": f"the count of peaks from {spans} ({model}; gap {result.gap:.1e})."}
+    return {
+        "Proved": f"from {spans}, no other train of peaks fits better under this model: {model} "
+        f"(gap {result.gap:.1e}). That train told how many peaks to fit there, and where."
+    }
 
 
 def title_of(table: PeakTable) -> str:
@@ -77,4 +90,4 @@ def peak_sheet(document: dict[str, Any]) -> Sheet:
 
 
 def _interval(low: float | None, high: float | None) -> str:
-    return "" if low is None else f"{shown(low, 4)} to {shown(high, 4)}"
+    return "" if low is None or high is None else f"{shown(low, 4)} to {shown(high, 4)}"

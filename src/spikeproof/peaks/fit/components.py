@@ -21,6 +21,7 @@ TINY = 1e-200
 class Component:
     """One peak over its group's samples.
 
+    centre: where it was first seen.
     model: its fitted shape at any places.
     curve: its part of the signal; `other_curves` are its parts under other ways of dividing that.
     share: `curve` over the signal of all the group's peaks.
@@ -30,6 +31,7 @@ class Component:
     """
 
     group: Group
+    centre: float
     model: Callable[[Floats], Floats]
     curve: Floats = field(default_factory=lambda: np.zeros(0))
     other_curves: list[Floats] = field(default_factory=list)
@@ -50,8 +52,8 @@ def components_of(
     """
     good = (group.misses() < c.GOOD_FIT) & group.is_fitted
     parts = [
-        Component(group, partial(_one_curve, group.fit.curves, k), is_described=bool(is_good))
-        for k, is_good in enumerate(good)
+        Component(group, centre, partial(_one_curve, group.fit.curves, k), is_described=good[k])
+        for k, centre in enumerate(group.fit.guesses[:, 1])
     ]
     signal = group.signal
     if group.censored.any():
@@ -81,12 +83,11 @@ def _divide(group: Group, signal: Floats, parts: list[Component]) -> None:
     models = np.array([part.model(axis) for part in parts])
     peaks = np.array([(m.max(), axis[m.argmax()], np.sum(m > m.max() / 2)) for m in models])
     shoulders = np.zeros(len(parts), np.bool_)
-    if not group.censored.any():
+    if len(parts) == len(group.shoulders):
         peaks, shoulders = group.fit.guesses, np.array(group.shoulders)
     shaped = by_shapes(signal, models)
     skimmed, dropped = (by_valleys(axis, signal, peaks, skim) for skim in (shoulders, None))
-    is_restored = any(part.saturated and not part.at_least for part in parts)
-    if all(part.is_described for part in parts) or (is_restored and group.is_fitted):
+    if all(part.is_described for part in parts) or len(parts) > len(group.shoulders):
         ways = [shaped, dropped]
     else:
         ways = [skimmed, dropped, *([shaped] if group.is_fitted else [])]
@@ -126,13 +127,18 @@ def _restore_plateau(
     group = parts[0].group
     axis = group.axis
     models = np.array([part.model(axis) for part in parts])
-    k = int(models[:, plateau].sum(axis=1).argmax())
-    if parts[k].saturated:
-        return parts
-    others = models.sum(axis=0) - models[k]
-    noise = np.hypot(group.noise, others / 10)
-    flanks = Flanks(axis, group.signal - others, noise, group.censored, plateau, is_sharp)
     begin, end = axis[plateau][[0, -1]]
+    owners = [k for k, part in enumerate(parts) if begin <= part.centre <= end]
+    if len(owners) != 1 or parts[owners[0]].saturated:
+        return parts
+    [k] = owners
+    others = models.sum(axis=0) - models[k]
+    # Where a neighbour is most of the signal, its model's errors would swamp this peak's flank.
+    others = np.minimum(others, np.where(group.censored, others, group.signal))
+    noise = np.hypot(group.noise, others / 10)
+    values = group.signal - others
+    is_crowded = bool(np.any((others > values / 10) & (values > values[plateau].max() / 10)))
+    flanks = Flanks(axis, values, noise, group.censored, plateau, is_sharp, is_crowded)
     expected = own_shape.near(group)
     if expected is not None and hints.width is not None:
         expected = replace(expected, width=hints.width)
@@ -146,7 +152,7 @@ def _restore_plateau(
     elif _says_too_little(found, flanks, expected.width if expected else np.inf):
         note = "unrecoverable: the flanks cannot say how much the ceiling hides"
     else:
-        return [*parts[:k], *_hidden_components(group, found), *parts[k + 1 :]]
+        return [*parts[:k], *_hidden_components(group, found, parts[k].is_described), *parts[k + 1 :]]
     parts[k].saturated = parts[k].at_least = True
     parts[k].notes.append(note)
     return parts
@@ -157,12 +163,13 @@ def _says_too_little(found: Restoration, flanks: Flanks, usual_width: float) -> 
     run's peaks, and so of no shape that its flanks could be trusted to continue."""
     heights, _, widths = found.account.leader.summary(flanks.axis).T
     excess = heights.max() / flanks.ceiling
-    is_solvent = widths.max() > 2.5 * usual_width and excess > c.WIDEST_INTERVAL
+    is_solvent = widths.max() > 2.5 * usual_width and excess > 4
     is_wild = excess > c.WIDEST_INTERVAL**2
-    return bool(found.high > c.WIDEST_INTERVAL * found.low or is_solvent or is_wild)
+    is_vague = np.exp(4 * min(found.account.deviation, 9)) > c.WIDEST_INTERVAL
+    return bool(is_vague or is_solvent or is_wild)
 
 
-def _hidden_components(group: Group, found: Restoration) -> list[Component]:
+def _hidden_components(group: Group, found: Restoration, is_described: bool) -> list[Component]:
     account = found.account
     count = len(account.leader.guesses)
     note = f"restored ({account.leader.family.name})"
@@ -174,10 +181,11 @@ def _hidden_components(group: Group, found: Restoration) -> list[Component]:
     return [
         Component(
             group,
+            account.leader.guesses[k, 1],
             partial(_one_curve, account.curves, k),
             hidden=hidden,
             saturated=True,
-            is_described=True,
+            is_described=is_described,
             notes=list(notes),
         )
         for k in range(count)

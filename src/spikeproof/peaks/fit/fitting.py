@@ -41,14 +41,15 @@ class Fit:
     def curves(self, axis: Floats, parameters: Floats | None = None) -> Floats:
         """Each peak at these places, indexed [..., peak, place] for parameters [..., n]."""
         given, count = self.parameters if parameters is None else parameters, len(self.guesses)
-        own = np.clip(given[..., : 3 * count], -20, 20).reshape(*given.shape[:-1], count, 3, 1)
+        own = np.minimum(np.maximum(given[..., : 3 * count], -20), 20)
+        own = own.reshape(*given.shape[:-1], count, 3, 1)
         height, centre, width = self.guesses.T[:, :, None]
         z = (
             (axis - centre - width * own[..., 1, :])
             * FWHM_PER_DEVIATION
             / (width * np.exp(own[..., 2, :]))
         )
-        shape = np.moveaxis(given[..., 3 * count :], -1, 0)[..., None, None]
+        shape = (given[..., k, None, None] for k in range(3 * count, given.shape[-1]))
         return height * np.exp(own[..., 0, :]) * self.family.curve(z, *shape)
 
     @property
@@ -94,7 +95,7 @@ def fit_peaks(
         misses = start.curves(readings.axis, parameters).sum(axis=-2) - readings.values
         misses = np.where(readings.censored, np.minimum(misses, 0), misses) / readings.deviations
         return np.concatenate(
-            [np.clip(misses, -1e12, 1e12), (parameters - usual) / spread], axis=-1
+            [np.minimum(misses, 1e12), (parameters - usual) / spread], axis=-1
         )
 
     def jacobian(parameters: Floats) -> Floats:
@@ -103,7 +104,7 @@ def fit_peaks(
 
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        options = {"col_deriv": True, "maxfev": MAX_EVALUATIONS, "ftol": 1e-5, "factor": 1.0}
+        options = {"col_deriv": True, "maxfev": MAX_EVALUATIONS, "ftol": 2e-4, "factor": 1.0}
         found, covariance, *_ = leastsq(
             residuals, usual, (), jacobian, True, diag=np.ones(usual.size), **options
         )

@@ -11,7 +11,7 @@ from spikeproof.peaks.fit.fitting import Fit, Readings, fit_peaks
 from spikeproof.peaks.fit.shapes import FAMILIES, Family
 from spikeproof.peaks.prepare.bumps import Bump
 from spikeproof.peaks.prepare.prepared import Prepared
-from spikeproof.peaks.prepare.scales import block_means, smoothed
+from spikeproof.peaks.prepare.scales import block_means, runs, smoothed
 from spikeproof.peaks.prepare.stretches import Stretch
 
 # These bound the work of one fit.
@@ -86,9 +86,13 @@ def groups_of(prepared: Prepared, stretch: Stretch) -> list[Group]:
     apexes = np.array([bump.apex - stretch.first for bump in bumps])
     widths = np.array([bump.width for bump in bumps]) * np.gradient(axis)[apexes].clip(0.2, 2)
     guesses = np.column_stack([smooth[apexes], axis[apexes], np.maximum(widths, 1.0)])
-    guesses[[bump.saturated for bump in bumps], 0] *= 2
+    for first, stop in runs(censored):
+        length = axis[stop - 1] - axis[first] + 1
+        for k in np.flatnonzero((apexes >= first) & (apexes < stop)):
+            guesses[k, ::2] = smooth[apexes[k]] * (1 + min(length / widths[k], 1.5)), widths[k]
     valleys = np.array([a + smooth[a : b + 1].argmin() for a, b in pairwise(apexes)], np.int64)
-    depths = smooth[valleys] / np.minimum(smooth[apexes[1:]], smooth[apexes[:-1]])
+    lower = np.minimum(smooth[apexes[1:]], smooth[apexes[:-1]])
+    depths = smooth[valleys] / np.maximum(lower, 1e-300)
     edges = [0, *valleys.tolist(), axis.size - 1]
     groups = []
     for a, b in pairwise([0, *_cuts(depths), len(bumps)]):

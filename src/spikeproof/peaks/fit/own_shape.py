@@ -16,10 +16,14 @@ CLEAN_HEIGHT = 30.0
 
 @dataclass(frozen=True)
 class Expected:
-    """What a peak is expected to look like at some place. `width` is its FWHM."""
+    """What a peak is expected to look like at some place. `width` is its FWHM.
+
+    `is_measured` says that other peaks of the run showed this, and it is no mere guess.
+    """
 
     family: Family
     width: float
+    is_measured: bool = True
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ LOWEST_SHARE = 0.02
 # Costs are divided by this before they weigh the accounts, since every shape is somewhat wrong.
 TEMPERING = 2.0
 # The prior odds of each further peak under a plateau, and the least probability that is credible.
-FURTHER_PEAK, CREDIBLE = 0.1, 0.03
+FURTHER_PEAK, CREDIBLE = 0.05, 0.01
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class Flanks:
 
     own: the plateau's samples.
     is_sharp: whether the signal is exact right up to them.
+    is_crowded: whether a neighbour's model had to be taken off a flank.
     """
 
     axis: Floats
@@ -39,6 +40,7 @@ class Flanks:
     censored: Flags
     own: Flags
     is_sharp: bool
+    is_crowded: bool
 
     @property
     def ceiling(self) -> float:
@@ -190,7 +192,9 @@ def _account(
             # Student's t, since a run may hold a peak that is unlike the rest.
             surprises[k] += 4 * np.log1p((np.log(ratio + 1e-9) / c.WIDTH_SPREAD) ** 2 / 3)
     variance = weights @ ((logs - weights @ logs) ** 2 + np.abs(variances) * min(roughness, 4.0))
-    deviation = np.hypot(np.sqrt(variance), unseen * np.log(max(weights @ heights, 1)) ** 1.3)
+    # Flanks say less under a soft ceiling, beside a neighbour, and where no shape fits them.
+    unseen *= np.sqrt(1 + 4 * (not flanks.is_sharp) + 4 * flanks.is_crowded + np.log(roughness))
+    deviation = np.hypot(np.sqrt(variance), unseen * np.log(max(weights @ heights, 1)))
     evidence = -(costs / max(least_cost / 4, 1.0) + freedoms) / (2 * TEMPERING) - surprises / 2
     prior = (len(fits[0].guesses) - 1) * np.log(FURTHER_PEAK)
     area = float(weights @ np.exp(logs))
@@ -205,8 +209,9 @@ def _chosen(accounts: list[Account]) -> Restoration:
     credible = [(a, p) for a, p in zip(accounts, probabilities, strict=True) if p > CREDIBLE]
     for account, probability in credible:
         # An unlikely account needs less of its own spread inside the interval.
-        reach = min(account.deviation, 5.0) * (2 if account is best or probability > 0.3 else 1)
+        reach = min(account.deviation, 1.0) * (2 if account is best or probability > 0.3 else 1)
         ratio = account.area / best.area
         low, high = min(low, ratio * np.exp(-reach)), max(high, ratio * np.exp(reach))
+    high = min(high, c.WIDEST_INTERVAL)
     most = max(len(account.leader.guesses) for account, _ in credible)
     return Restoration(best, float(low), float(high), most > len(best.leader.guesses))

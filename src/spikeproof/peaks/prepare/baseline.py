@@ -60,10 +60,10 @@ def separate(
     staircase = find_steps(axis, signal, censored, noise)
     level = signal - staircase
     peaks, dips = find_bumps(level, noise, censored), find_bumps(-level, noise)
-    hollows = _hollows(-level, dips, noise)
+    hollows = _hollows(-level, _narrow_beside(dips, peaks), noise, censored)
     sign = 1
     if hollows and not censored.any():
-        mounds = _hollows(level, peaks, noise)
+        mounds = _hollows(level, peaks, noise, censored)
         if _tallest(hollows) > c.DOWNWARD * _tallest(mounds) and _is_mostly_high(level):
             sign, level, peaks, hollows = -1, -level, dips, mounds
     if hollows:
@@ -91,6 +91,15 @@ def _placed(stretch: Stretch, sign: int, staircase: Floats) -> Stretch:
     return replace(stretch, floor=floor, other_floor=other, sign=sign)
 
 
+def _narrow_beside(dips: list[Bump], peaks: list[Bump]) -> list[Bump]:
+    """The dips that are not far wider than the peaks of their size; those are sags."""
+    widths, heights = np.array([(b.width, b.height) for b in peaks if not b.shoulder]).reshape(-1, 2).T
+    if widths.size == 0:
+        return dips
+    widest = 2 * c.RIDER_RATIO * typical(widths, heights)
+    return [dip for dip in dips if dip.width < widest or dip.height > heights.max()]
+
+
 def _tallest(stretches: list[Stretch]) -> float:
     return max((float(stretch.signal.max()) for stretch in stretches), default=0.0)
 
@@ -100,7 +109,7 @@ def _is_mostly_high(signal: Floats) -> bool:
     return bool(middle - signal.min() > signal.max() - middle)
 
 
-def _hollows(signal: Floats, bumps: list[Bump], noise: Noise) -> list[Stretch]:
+def _hollows(signal: Floats, bumps: list[Bump], noise: Noise, censored: Flags) -> list[Stretch]:
     """The bumps that rise above level ground on both sides, as stretches.
 
     Given the signal upside down, this tells negative peaks from the valleys between peaks.
@@ -114,12 +123,16 @@ def _hollows(signal: Floats, bumps: list[Bump], noise: Noise) -> list[Stretch]:
         if ground[0] is None or ground[1] is None:
             continue
         (first, before), (last, after) = ground[0], ground[1]
+        if censored[first] or censored[last]:
+            continue
         floor = np.linspace(before, after, last - first + 1)
         above = smoothed(signal[first : last + 1], bump.width / 8) - floor
         apex = bump.apex - first
         rise = above[apex] + floor[apex] - max(before, after)
         least = 1.5 * noise.threshold(1) * noise.of_bulge(bump.width / 2, bump.apex)
-        if rise < max(least, abs(after - before), bump.height / 10):
+        # Ground that is the run's highest signal is a peak's flat top.
+        is_top = max(before, after) < np.quantile(signal[:: signal.size // 1000 + 1], 0.3) - rise / 2
+        if is_top or rise < max(least, abs(after - before), bump.height / 10):
             continue
         is_above = (above > 0) | (signal[first : last + 1] > floor)
         begin, stop = next(run for run in runs(is_above) if run[0] <= apex < run[1])

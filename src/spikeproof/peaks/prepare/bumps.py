@@ -71,15 +71,14 @@ def _apex(bump: Bump) -> int:
 
 def _plateau(signal: Floats, first: int, stop: int) -> Bump:
     reach = 4 * (stop - first) + 20
-    height = signal[first:stop].max() - signal[max(first - reach, 0) : stop + reach].min()
-    apex = (first + stop - 1) // 2
-    before, after = (_fall(side, height / 2) for side in (signal[apex::-1], signal[apex:]))
-    # The flanks are steep beside the plateau, so the core ends a few of their lengths past it.
-    half = (stop - first) / 2
-    before, after = (
-        max(half / c.CORE + 1.5 * min(side - half, half + 2), half / 2, 0.7)
-        for side in (before, after)
-    )
+    level, apex, half = signal[first], (first + stop - 1) // 2, (stop - first) / 2
+    flanks = signal[first::-1][:reach], signal[stop - 1 :][:reach]
+    height = level - min(flank.min() for flank in flanks)
+    # Half the height may lie beyond a neighbour, so the flank's steepness gives its length.
+    falls = [min(_fall(flank, height / 2), 2.5 * _fall(flank, height / 4)) for flank in flanks]
+    falls = [min(fall, 3 * min(falls) + half) for fall in falls]
+    # The core is the plateau and a few of those lengths.
+    before, after = (max(half / c.CORE + 1.3 * fall, 0.7 * half, 0.7) for fall in falls)
     return Bump(apex, before, after, float(height), saturated=True)
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from spikeproof.model.arrays import Flags, Floats
 from spikeproof.peaks import constants as c
-from spikeproof.peaks.fit.shapes import span_at
 from spikeproof.peaks.prepare.noise import Noise
 from spikeproof.peaks.prepare.scales import runs
 from spikeproof.peaks.prepare.tops import Top, kind_of_wide_top
@@ -46,7 +45,7 @@ def find_ceiling(axis: Floats, readings: Floats, noise: Noise) -> Ceiling | None
             band = 1.5 * float(np.median(np.abs(values - level)))
             # A sharp ceiling under noise scatters no more than the baseline does.
             if values.size > 5 and band < 1.4 * top.scatter < c.TOP * top.height:
-                return Ceiling(level, "flat", max(band, top.scatter), top.floor)
+                return _level(readings, top, level, max(band, top.scatter))
             return Ceiling(level, kind, band, top.floor)
     return None
 
@@ -87,10 +86,21 @@ def _tops(readings: Floats, noise: Noise, share: float) -> list[Top]:
     # In a run that points down, the highest readings are the baseline.
     middle = np.median(readings)
     is_baseline = middle - readings.min() > c.DOWNWARD * (readings[apex] - middle)
-    if is_baseline or height < 15 * scatter * noise.swell[apex]:
+    is_tied = 2 < np.sum(readings == readings[apex]) < readings.size / 2
+    if (is_baseline or height < 15 * scatter * noise.swell[apex]) and not (
+        is_tied and height > 100 * noise.quantum
+    ):
         return []
     return [
-        Top(first, stop, readings[first:stop], floor, scatter, first > 0 and stop < readings.size)
+        Top(
+            first,
+            stop,
+            readings[first:stop],
+            floor,
+            scatter,
+            own_scatter=float(np.median(noise.white[first:stop])),
+            is_whole=first > 0 and stop < readings.size,
+        )
         for first, stop in halves
         # A gradient's level end is no ceiling.
         if readings[first:stop].max() >= floor + share * height - 3 * scatter
@@ -100,14 +110,14 @@ def _tops(readings: Floats, noise: Noise, share: float) -> list[Top]:
 
 def _level(readings: Floats, top: Top, level: float, band: float) -> Ceiling:
     """A level top's ceiling: flat if the flanks meet it at a corner, and otherwise rounded."""
-    values = readings[max(top.first - 1, 0) : top.stop + 1]
-    places = np.arange(values.size, dtype=np.float64)
-    depths = max(4 * band, 1e-3 * top.height), c.TOP * top.height, 3 * c.TOP * top.height
-    lengths = [np.ptp(span_at(places, values, min(level - d, values.max()))) for d in depths]
-    # Below a corner the flank is straight, and so takes half as long over the first depth.
-    is_rounded = lengths[1] - lengths[0] > max(1.3 * (lengths[2] - lengths[1]), 3)
-    is_slight = lengths[0] < lengths[2] / 3
-    return Ceiling(level, "rounded" if is_rounded and not is_slight else "flat", band, top.floor)
+    depths, on = (level - readings) / top.height, max(4 * band / top.height, 1e-9)
+    spans = (depths[first:stop] for first, stop in runs(depths < 4 * c.TOP))
+    flanks = np.concatenate([np.zeros(0), *(span for span in spans if span.min() <= on)])
+    # A flank that runs straight into a corner has a third as many readings in the first depth.
+    near = np.count_nonzero((flanks > on) & (flanks < c.TOP))
+    far = np.count_nonzero(flanks >= c.TOP)
+    is_rounded = near > 0.6 * far + np.sqrt(far) / 2 + 1
+    return Ceiling(level, "rounded" if is_rounded else "flat", band, top.floor)
 
 
 def _ragged(top: Top) -> Ceiling | None:

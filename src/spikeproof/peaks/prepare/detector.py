@@ -68,10 +68,9 @@ def under_ceiling(run: Run, given: float | str) -> Linearised:
     if ceiling.kind not in ("flat", "given"):
         bend = learn_rounding(run.axis, run.mended, ceiling, censored)
         bent = through_response(run, bend, c.TRUSTED_SLOPE, c.MODEL_DEVIATION, ceiling.floor)
-        # A peak that only comes near the ceiling is undone, but hides nothing.
-        for first, stop in runs(censored | bent.censored):
-            censored[first:stop] = censored[first:stop].any()
-        signal = np.where(bent.censored, np.maximum(bent.signal, run.mended), bent.signal)
+        censored |= bent.censored
+        # Past the trusted slope, the signal is at least what the readings say.
+        signal = np.where(censored, np.maximum(bent.signal, run.mended), bent.signal)
         linearised = replace(bent, signal=signal, censored=censored, is_sharp=False)
     return replace(linearised, description={"ceiling": ceiling.level, "ceiling_kind": ceiling.kind})
 

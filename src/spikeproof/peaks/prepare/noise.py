@@ -30,7 +30,9 @@ class Noise:
     @property
     def deviation(self) -> float:
         """The deviation of a quiet reading. A filter hides part of it from the shortest lags."""
-        return float(self.spectrum[:4].max() / white_gain(1))
+        # In a short run the longer lags are measured on peaks.
+        octaves = int(np.clip(np.log2(self.white.size / 30), 1, 4))
+        return float(self.spectrum[:octaves].max() / white_gain(1))
 
     def of_bulge(self, lag: float, where: Integers | int) -> Floats:
         """The deviation of the bulge over about `lag` samples, at these samples."""

@@ -83,35 +83,41 @@ def _extend(
     outer = leader = seed
     while True:
         bump = bumps[outer]
-        widest = c.RIDER_RATIO * max(bump.width, bumps[leader].width)
         other = outer + direction
-        while 0 <= other < len(bumps) and not (waiting[other] and bumps[other].width < widest):
+        while 0 <= other < len(bumps) and not (
+            waiting[other] and _is_peer(bumps[other], bump, bumps[leader])
+        ):
             other += direction
-        onward = signal[bump.apex :: direction]
-        room = clear = float(onward.size)
+        room = clear = float(signal[bump.apex :: direction].size)
         is_peer = 0 <= other < len(bumps)
         if is_peer:
             distance, half = abs(bumps[other].apex - bump.apex), _half(bumps[other], -direction)
             room, clear = distance - c.CORE * half, distance - 1.6 * c.CORE * half
-        foot = _foot(onward, bump, direction, room, clear, noise)
+        foot = _foot(signal, bump, direction, room, clear, noise)
         # A small peak on the tail of a large one does not end that tail.
         tail = _core_beyond(bumps[leader], bump, direction, room)
         has_ended = foot is not None and tail is not None
         if has_ended and is_peer and bumps[other].height > bump.height:
             # A peak that is on its taller neighbour's tail has not come to rest either.
-            back = signal[bumps[other].apex :: -direction]
             gap = distance - c.CORE * _half(bump, direction)
-            has_ended = _foot(back, bumps[other], -direction, gap, gap, noise) is not None
+            has_ended = _foot(signal, bumps[other], -direction, gap, gap, noise) is not None
         if has_ended and foot is not None and tail is not None:
             foot = max(foot, tail)
             return bump.apex + direction * foot, int(max(room - foot - 1, 0))
         if not is_peer:
-            return bump.apex + direction * (onward.size - 1), 0
+            return (signal.size - 1 if direction > 0 else 0), 0
         waiting[other], outer = False, other
         members.append(other)
         is_past = abs(bumps[other].apex - bumps[leader].apex) > PROBES[-1] * bumps[leader].width / 2
         if is_past or bumps[other].height > c.SKIM_SHARE * bumps[leader].height:
             leader = other
+
+
+def _is_peer(other: Bump, outer: Bump, leader: Bump) -> bool:
+    """Whether a bump stands beside a stretch's outer one and its leader, and not under them."""
+    if other.saturated and outer.height > c.SKIM_SHARE * other.height:
+        return True
+    return other.width < c.RIDER_RATIO * max(outer.width, leader.width)
 
 
 def _half(bump: Bump, direction: int) -> float:
@@ -125,14 +131,14 @@ def _core_beyond(leader: Bump, outer: Bump, direction: int, room: float) -> int 
 
 
 def _foot(
-    onward: Floats, bump: Bump, direction: int, room: float, clear: float, noise: Noise
+    signal: Floats, bump: Bump, direction: int, room: float, clear: float, noise: Noise
 ) -> int | None:
     """How far a peak's tail reaches, or None if it has not ended within `room`.
 
     A tail sags under its chord. It has ended where the sag is lost in the noise, or where it
     grows again, which is then the baseline's own curve; but past `clear` a neighbour may do that.
     """
-    half = max(_half(bump, direction), 0.8)
+    onward, half = signal[bump.apex :: direction], max(_half(bump, direction), 0.8)
     starts = np.ceil(PROBES * half).astype(np.int64)
     if bump.saturated:
         starts += int(half / 2)
@@ -149,9 +155,16 @@ def _foot(
     sags = (near + far) / 2 - middle
     # One sag alone can pass through 0 at a shoulder.
     sags = np.maximum(np.abs(sags), np.abs(np.append(sags[1:], sags[-1])) / 2)
+    # A flank can be straight halfway down. Only a slope that both sides share is the baseline's.
+    behind = np.clip(bump.apex - direction * np.array([starts, starts + 2 * lags]), 0, signal.size - 1)
+    shared = np.maximum(signal[behind[1]] - signal[behind[0]], 0)
+    is_falling = near - far - 2 * shared > (onward[0] - far) / 4 + bump.height / 20
     feet, lowest = starts + lags // 2 + 1, 0
     for k, (start, lag) in enumerate(zip(starts.tolist(), lags.tolist(), strict=True)):
         deviation = float(noise.of_bulge(lag / 2, bump.apex + direction * (start + lag)))
+        if is_falling[k] and k < sags.size - 1:
+            lowest = k + 1
+            continue
         if sags[k] < max(1.5 * deviation, c.TAIL_END * bump.height):
             return int(feet[k])
         lowest = k if sags[k] < sags[lowest] else lowest

@@ -7,18 +7,29 @@ import numpy as np
 from spikeproof.model.arrays import Floats
 from spikeproof.peaks import constants as c
 from spikeproof.peaks.fit.fitting import Readings, fit_peaks
-from spikeproof.peaks.fit.shapes import TWO_TAILED, span_at
+from spikeproof.peaks.fit.shapes import TWO_TAILED, Family, span_at
 from spikeproof.peaks.prepare.scales import runs, smoothed
 
 # No doublet's top is wider than this share of its width at half height.
 WIDEST_DOUBLET = 0.72
 
 
+def _bent(z: Floats, tail: Floats, front: Floats, drive: Floats, sharpness: Floats) -> Floats:
+    """One peak through a detector that levels off at 1."""
+    signal = np.exp(drive) * TWO_TAILED.curve(z, tail, front)
+    power = np.exp(np.clip(sharpness, 0, 3.5))
+    return signal / (1 + signal**power) ** (1 / power)
+
+
+BENT = Family("bent", _bent, (*TWO_TAILED.usual, 0.7, 1.6), (*TWO_TAILED.spread, 1.0, 0.8))
+
+
 @dataclass(frozen=True)
 class Top:
     """The readings first ≤ i < stop, which are the upper half of a tall peak.
 
-    `scatter` is the baseline's noise, and `is_whole` says that both flanks are in the run.
+    scatter, own_scatter: the noise on the baseline, and on the top itself.
+    is_whole: both flanks are in the run.
     """
 
     first: int
@@ -26,6 +37,7 @@ class Top:
     values: Floats
     floor: float
     scatter: float
+    own_scatter: float
     is_whole: bool
 
     @property
@@ -38,13 +50,15 @@ def kind_of_wide_top(axis: Floats, readings: Floats, top: Top) -> str | None:
     """'ragged', 'rounded' or 'dipping'; or None for a top that one or two peaks could make."""
     length, height = top.stop - top.first, top.height
     values = readings[top.first - 1 : top.stop + 1] - top.floor
+    # A smooth top with sharp shoulders looks rough too, but the noise model knows better.
+    noise = max(top.scatter, min(_roughness(values[values > 0.7 * height]), top.own_scatter))
     outline, roughness = values, top.scatter
-    if length > 12:
+    if length > 12 and noise > c.SHAPE_ERROR / 10 * height:
         # Noise can grow with the signal, and would make a natural top look ragged.
         around = slice(max(top.first - length, 0), top.stop + length)
         outline = smoothed(readings[around], length / 13)[top.first - 1 - around.start :]
         outline = outline[: values.size] - top.floor
-        roughness = max(roughness, _roughness(values[values > 0.7 * height])) / np.sqrt(length)
+        roughness = noise / np.sqrt(length)
     narrow, band = np.clip(7 * roughness / height, (0.4 * c.TOP, c.TOP), 0.4)
     if not (_is_too_wide(outline, band, 2) or _is_too_wide(outline, narrow, 4)):
         return None
@@ -58,7 +72,7 @@ def kind_of_wide_top(axis: Floats, readings: Floats, top: Top) -> str | None:
     if is_deep and summits < 3 and not (is_abrupt and crest.size <= 4):
         return None
     could_be_two = not is_abrupt and crest.size - 1 < WIDEST_DOUBLET * length
-    is_noisy = max(top.scatter, _roughness(crest)) > 0.4 * c.TOP * height
+    is_noisy = noise > 0.4 * c.TOP * height
     if could_be_two and (is_noisy or _is_doublet(axis, readings, top)):
         return None
     if np.count_nonzero(np.diff(np.sign(np.diff(crest)))) > max(3, crest.size / 3):
@@ -78,8 +92,9 @@ def _is_too_wide(values: Floats, band: float, least_samples: int) -> bool:
     places, level = np.arange(values.size, dtype=np.float64), (1 - band) * values.max()
     width, crest = (np.ptp(span_at(places, values, at)) for at in (values.max() / 2, level))
     natural = np.sqrt(np.log(1 - band) / np.log(0.5)) * width
-    # One sample is taken off, since two can straddle any apex at the same height.
-    return bool(np.sum(values >= level) >= least_samples and crest - 1 > c.TOO_WIDE * natural)
+    # Two samples can straddle any apex at the same height, and so one is taken off.
+    count = np.count_nonzero(values >= level)
+    return bool(count >= least_samples and crest - 2 / count > c.TOO_WIDE * natural)
 
 
 def _is_doublet(axis: Floats, readings: Floats, top: Top) -> bool:
@@ -95,5 +110,11 @@ def _is_doublet(axis: Floats, readings: Floats, top: Top) -> bool:
     guesses = np.array([[0.9 * top.height, begin + k * width / 4, width / 2] for k in (1, 3)])
     allowed = np.hypot(c.DOUBLET_MISS * top.height, 1.15 * top.scatter)
     seen = Readings(at, values, np.full(at.size, allowed / 3), np.zeros(at.size, np.bool_))
-    misses = fit_peaks(TWO_TAILED, guesses, seen).curves(at).sum(axis=0) - values
-    return bool(misses @ misses < allowed**2 * (at.size - 7))
+    pair = fit_peaks(TWO_TAILED, guesses, seen)
+    bent = fit_peaks(BENT, np.array([[top.height, (begin + end) / 2, 0.8 * width]]), seen)
+    pair_miss, bent_miss = (
+        np.linalg.norm(fit.curves(at).sum(axis=0) - values) / np.sqrt(at.size - 7)
+        for fit in (pair, bent)
+    )
+    # A rounded top always looks much like two equal peaks, so the two accounts are compared.
+    return bool(pair_miss < min(allowed, max(1.2 * bent_miss, 1.3 * top.scatter)))

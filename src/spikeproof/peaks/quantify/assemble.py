@@ -88,9 +88,9 @@ def _interval(
     area, (least, most) = found.area, part.hidden
     below = np.hypot(DEVIATIONS * found.below, (1 - least) * area)
     above = np.hypot(DEVIATIONS * found.above, (most - 1) * area)
-    if part.saturated and prepared.linearised.response is None:
-        # A detector may bend before a flat ceiling, which the flanks do not reveal.
-        above = np.hypot(above, DEVIATIONS * c.EARLY_BEND * measured)
+    if part.saturated and "ceiling" in prepared.linearised.description:
+        # A detector may bend earlier than its top reveals, which only ever takes area away.
+        above += DEVIATIONS * c.EARLY_BEND * measured
     # Saturation only ever takes area away.
     low = max(area - below, min(measured, area) - DEVIATIONS * found.below, 0.0)
     return float(low), float(area + above)

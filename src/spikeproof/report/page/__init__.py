@@ -39,7 +39,7 @@ def _rounded(values: Floats, digits: int = 7) -> list[float]:
 def _data(table: PeakTable) -> dict[str, Any]:
     peaks = [
         {"time": p.time, "start": p.start, "end": p.end, "saturated": p.saturated, "first": p.first}
-        | {"curve": _rounded(p.curve, 5)}
+        | {"curve": _rounded(p.curve, 5), "floor": _rounded(p.floor)}
         for p in table
     ]
     series = {"raw": table.readings, "restored": table.restored, "baseline": table.baseline}

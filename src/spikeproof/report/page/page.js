@@ -84,7 +84,7 @@ function line(values, first, last, yOf, colour) {
 function drawPeaks(yOf) {
   const visible = data.peaks.filter((peak) => peak.end >= view[0] && peak.start <= view[1]);
   for (const peak of visible) {
-    const at = (k, height) => pen.lineTo(xOf(times[peak.first + k]), yOf(data.baseline[peak.first + k] + height));
+    const at = (k, height) => pen.lineTo(xOf(times[peak.first + k]), yOf(peak.floor[k] + height));
     const number = data.peaks.indexOf(peak) + 1;
     pen.fillStyle = peak.saturated ? COLOURS.restored : COLOURS.peak;
     pen.globalAlpha = number % 2 ? 0.2 : 0.32;
