@@ -128,13 +128,17 @@ def undersampled(draft):
 def impurity(draft):
     centre, width, _ = draft.peaks[1]
     draft.peaks[1] = (centre, width, 20_000)
-    draft.peaks.append((centre + width * draft.rng.uniform(2.2, 3.5), width, draft.height(200, 900)))
+    draft.peaks.append(
+        (centre + width * draft.rng.uniform(2.2, 3.5), width, draft.height(200, 900))
+    )
 
 
 def doublet(draft):
     centre, width, _ = draft.peaks[1]
     draft.peaks[1] = (centre, width, 1500)
-    draft.peaks.append((centre + width * draft.rng.uniform(0.8, 1.3), width, draft.height(400, 1500)))
+    draft.peaks.append(
+        (centre + width * draft.rng.uniform(0.8, 1.3), width, draft.height(400, 1500))
+    )
 
 
 def cut(draft):

@@ -43,11 +43,11 @@ def test_every_output_holds_the_same_peaks():
     assert run("verify", "p.problem.json", "p.npz").status == 0
 
 
-def test_the_table_says_what_is_proved_and_what_is_estimated():
+def test_the_table_says_what_is_estimated_and_claims_no_idle_proof():
     out = run("peaks", "run.csv").out
     assert "7 peaks, 2 saturated" in out
     assert "Estimated: flat ceiling at 1000 mAU" in out
-    assert "Proved: under that model" in out
+    assert "Proved" not in out
 
 
 def test_calibrating_two_analytes_gives_the_concentrations_of_an_unknown():

@@ -107,3 +107,12 @@ def test_a_softly_saturated_series_is_calibrated():
     top = near(sp.find_peaks(bent[-1], calibration=sp.calibrate(bent, levels)), 6.96)
     assert top.measured_area < 0.65 * 5136
     assert (top.area, top.concentration) == pytest.approx((5136, 5000), rel=0.03)
+
+
+def test_a_constant_peak_stays_constant_along_a_dilution_series():
+    tables = [sp.find_peaks(file) for file in sorted(DATA.glob("calibration/adenosine/*.ch"))]
+    constant = [near(table, 8.7).area for table in tables]
+    assert max(constant) < 1.1 * min(constant)
+    for table in tables:
+        impurity = near(table, 7.68)
+        assert abs(impurity.time - 7.68) < 0.03 or "may hide another peak" in impurity.note

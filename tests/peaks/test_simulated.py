@@ -144,3 +144,21 @@ def test_each_estimate_can_be_overridden():
 def test_a_hint_that_cannot_help_is_refused(options, cause):
     with pytest.raises(sp.InputError, match=cause):
         sp.find_peaks(PEAK + noise(0.02), **options)
+
+
+@pytest.mark.parametrize("override", [{"width": 5}, {"noise": 50}, {"baseline": 300}])
+def test_an_override_that_contradicts_the_data_gets_a_warning(override):
+    table = sp.find_peaks(sp.example_chromatogram().trace, **override)
+    assert any(note.startswith("Warning") for note in table.notes)
+
+
+def test_a_wrong_width_or_time_unit_changes_no_area():
+    trace = sp.example_chromatogram().trace
+    table = sp.find_peaks(trace, width=5, time_unit="s")
+    assert areas(table) == areas(sp.find_peaks(trace))
+    assert any("time unit s was not used" in note for note in table.notes)
+
+
+def test_two_arrays_get_a_hint():
+    with pytest.raises(sp.InputError, match=r"find_peaks\(\(times, signal\)\)"):
+        sp.find_peaks(T, PEAK)

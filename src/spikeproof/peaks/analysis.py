@@ -4,8 +4,6 @@ import os
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from spikeproof.errors import InputError
 from spikeproof.io.readers import Channel, trace_from
 from spikeproof.model.arrays import as_number

@@ -152,7 +152,11 @@ def _restore_plateau(
     elif _says_too_little(found, flanks, expected.width if expected else np.inf):
         note = "unrecoverable: the flanks cannot say how much the ceiling hides"
     else:
-        return [*parts[:k], *_hidden_components(group, found, parts[k].is_described), *parts[k + 1 :]]
+        return [
+            *parts[:k],
+            *_hidden_components(group, found, parts[k].is_described),
+            *parts[k + 1 :],
+        ]
     parts[k].saturated = parts[k].at_least = True
     parts[k].notes.append(note)
     return parts

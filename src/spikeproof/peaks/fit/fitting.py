@@ -94,9 +94,7 @@ def fit_peaks(
     def residuals(parameters: Floats) -> Floats:
         misses = start.curves(readings.axis, parameters).sum(axis=-2) - readings.values
         misses = np.where(readings.censored, np.minimum(misses, 0), misses) / readings.deviations
-        return np.concatenate(
-            [np.minimum(misses, 1e12), (parameters - usual) / spread], axis=-1
-        )
+        return np.concatenate([np.minimum(misses, 1e12), (parameters - usual) / spread], axis=-1)
 
     def jacobian(parameters: Floats) -> Floats:
         rows = residuals(Fit(family, guesses, parameters).nudged())

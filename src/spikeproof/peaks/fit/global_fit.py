@@ -29,8 +29,7 @@ PLACES_PER_WIDTH, ROWS_PER_WIDTH, CUT = 10, 6, 2e-3
 GRID_ERROR = 0.03
 # A peak may be this many times its ceiling. An unsaturated group is scaled to stay well under one.
 TALLEST, UNSATURATED_SHARE = 30.0, 0.25
-TOLERANCE, WORK_LIMIT = 1e-3, 2e8
-METHOD = "search"
+TOLERANCE, WORK_LIMIT = 1e-3, 1e8
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,7 @@ def block_of(group: Group, expected: Expected) -> Block:
     part = slice(high[0], high[-1] + 1) if high.size > 2 else slice(0, -1)
     size = max(int(expected.width / ROWS_PER_WIDTH), 1)
     axis, values, noise, censored = (
-        block_means(column[part], size)
+        block_means(np.asarray(column[part], np.float64), size)
         for column in (group.axis, group.signal / scale, group.noise / scale, 1.0 * group.censored)
     )
     values = np.where(censored > 0, 1.0, np.minimum(values, 1.0))
@@ -114,7 +113,7 @@ def solve_problem(problem: Problem, proof: bool = False) -> Result:
     """The global minimum, or the best point within a repeatable amount of work."""
     from spikeproof.solvers.solve import solve
 
-    result = solve(problem, METHOD, TOLERANCE, work_limit=WORK_LIMIT, proof=proof)
+    result = solve(problem, "count", TOLERANCE, work_limit=WORK_LIMIT, threads=1, proof=proof)
     if result.details.get("interrupted"):
         raise KeyboardInterrupt
     return result

@@ -56,7 +56,7 @@ class Group:
         """The samples for a fit, averaged in blocks if they are many."""
         block = max(int(self.fit.guesses[:, 2].min() / POINTS_PER_WIDTH), self.axis.size // 1000, 1)
         axis, values, noise, censored = (
-            block_means(column, block)
+            block_means(np.asarray(column, np.float64), block)
             for column in (self.axis, self.signal, self.noise, 1.0 * self.censored)
         )
         misfit = c.SHAPE_ERROR * self.height * ((np.abs(values) / self.height) ** 0.75 + 1e-3)

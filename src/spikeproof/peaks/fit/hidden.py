@@ -6,7 +6,7 @@ import numpy as np
 
 from spikeproof.model.arrays import Floats
 from spikeproof.peaks import constants as c
-from spikeproof.peaks.fit.fitting import fit_peaks
+from spikeproof.peaks.fit.fitting import LATITUDE, fit_peaks
 from spikeproof.peaks.fit.groups import MOST_IN_GROUP, Group
 from spikeproof.peaks.fit.own_shape import CLEAN_HEIGHT, Expected
 from spikeproof.peaks.fit.shapes import FAMILIES, FWHM_PER_DEVIATION, TWO_TAILED
@@ -25,7 +25,9 @@ def is_doubtful(group: Group, expected: Expected) -> bool:
     if group.height < CLEAN_HEIGHT * np.median(group.noise):
         return False
     widest = group.fit.summary(group.axis)[:, 2].max() / expected.width
-    return bool(np.exp(c.WIDTH_SPREAD / 4) < widest < 3 and group.misses().max() > c.SHAPE_ERROR / 5)
+    return bool(
+        np.exp(c.WIDTH_SPREAD / 4) < widest < 3 and group.misses().max() > c.SHAPE_ERROR / 5
+    )
 
 
 def shape_of_front(group: Group) -> Expected | None:
@@ -37,7 +39,9 @@ def shape_of_front(group: Group) -> Expected | None:
     curvature = np.polyfit(group.axis[front] - group.axis[top], np.log(group.signal[front]), 2)[0]
     if curvature >= 0:
         return None
-    return Expected(FAMILIES["gaussian"], float(FWHM_PER_DEVIATION / np.sqrt(-2 * curvature)), False)
+    return Expected(
+        FAMILIES["gaussian"], float(FWHM_PER_DEVIATION / np.sqrt(-2 * curvature)), False
+    )
 
 
 def with_hidden_peaks(group: Group, expected: Expected, proposed: Floats) -> Group | None:
@@ -46,7 +50,10 @@ def with_hidden_peaks(group: Group, expected: Expected, proposed: Floats) -> Gro
     tallest = proposed[np.argsort(-proposed[:, 0])]
     for count in range(shown + 1, min(len(proposed), shown + 2, MOST_IN_GROUP) + 1):
         guesses = tallest[:count][np.argsort(tallest[:count, 1])]
-        fit = fit_peaks(TWO_TAILED, guesses, readings)
+        if expected.is_measured:
+            fit = fit_peaks(expected.family, guesses, readings, (*LATITUDE[:2], c.WIDTH_SPREAD / 4))
+        else:
+            fit = fit_peaks(TWO_TAILED, guesses, readings)
         heights, apexes, widths = fit.summary(group.axis).T
         is_new = np.abs(apexes[:, None] - group.fit.guesses[:, 1]).argmin(axis=0)
         shoulders = tuple(k not in is_new for k in range(count))

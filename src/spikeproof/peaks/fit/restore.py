@@ -22,7 +22,9 @@ LOWEST_SHARE = 0.02
 # Costs are divided by this before they weigh the accounts, since every shape is somewhat wrong.
 TEMPERING = 2.0
 # The prior odds of each further peak under a plateau, and the least probability that is credible.
-FURTHER_PEAK, CREDIBLE = 0.05, 0.01
+FURTHER_PEAK, CREDIBLE = 0.08, 0.01
+# The odds in favour of the count that the global fit proposed, or else of one peak.
+PROPOSED_ODDS = 3.0
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,7 @@ def restore(
     if standard is not None:
         own = fit_peaks(standard, guess, readings)
         if own.cost < 30 + 10 * min(fit.cost for fit in singles):
-            return _chosen([_account([own], flanks, None, own.cost, c.UNSEEN * 2 / 3)])
+            return _chosen([_account([own], flanks, None, own.cost, c.UNSEEN * 2 / 3)], 1)
     fits = singles + _several(flanks, readings, begin, end, expected, proposed)
     fits = [fit for fit in fits if np.isfinite(fit.cost)]
     if not fits:
@@ -111,7 +113,10 @@ def restore(
     least = min(fit.cost for fit in fits)
     counts = sorted({len(fit.guesses) for fit in fits})
     alike = ([fit for fit in fits if len(fit.guesses) == count] for count in counts)
-    return _chosen([_account(some, flanks, expected, least, c.UNSEEN) for some in alike])
+    accounts = [_account(some, flanks, expected, least, c.UNSEEN) for some in alike]
+    # Under a soft ceiling the run's shape is only roughly known, so its count is not favoured.
+    favoured = len(proposed) if proposed is not None and flanks.is_sharp else 1
+    return _chosen(accounts, favoured)
 
 
 def _flank_readings(flanks: Flanks) -> Readings | None:
@@ -201,8 +206,9 @@ def _account(
     return Account(tuple(fits), weights, area, float(deviation), float(evidence.max() + prior))
 
 
-def _chosen(accounts: list[Account]) -> Restoration:
+def _chosen(accounts: list[Account], favoured: int) -> Restoration:
     logs = np.array([account.log_probability for account in accounts])
+    logs += np.log(PROPOSED_ODDS) * np.array([len(a.leader.guesses) == favoured for a in accounts])
     probabilities = np.exp(logs - logsumexp(logs))
     best = accounts[int(probabilities.argmax())]
     low = high = 1.0

@@ -28,7 +28,9 @@ def _gaussian(z: Floats) -> Floats:
 
 def _smeared(z: Floats, tail: Floats) -> Floats:
     """A Gaussian convolved with exp(−t/tail)."""
-    return np.sqrt(2 * np.pi) * ndtr(z - 1 / tail) * np.exp(np.minimum((0.5 / tail - z) / tail, 600))
+    return (
+        np.sqrt(2 * np.pi) * ndtr(z - 1 / tail) * np.exp(np.minimum((0.5 / tail - z) / tail, 600))
+    )
 
 
 def _length(logarithm: Floats) -> Floats:

@@ -23,8 +23,8 @@ def by_valleys(axis: Floats, signal: Floats, peaks: Floats, shoulders: Flags | N
     apexes = np.clip(axis.searchsorted(peaks[:, 1] - 0.5), 1, axis.size - 2)
     smooth = smoothed(signal, peaks[:, 2].min() / 10)
     curves, dropped = np.zeros((len(peaks), axis.size)), np.ones(len(peaks), np.bool_)
-    skimmed = [] if shoulders is None else np.flatnonzero(shoulders | _riders(smooth, apexes))
-    for k in skimmed:
+    skimmed = ~dropped if shoulders is None else shoulders | _riders(smooth, apexes)
+    for k in np.flatnonzero(skimmed):
         others = np.delete(apexes, k)
         limits = others[others < apexes[k]].max(initial=0), others[others > apexes[k]]
         stop = limits[1].min(initial=axis.size - 1)
@@ -37,7 +37,7 @@ def by_valleys(axis: Floats, signal: Floats, peaks: Floats, shoulders: Flags | N
     for k, (first, last) in zip(order, pairwise([0, *valleys, axis.size - 1]), strict=True):
         curves[k, first : last + 1] = rest[first : last + 1]
     # The sample at a drop belongs half to each side.
-    curves[np.ix_(order, valleys)] /= 2
+    curves[order[:, None], np.array(valleys, np.int64)] /= 2
     return curves
 
 

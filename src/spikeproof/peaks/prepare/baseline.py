@@ -63,7 +63,7 @@ def separate(
     hollows = _hollows(-level, _narrow_beside(dips, peaks), noise, censored)
     sign = 1
     if hollows and not censored.any():
-        mounds = _hollows(level, peaks, noise, censored)
+        mounds = _hollows(level, _narrow_beside(peaks, dips), noise, censored)
         if _tallest(hollows) > c.DOWNWARD * _tallest(mounds) and _is_mostly_high(level):
             sign, level, peaks, hollows = -1, -level, dips, mounds
     if hollows:
@@ -93,7 +93,9 @@ def _placed(stretch: Stretch, sign: int, staircase: Floats) -> Stretch:
 
 def _narrow_beside(dips: list[Bump], peaks: list[Bump]) -> list[Bump]:
     """The dips that are not far wider than the peaks of their size; those are sags."""
-    widths, heights = np.array([(b.width, b.height) for b in peaks if not b.shoulder]).reshape(-1, 2).T
+    widths, heights = (
+        np.array([(b.width, b.height) for b in peaks if not b.shoulder]).reshape(-1, 2).T
+    )
     if widths.size == 0:
         return dips
     widest = 2 * c.RIDER_RATIO * typical(widths, heights)
@@ -131,7 +133,9 @@ def _hollows(signal: Floats, bumps: list[Bump], noise: Noise, censored: Flags) -
         rise = above[apex] + floor[apex] - max(before, after)
         least = 1.5 * noise.threshold(1) * noise.of_bulge(bump.width / 2, bump.apex)
         # Ground that is the run's highest signal is a peak's flat top.
-        is_top = max(before, after) < np.quantile(signal[:: signal.size // 1000 + 1], 0.3) - rise / 2
+        is_top = (
+            max(before, after) < np.quantile(signal[:: signal.size // 1000 + 1], 0.3) - rise / 2
+        )
         if is_top or rise < max(least, abs(after - before), bump.height / 10):
             continue
         is_above = (above > 0) | (signal[first : last + 1] > floor)

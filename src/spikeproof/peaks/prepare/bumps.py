@@ -1,7 +1,7 @@
 """Where a signal bulges by more than its noise can, at any width. Lengths here are in samples."""
 
 from bisect import bisect_left, bisect_right, insort
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -189,7 +189,7 @@ def _sharpened(bump: Bump, scales: list[Scale], least: float) -> Bump:
 
 def _parted(bumps: list[Bump]) -> list[Bump]:
     """The taller of two close maxima has the width of both, so it is cut at their valley."""
-    parted = []
+    parted: list[Bump] = []
     for k, bump in enumerate(bumps):
         halves = [bump.before, bump.after]
         for side, other in enumerate((bumps[max(k - 1, 0)], bumps[min(k + 1, len(bumps) - 1)])):
@@ -198,7 +198,7 @@ def _parted(bumps: list[Bump]) -> list[Bump]:
             if 0 < distance < halves[side] and is_peer and not bump.saturated:
                 halves[side] = max(distance / 2, min(halves[1 - side], distance))
         if not parted or bump.apex > parted[-1].apex:
-            parted.append(Bump(bump.apex, *halves, bump.height, bump.shoulder, bump.saturated))
+            parted.append(replace(bump, before=halves[0], after=halves[1]))
     return parted
 
 

@@ -63,13 +63,11 @@ def learn_from_reference(plain: Prepared, reference: Prepared) -> Learned:
         for kind in (None, *KINDS)
     }
     kind = min(KINDS, key=lambda name: fits[name].cost)
-    best, plain = fits[kind], fits[None]
+    best, straight = fits[kind], fits[None]
     if np.sqrt(np.mean((best.fun[:-1] * deviations) ** 2)) > MOST_MISS * height:
         raise mismatch
     loss = 1 - height / (np.exp(best.x[0]) * guided.max())
-    if loss < LEAST_LOSS or best.cost > plain.cost / 2:
-        return Learned(None, np.nan_to_num(guide(times + plain.x[1] * most_lag)))
-    bend = Bend(
-        kind, float(np.exp(best.x[2]) * readings.max()), float(np.exp(best.x[3]))
-    )
+    if loss < LEAST_LOSS or best.cost > straight.cost / 2:
+        return Learned(None, np.nan_to_num(guide(times + straight.x[1] * most_lag)))
+    bend = Bend(kind, float(np.exp(best.x[2]) * readings.max()), float(np.exp(best.x[3])))
     return Learned(bend, np.nan_to_num(guide(times + best.x[1] * most_lag)))

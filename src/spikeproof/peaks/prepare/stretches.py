@@ -60,7 +60,9 @@ def lift_stretches(
         first, last = ends
         if last - first < 2:
             continue
-        floor, other, is_sure = draw_floor(axis, rest, first, last, (rooms[0], rooms[1]), own, noise)
+        floor, other, is_sure = draw_floor(
+            axis, rest, first, last, (rooms[0], rooms[1]), own, noise
+        )
         part = slice(first, last + 1)
         stretches.append(Stretch(first, rest[part] - floor, floor, other, own, is_sure))
         rest[part] = floor
@@ -156,7 +158,9 @@ def _foot(
     # One sag alone can pass through 0 at a shoulder.
     sags = np.maximum(np.abs(sags), np.abs(np.append(sags[1:], sags[-1])) / 2)
     # A flank can be straight halfway down. Only a slope that both sides share is the baseline's.
-    behind = np.clip(bump.apex - direction * np.array([starts, starts + 2 * lags]), 0, signal.size - 1)
+    behind = np.clip(
+        bump.apex - direction * np.array([starts, starts + 2 * lags]), 0, signal.size - 1
+    )
     shared = np.maximum(signal[behind[1]] - signal[behind[0]], 0)
     is_falling = near - far - 2 * shared > (onward[0] - far) / 4 + bump.height / 20
     feet, lowest = starts + lags // 2 + 1, 0

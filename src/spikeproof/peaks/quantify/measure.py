@@ -60,7 +60,9 @@ def measure(prepared: Prepared, part: Component, lowest: Floats) -> Measurement:
     splits = [float(np.trapezoid(other - curve, axis)) for other in part.other_curves]
     model = np.hypot(between, beyond) * c.MODEL_DEVIATION * (1 if part.is_described else 2)
     either_way = [_noise_error(prepared, part, width), c.TAIL_DEVIATION * area, model]
-    either_way.append(float(np.trapezoid(overlap, axis)) * c.MODEL_DEVIATION / 2)
+    # With no valley between them, two peaks can trade more of their overlap.
+    traded = c.MODEL_DEVIATION / (1 if any(group.shoulders) else 2)
+    either_way.append(float(np.trapezoid(overlap, axis)) * traded)
     share = part.share * np.ones(axis.size)
     either_way.append(float(np.trapezoid(share * prepared.linearised.error[group.part], axis)))
     shifts = np.array([*splits, 0.0]) / DEVIATIONS * 1.2

@@ -57,7 +57,9 @@ def notes_on(prepared: Prepared, peaks: Sequence[Peak], left_out: int) -> list[s
     if separation.steps:
         notes.append(f"The baseline steps at {_listed(run.times[separation.steps])}.")
     if separation.humps:
-        notes.append(f"Broad humps were taken for baseline at {_listed(run.times[separation.humps])}.")
+        notes.append(
+            f"Broad humps were taken for baseline at {_listed(run.times[separation.humps])}."
+        )
     if any(peak.negative for peak in peaks):
         notes.append("Negative peaks are given with positive heights and areas.")
     if left_out:

@@ -14,8 +14,8 @@ from spikeproof.io.readers import Channel
 from spikeproof.model.arrays import Flags, Floats, as_floats, as_number
 from spikeproof.peaks.analysis import find_peaks
 from spikeproof.peaks.prepare.bends import KINDS, SHARPNESS, Bend
-from spikeproof.peaks.quantify.measure import DEVIATIONS
 from spikeproof.peaks.quantify.calibration import Analyte, Calibration, Point, match
+from spikeproof.peaks.quantify.measure import DEVIATIONS
 from spikeproof.peaks.table import Peak, PeakTable
 
 # An analyte is sought within this share of its time, or this many widths.

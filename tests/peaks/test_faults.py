@@ -1,0 +1,78 @@
+"""Each kind of fault, in the shared traces and in generated ones."""
+
+import json
+
+import numpy as np
+import pytest
+from peak_traces import KINDS, generate
+from shared_files import DATA, needs_data
+
+import spikeproof as sp
+from spikeproof.peaks.prepare.baseline import estimate_baseline
+
+TRACES = DATA.parent / "faults" / "traces"
+# Its spikes have a kernel of their own, and are for `solve`.
+NAMES = sorted({path.name.split(".")[0] for path in TRACES.glob("*.csv")} - {"dec-ar1-drift"})
+
+
+def faults_of(table, times, areas):
+    """How many true peaks are lost, how many are wrong with no interval to say so, and how many
+    rows are false."""
+    json.dumps(table.rows(), allow_nan=False)
+    assert np.isfinite([table.baseline, table.restored, table.fitted]).all()
+    rows, lost, wrong = list(table), 0, 0
+    step = np.median(np.diff(table.times))
+    for time, area in zip(times, areas, strict=True):
+        row = min(rows, key=lambda peak: abs(peak.time - time), default=None)
+        if row is None or abs(row.time - time) > max(row.width / 2, 2 * step):
+            lost += 1
+            continue
+        rows.remove(row)
+        is_close = row.area is not None and abs(row.area / area - 1) < 0.1
+        wrong += not (is_close or row.area_low <= area <= (row.area_high or np.inf))
+    return lost, wrong, len(rows)
+
+
+@needs_data
+@pytest.mark.parametrize("name", NAMES)
+def test_a_shared_trace_gives_its_true_peaks(name):
+    lines = (TRACES / f"{name}.truth.csv").read_text().splitlines()[1:]
+    truth = np.array([line.split(",")[:2] for line in lines], dtype=float).reshape(-1, 2)
+    lost, wrong, false = faults_of(sp.find_peaks(TRACES / f"{name}.csv"), *truth.T)
+    assert (lost, wrong) == (0, 0)
+    assert false <= 1
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_generated_runs_give_their_true_peaks(kind):
+    """Two runs of about five peaks each; one peak of the ten may go astray."""
+    runs = [generate(kind, seed) for seed in (100, 101)]
+    lost, wrong, false = np.sum([faults_of(sp.find_peaks(y), *truth) for y, *truth in runs], axis=0)
+    assert max(lost, wrong, false) <= max(1, sum(times.size for _, times, _ in runs) // 20)
+
+
+@pytest.mark.parametrize(
+    ("kind", "words"),
+    [("spikes", "set aside"), ("step", "steps at"), ("hump", "humps"), ("dip", "--negative")],
+)
+def test_what_is_set_aside_is_noted(kind, words):
+    assert words in " ".join(sp.find_peaks(generate(kind, 0)[0]).notes)
+
+
+def test_negative_peaks_are_measured_on_request():
+    axis = np.arange(600.0)
+    up, down = (np.exp(-(((axis - centre) / 8) ** 2) / 2) for centre in (200, 400))
+    readings = 100 * up - 60 * down + np.random.default_rng(0).normal(0, 0.05, axis.size)
+    assert [peak.negative for peak in sp.find_peaks(readings)] == [False]
+    table = sp.find_peaks(readings, negative=True)
+    assert [peak.negative for peak in table] == [False, True]
+    assert table[1].area == pytest.approx(60 * down.sum(), rel=0.02)
+
+
+@pytest.mark.parametrize("heights", [(0, 0, 0), (20, 30, 15), (20, -30, 15), (-20, -30, -15)])
+def test_the_shared_baseline_follows_a_drift_under_peaks_of_either_sign(heights):
+    axis = np.arange(1000.0)
+    drift = 5 + 3 * np.sin(axis / 300)
+    peaks = heights @ np.exp(-(((axis - np.array([[200], [480], [700]])) / 4) ** 2) / 2)
+    readings = drift + peaks + np.random.default_rng(1).normal(0, 0.2, axis.size)
+    assert np.abs(estimate_baseline(readings, 9.4) - drift).max() < 0.35

@@ -1,0 +1,65 @@
+"""What the global fit does for the table, and what is claimed of it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.stats import exponnorm
+
+import spikeproof as sp
+from spikeproof.peaks.fit import global_fit
+from spikeproof.report.peak_text import statements
+
+AXIS = np.arange(1000.0)
+LONE = {200: 1000, 800: 1500}
+HIDDEN = LONE | {500: 2000, 513: 900}
+
+
+def run_of(areas):
+    signal = sum(area * exponnorm.pdf(AXIS, 0.6, centre, 6) for centre, area in areas.items())
+    return signal + np.random.default_rng(0).normal(0, 0.02, AXIS.size)
+
+
+def test_it_finds_a_peak_that_shows_no_bulge_and_says_what_was_proved():
+    table = sp.find_peaks(run_of(HIDDEN))
+    assert [peak.area for peak in table] == pytest.approx([1000, 2000, 900, 1500], rel=0.03)
+    [(start, end)] = table.counted
+    assert start < 500 < 513 < end < 700
+    assert table.result.status == "optimal"
+    assert "under this model" in statements(table)["Proved"]
+
+
+@pytest.mark.parametrize("answer", [np.zeros_like, np.ones_like])
+def test_an_uninformative_answer_makes_the_table_worse(monkeypatch, answer):
+    solve = global_fit.solve_problem
+
+    def uninformed(problem, proof=False):
+        result = solve(problem, proof)
+        return replace(result, x=answer(result.x))
+
+    def worst_error():
+        table = sp.find_peaks(run_of(HIDDEN))
+        nearest = {at: min(table, key=lambda peak: abs(peak.time - at - 3)) for at in HIDDEN}
+        return max(abs(nearest[at].area / area - 1) for at, area in HIDDEN.items())
+
+    informed = worst_error()
+    monkeypatch.setattr(global_fit, "solve_problem", uninformed)
+    assert informed < 0.03 < 0.3 < worst_error()
+
+
+def test_a_run_with_nothing_in_doubt_is_solved_only_on_demand_and_claims_nothing(monkeypatch):
+    solve, calls = global_fit.solve_problem, []
+    monkeypatch.setattr(global_fit, "solve_problem", lambda *a: calls.append(a) or solve(*a))
+    table = sp.find_peaks(run_of(LONE))
+    assert (list(statements(table)), calls) == (["Estimated"], [])
+    assert table.result.status == "optimal"
+    assert table.to_dict()["proved"]["bears_on"] == []
+    assert len(calls) == 1
+
+
+def test_a_clipped_solvent_gets_only_a_least_area():
+    solvent = 3e6 * exponnorm.pdf(AXIS, 12, 60, 2)
+    table = sp.find_peaks(np.minimum(run_of({600: 1000, 800: 1500}) + solvent, 300))
+    assert (table[0].area, table[0].area_high, table[0].saturated) == (None, None, True)
+    assert 0.9 * np.minimum(solvent, 300).sum() < table[0].area_low < 3e6
+    assert table.restored.max() < 301
