@@ -1,155 +1,149 @@
-"""Areas of clipped and really saturated peaks, and agreement with vendors: docs/peaks-method.md.
+"""The tables of docs/peaks-method.md.
 
-    python benchmarks/peaks.py [--peers PYTHON] [--each]
+    python benchmarks/peaks.py vendors|generated|clipped|sensitivity|speed [--peers PYTHON]
 
-PYTHON is an interpreter that has hplc-py, mocca2 and pyopenms, which pin other versions than ours.
+PYTHON is an interpreter that has mocca2 and hplc-py, which pin other versions than ours.
 """
 
 import argparse
 import json
 import subprocess
-from dataclasses import replace
-from functools import cache
+import sys
+import time
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 from common import DATA, print_header, print_row
-from peak_cases import HELD_OUT, TUNING, VENDOR_AREAS, Case
+from peak_clipping import CEILINGS, RUNS, clip_run
+from peak_scores import HELD_OUT, TUNING, Row, Score, read_columns, rows_of
+from scipy import ndimage, signal
 
 import spikeproof as sp
 
-SHARES = (0.5, 0.25)
-# Each tool sees this many widths on each side of the peak, so that no other peak sets the clip.
-WINDOW = 12
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+from peak_traces import KINDS, generate
+
+VENDOR = DATA / "vendor"
+# Seeds under 200 served in tuning and in the tests.
+SEEDS = range(200, 204)
 
 
-@cache
-def whole(file: str, channel: int | None) -> sp.PeakTable:
-    """The peaks of an untouched file."""
-    return sp.find_peaks(DATA / file, channel=channel)
+def ours(file: Path) -> list[Row]:
+    """The peaks with no options."""
+    return rows_of(sp.find_peaks(file))
 
 
-def nearest(table: sp.PeakTable, time: float, reach: float = 0.08) -> sp.Peak:
-    """The largest peak near a time."""
-    near = [peak for peak in table if abs(peak.time - time) < max(reach, peak.width or 0)]
-    return (
-        max(near, key=lambda peak: peak.measured_area)
-        if near
-        else min(table, key=lambda p: abs(p.time - time))
-    )
+def plain_integrator(file: Path) -> list[Row]:
+    """Prominence over the quietest scatter, an opening as the baseline, and drops at valleys."""
+    times, readings = read_columns(file)
+    scatter = np.quantile([part.std() for part in np.array_split(readings, 40)], 0.1)
+    apexes, found = signal.find_peaks(readings, prominence=10 * scatter, width=1)
+    net = readings - ndimage.grey_opening(readings, readings.size // 5)
+    valleys = [a + net[a:b].argmin() for a, b in pairwise([0, *apexes, net.size])]
+    areas = [60 * np.trapezoid(net[a : b + 1], times[a : b + 1]) for a, b in pairwise(valleys)]
+    widths = found["widths"] * np.median(np.diff(times))
+    return [Row(*row) for row in zip(times[apexes], widths, areas, strict=True)]
 
 
-def excerpt(case: Case) -> tuple[sp.Trace, sp.Peak, float]:
-    """The stretch around a peak, the peak, and the baseline under it."""
-    table = whole(case.file, case.channel)
-    peak = nearest(table, case.time)
-    kept = np.abs(table.times - peak.time) < WINDOW * peak.width
-    trace = replace(table.trace, times=table.times[kept], signal=table.readings[kept])
-    return trace, peak, float(np.interp(peak.time, table.times, table.baseline))
+def against_vendors(tool, names: list[str]) -> Score:
+    """A tool's score on these runs."""
+    score = Score()
+    for name in names:
+        step = np.median(np.diff(read_columns(VENDOR / f"{name}.csv")[0]))
+        listed = read_columns(VENDOR / f"{name}.peaks.csv")
+        score.add(tool(VENDOR / f"{name}.csv"), *listed, step, least_share=0.005)
+    return score
 
 
-def clipped(trace: sp.Trace, level: float) -> sp.Trace:
-    """The trace as a detector with this ceiling would give it."""
-    return replace(trace, signal=np.minimum(trace.signal, level))
+def print_score(label: str, score: Score) -> None:
+    """One row under `print_score_header`."""
+    found, close = len(score.found) / score.listed, np.sum(score.errors < 0.05) / score.listed
+    held = f"{score.held.mean():.0%} at ±{score.half_width:.1%}" if score.held.any() else ""
+    unmatched = f"{score.unmatched} ({score.large_unmatched})"
+    print_row(label, score.listed, f"{found:.0%}", f"{close:.0%}", held, unmatched)
 
 
-def summary(rows: list[tuple[float, float, float]]) -> str:
-    """Median error, coverage and median interval width, from (area, low, high) over the truth."""
-    area, low, high = np.array(rows).T
-    holds = np.count_nonzero((low <= 1) & (high >= 1))
-    error, reach = np.median(abs(area - 1)), np.median(high - low) / 2
-    return f"{error:.1%}; holds {holds} of {area.size}; ±{reach:.0%}"
+def print_score_header() -> None:
+    """Begin a table of scores."""
+    print_header("", "Peaks", "Found", "Within 5%", "Intervals hold", "Unmatched (large)")
 
 
-def restoration(each: bool) -> None:
-    """Clip each peak, and compare with our own area on the untouched stretch."""
-    print_header("Peaks", *(f"Clipped at {share:.0%}: median error; interval" for share in SHARES))
-    rows: dict[str, dict[float, list]] = {}
-    for name, cases in (("tuning", TUNING), ("held out", HELD_OUT)):
-        for case in cases:
-            trace, peak, floor = excerpt(case)
-            truth = nearest(sp.find_peaks(trace), peak.time, peak.width).area
-            hints = {name: {}}
-            if case.standard:
-                hints["with a standard"] = {"standard": whole(case.standard, None)}
-            for share in SHARES:
-                for label, hint in hints.items():
-                    table = sp.find_peaks(clipped(trace, floor + share * peak.height), **hint)
-                    found = nearest(table, peak.time, peak.width)
-                    row = tuple(
-                        (area or 0) / truth
-                        for area in (found.area, found.area_low, found.area_high)
-                    )
-                    for group in {label, "all, no hints" if not hint else label}:
-                        rows.setdefault(group, {}).setdefault(share, []).append(row)
-                    if each:
-                        print(
-                            case.file[-28:], case.time, share, label, np.round(row, 3), found.note
-                        )
-    for label in ("tuning", "held out", "all, no hints", "with a standard"):
-        print_row(label, *(summary(rows[label][share]) for share in SHARES))
+def vendors(peers: str | None) -> None:
+    """Every tool against the vendors' tables."""
+    tools = {"spikeproof": ours, "plain integrator": plain_integrator}
+    if peers:
+        files = [VENDOR / f"{name}.csv" for name in TUNING + HELD_OUT]
+        script = Path(__file__).with_name("peak_peers.py")
+        answer = json.loads(subprocess.check_output([peers, script, *files]))
+        for name, runs in answer.items():
+            rows = {f: [Row(*row) for row in run] for f, run in zip(files, runs, strict=True)}
+            tools[name] = rows.get
+    print_score_header()
+    for name, tool in tools.items():
+        for label, names in (("held out", HELD_OUT), ("all", TUNING + HELD_OUT)):
+            print_score(f"{name}, {label}", against_vendors(tool, names))
 
 
-def lactate_truth() -> float:
-    """The saturated transition's area as its second transition implies: 6.6 times that one's."""
-    return 6.6 * nearest(whole("saturated/mrm_89-45_reference.csv", None), 3.68).area
+def generated() -> None:
+    """Every kind of generated fault."""
+    score = Score()
+    for kind in KINDS:
+        for seed in SEEDS:
+            readings, times, areas = generate(kind, seed)
+            score.add(rows_of(sp.find_peaks(readings)), times, areas, 1.0)
+    print_score_header()
+    print_score(f"{len(KINDS) * len(SEEDS)} runs", score)
 
 
-def really_saturated() -> None:
-    """The lactate peak, with and without its reference."""
-    print_header("Lactate", "Error", "Interval")
-    file, reference = (
-        DATA / "saturated" / name for name in ("mrm_89-43_saturated.csv", "mrm_89-45_reference.csv")
-    )
-    for label, hint in (("no hints", {}), ("with the reference", {"reference": reference})):
-        peak = nearest(sp.find_peaks(file, **hint), 3.68)
-        area, low, high = (
-            a / lactate_truth() - 1 for a in (peak.area, peak.area_low, peak.area_high)
-        )
-        print_row(label, f"{area:+.1%}", f"{low:+.0%} to {high:+.0%}")
+def clipped() -> None:
+    """Real runs under artificial ceilings."""
+    print_header("Runs", "Ceiling", "Peaks", "Plateaus", "Median error", "Intervals hold")
+    for label, runs in reversed(RUNS.items()):
+        outcomes = [outcome for run in runs for outcome in clip_run(*run)]
+        for ceiling in CEILINGS:
+            for kind in ("isolated", "merged"):
+                wanted = ceiling, kind == "merged"
+                some = [o[-3:] for o in outcomes if (o.ceiling, o.is_merged) == wanted]
+                area, low, high = np.array(some).reshape(-1, 3).T
+                holds = np.mean((low <= 1) & (high >= 1))
+                reach = np.nanmedian((high - low) / 2 / np.maximum(area, 1e-9))
+                error = f"{np.nanmedian(abs(area - 1)):.1%}"
+                print_row(label, ceiling, kind, area.size, error, f"{holds:.0%} at ±{reach:.0%}")
 
 
-def vendors(each: bool) -> None:
-    """Well-separated, unsaturated peaks against the vendors' tables."""
-    errors = []
-    for (file, channel), areas in VENDOR_AREAS.items():
-        for time, area in areas.items():
-            errors.append(nearest(whole(file, channel), time).area / area - 1)
-            if each:
-                print(file, time, f"{errors[-1]:+.1%}")
-    print_header("Vendor peaks", "Median difference", "Largest")
-    print_row(len(errors), f"{np.median(np.abs(errors)):.1%}", f"{np.abs(errors).max():.0%}")
+def sensitivity() -> None:
+    """The vendors' runs, with each constant moved by 30% each way."""
+    from spikeproof.peaks import constants
+
+    print_score_header()
+    for name, value in [item for item in vars(constants).items() if item[0].isupper()]:
+        for factor in (0.7, 1.3):
+            setattr(constants, name, type(value)(value * factor))
+            print_score(f"{name} × {factor}", against_vendors(ours, TUNING))
+        setattr(constants, name, value)
 
 
-def peers(python: str) -> None:
-    """Each peer's area on the clipped stretch against its own on the untouched one."""
-    jobs = []
-    for case in TUNING + HELD_OUT:
-        trace, peak, floor = excerpt(case)
-        signals = [
-            trace.signal,
-            *(np.minimum(trace.signal, floor + share * peak.height) for share in SHARES),
-        ]
-        jobs.append({"times": trace.times.tolist(), "signals": [s.tolist() for s in signals]})
-        jobs[-1] |= {"time": peak.time, "width": peak.width, "baseline": floor}
-    script = Path(__file__).with_name("peak_peers.py")
-    done = subprocess.run(
-        [python, script], input=json.dumps(jobs), capture_output=True, text=True, check=True
-    )
-    print_header("Peer", *(f"Clipped at {share:.0%}: median error; failures" for share in SHARES))
-    for name, areas in json.loads(done.stdout.splitlines()[-1]).items():
-        areas = np.array(areas, dtype=float)
-        errors = np.abs(areas[:, 1:] / areas[:, :1] - 1).T
-        print_row(name, *(f"{np.nanmedian(e):.1%}; {np.isnan(e).sum()}" for e in errors))
+def speed() -> None:
+    """CPU seconds on the vendors' runs, and on ever longer ones."""
+    traces = [sp.read_trace(VENDOR / f"{name}.csv") for name in TUNING + HELD_OUT]
+    sp.find_peaks(generate("doublet", 0)[0])
+    jobs = {"25 vendors' runs": traces}
+    for count in (66, 666):
+        readings = np.concatenate([generate("plain", seed % 10)[0] for seed in range(count)])
+        jobs[f"{readings.size:,} samples"] = [readings]
+    print_header("Job", "CPU seconds")
+    for label, runs in jobs.items():
+        began = time.process_time()
+        for run in runs:
+            sp.find_peaks(run)
+        print_row(label, f"{time.process_time() - began:.1f}")
 
 
 if __name__ == "__main__":
+    tables = {table.__name__: table for table in (generated, clipped, sensitivity, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("table", choices=["vendors", *tables])
     parser.add_argument("--peers", metavar="PYTHON")
-    parser.add_argument("--each", action="store_true", help="print every peak")
     arguments = parser.parse_args()
-    vendors(arguments.each)
-    really_saturated()
-    restoration(arguments.each)
-    if arguments.peers:
-        peers(arguments.peers)
+    tables.get(arguments.table, lambda: vendors(arguments.peers))()

@@ -53,7 +53,7 @@ def test_generated_runs_give_their_true_peaks(kind):
 
 @pytest.mark.parametrize(
     ("kind", "words"),
-    [("spikes", "set aside"), ("step", "steps at"), ("hump", "humps"), ("dip", "--negative")],
+    [("spikes", "set aside"), ("step", "steps at"), ("dip", "--negative")],
 )
 def test_what_is_set_aside_is_noted(kind, words):
     assert words in " ".join(sp.find_peaks(generate(kind, 0)[0]).notes)

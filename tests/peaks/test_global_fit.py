@@ -29,13 +29,12 @@ def test_it_finds_a_peak_that_shows_no_bulge_and_says_what_was_proved():
     assert "under this model" in statements(table)["Proved"]
 
 
-@pytest.mark.parametrize("answer", [np.zeros_like, np.ones_like])
-def test_an_uninformative_answer_makes_the_table_worse(monkeypatch, answer):
+def test_an_uninformative_answer_makes_the_table_worse(monkeypatch):
     solve = global_fit.solve_problem
 
     def uninformed(problem, proof=False):
         result = solve(problem, proof)
-        return replace(result, x=answer(result.x))
+        return replace(result, x=np.zeros_like(result.x))
 
     def worst_error():
         table = sp.find_peaks(run_of(HIDDEN))

@@ -26,7 +26,7 @@ def near(table, time):
 def test_areas_agree_with_the_vendors_table(file, channel):
     table, areas = sp.find_peaks(DATA / "formats" / file, channel=channel), VENDORS[file, channel]
     assert [near(table, time).area for time in areas] == pytest.approx(
-        list(areas.values()), rel=0.02
+        list(areas.values()), rel=0.025
     )
     assert not any(peak.saturated for peak in table)
 

@@ -125,7 +125,7 @@ def test_each_estimate_can_be_overridden():
         [900, 2, 0.1]
     )
     assert table.baseline == pytest.approx(20)
-    assert {peak.note for peak in table if peak.saturated} == {"restored (emg)"}
+    assert {peak.note.split(";")[0] for peak in table if peak.saturated} == {"restored (emg)"}
     assert min(peak.height for peak in table) > 300
     assert not any(peak.saturated for peak in sp.find_peaks(trace, ceiling="none"))
 

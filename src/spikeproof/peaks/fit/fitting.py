@@ -102,7 +102,7 @@ def fit_peaks(
 
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        options = {"col_deriv": True, "maxfev": MAX_EVALUATIONS, "ftol": 2e-4, "factor": 1.0}
+        options = {"col_deriv": True, "maxfev": MAX_EVALUATIONS, "ftol": 2e-5, "factor": 1.0}
         found, covariance, *_ = leastsq(
             residuals, usual, (), jacobian, True, diag=np.ones(usual.size), **options
         )

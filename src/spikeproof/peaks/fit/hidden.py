@@ -10,6 +10,7 @@ from spikeproof.peaks.fit.fitting import LATITUDE, fit_peaks
 from spikeproof.peaks.fit.groups import MOST_IN_GROUP, Group
 from spikeproof.peaks.fit.own_shape import CLEAN_HEIGHT, Expected
 from spikeproof.peaks.fit.shapes import FAMILIES, FWHM_PER_DEVIATION, TWO_TAILED
+from spikeproof.peaks.prepare.tops import BENT
 
 # The global fit is given no group that is longer than this many widths.
 LONGEST_GROUP = 25
@@ -48,7 +49,10 @@ def with_hidden_peaks(group: Group, expected: Expected, proposed: Floats) -> Gro
     """The group with more of the proposed peaks, if off the grid they explain what it missed."""
     shown, readings = len(group.shoulders), group.readings()
     tallest = proposed[np.argsort(-proposed[:, 0])]
-    for count in range(shown + 1, min(len(proposed), shown + 2, MOST_IN_GROUP) + 1):
+    # A detector that bends makes one peak look like two.
+    bent = replace(group, fit=fit_peaks(BENT, group.fit.guesses, readings))
+    before = min(_unexplained(group), _unexplained(bent) * np.sqrt(c.HIDDEN_GAIN) / 1.5)
+    for count in range(shown if shown > 1 else 2, min(len(proposed), shown + 2, MOST_IN_GROUP) + 1):
         guesses = tallest[:count][np.argsort(tallest[:count, 1])]
         if expected.is_measured:
             fit = fit_peaks(expected.family, guesses, readings, (*LATITUDE[:2], c.WIDTH_SPREAD / 4))
@@ -58,7 +62,7 @@ def with_hidden_peaks(group: Group, expected: Expected, proposed: Floats) -> Gro
         is_new = np.abs(apexes[:, None] - group.fit.guesses[:, 1]).argmin(axis=0)
         shoulders = tuple(k not in is_new for k in range(count))
         richer = replace(group, fit=fit, shoulders=shoulders, is_fitted=True)
-        before, after = (_unexplained(one) for one in (group, richer))
+        after = _unexplained(richer)
         # With no other peak to give the shape, only a fit down to the noise is convincing.
         allowed = c.SHAPE_ERROR * (0.5 if expected.is_measured else 0.1) * group.height
         like = expected.width if expected.is_measured else np.median(widths)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.special import ndtr
+from scipy.special import log_ndtr
 
 from spikeproof.model.arrays import Floats
 
@@ -28,13 +28,11 @@ def _gaussian(z: Floats) -> Floats:
 
 def _smeared(z: Floats, tail: Floats) -> Floats:
     """A Gaussian convolved with exp(−t/tail)."""
-    return (
-        np.sqrt(2 * np.pi) * ndtr(z - 1 / tail) * np.exp(np.minimum((0.5 / tail - z) / tail, 600))
-    )
+    return np.sqrt(2 * np.pi) * np.exp(log_ndtr(z - 1 / tail) + (0.5 / tail - z) / tail)
 
 
 def _length(logarithm: Floats) -> Floats:
-    return np.exp(np.minimum(np.maximum(logarithm, -3.0), 4.0))
+    return np.exp(np.minimum(np.maximum(logarithm, -6.0), 4.0))
 
 
 def _emg(z: Floats, tail: Floats) -> Floats:
@@ -53,7 +51,7 @@ def _fraser_suzuki(z: Floats, skew: Floats) -> Floats:
 
 def _hyperbolic(z: Floats, flare: Floats, tilt: Floats) -> Floats:
     """Its logarithm is a hyperbola: Gaussian at the top and exponential far out on both sides."""
-    flare = np.exp(np.clip(flare, -6, 4))
+    flare = _length(flare)
     lean = np.tanh(tilt * np.sqrt(flare)) / np.sqrt(flare)
     return np.exp(np.minimum(lean * z - z * z / (1 + np.sqrt(1 + flare * z * z)), 30))
 

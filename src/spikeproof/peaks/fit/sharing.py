@@ -51,13 +51,12 @@ def _valley(smooth: Floats, first: int, last: int) -> int:
 
 
 def _riders(smooth: Floats, apexes: Integers) -> np.ndarray:
-    """Which peaks are small beside a neighbour, and mostly that neighbour's tail."""
+    """Which peaks are small beside the one before, and mostly its tail."""
     riders, order = np.zeros(apexes.size, np.bool_), np.argsort(apexes)
     for left, right in pairwise(order):
         valley = smooth[apexes[left] : apexes[right] + 1].min()
-        small, large = sorted((left, right), key=lambda k: smooth[apexes[k]])
-        height = smooth[apexes[small]]
-        riders[small] |= height < c.SKIM_SHARE * smooth[apexes[large]] and valley > height / 2
+        height = smooth[apexes[right]]
+        riders[right] = height < c.SKIM_SHARE * smooth[apexes[left]] and valley > height / 2
     return riders
 
 

@@ -217,18 +217,18 @@ def sort_out_humps(bumps: list[Bump], signal: Floats) -> tuple[list[Bump], list[
         sides = sorted((bump.before, bump.after))
         if bump.saturated:
             return False
-        if bump.width > size / 6 and sides[1] > 2.5 * sides[0]:
+        if bump.width > size / 2 or (bump.width > size / 6 and sides[1] > 2.5 * sides[0]):
             return True
         if bump.shoulder and bump.width > min(c.RIDER_RATIO * usual, size / 6):
             return True
         # A gradient ends on another level than it began.
         reach = int(1.5 * bump.width)
         ends = signal[[max(bump.apex - reach, 0), min(bump.apex + reach, size - 1)]]
-        if sides[0] > c.RIDER_RATIO * usual / 2 and np.ptp(ends) > bump.height / 2:
+        if sides[0] > c.RIDER_RATIO * usual and np.ptp(ends) > bump.height / 2:
             return True
         carried = np.abs(apexes - bump.apex) < 1.5 * bump.width
         riders = np.count_nonzero(carried & (c.RIDER_RATIO * widths < bump.width))
-        ratio = c.HUMP_RATIO / (3 if bump.width > size / 6 or riders > 1 else 1)
+        ratio = c.HUMP_RATIO / (3 if bump.width > size / 6 else 2 if riders > 1 else 1)
         return bool(2 * sides[0] > ratio * usual and tallest > bump.height / 20)
 
     return [b for b in bumps if not is_hump(b)], [b for b in bumps if is_hump(b)]

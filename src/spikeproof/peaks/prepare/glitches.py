@@ -34,9 +34,12 @@ def mend_bad_samples(readings: Floats, noise: Noise) -> tuple[Floats, Flags]:
         # Neighbours that are within the noise are as smooth as can be asked.
         roughness = np.where(roughness < needed / 4, 0.0, roughness)
         found = misses[:, inner].max(axis=1) < -np.maximum(needed, c.ABRUPT * roughness)
+        beside = windows[:, [SIDE - 1, SIDE + length]]
+        found &= windows[:, inner].max(axis=1) < beside.min(axis=1)
         if length == 1:
             # An undersampled peak raises its neighbours a little, so more is asked of a spike.
-            found |= misses[:, SIDE] > np.maximum(needed, 3 * c.ABRUPT * roughness)
+            is_high = misses[:, SIDE] > np.maximum(needed, 3 * c.ABRUPT * roughness)
+            found |= is_high & (windows[:, SIDE] > beside.max(axis=1) + needed / 2)
         for first in np.flatnonzero(found):
             part = slice(first + SIDE, first + SIDE + length)
             if not bad[part].any():

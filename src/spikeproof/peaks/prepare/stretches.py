@@ -162,7 +162,7 @@ def _foot(
         bump.apex - direction * np.array([starts, starts + 2 * lags]), 0, signal.size - 1
     )
     shared = np.maximum(signal[behind[1]] - signal[behind[0]], 0)
-    is_falling = near - far - 2 * shared > (onward[0] - far) / 4 + bump.height / 20
+    is_falling = near - far - 2 * shared > bump.height / 20 - far / 4
     feet, lowest = starts + lags // 2 + 1, 0
     for k, (start, lag) in enumerate(zip(starts.tolist(), lags.tolist(), strict=True)):
         deviation = float(noise.of_bulge(lag / 2, bump.apex + direction * (start + lag)))

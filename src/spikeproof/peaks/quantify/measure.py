@@ -46,7 +46,10 @@ def measure(prepared: Prepared, part: Component, lowest: Floats) -> Measurement:
     apex, height = _apex(axis, curve, width, float(np.median(group.noise)))
     between = 0.0
     gap = np.diff(axis)[(axis[1:] > left - width) & (axis[:-1] < right + width)].max(initial=0)
-    if not part.at_least and (part.saturated or (part.is_described and 3 * gap > width > 1.15)):
+    if not part.at_least and (
+        part.saturated
+        or ((part.is_described or (gap > 2 and group.is_fitted)) and 3 * gap > width > 1.15)
+    ):
         # The model fills in between sparse samples.
         fine = np.linspace(axis[0], axis[-1], int(min(20 * np.ptp(axis) / width, 2000)) + 2)
         dense, sampled = part.model(fine), part.model(axis)
