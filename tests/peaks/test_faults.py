@@ -43,12 +43,29 @@ def test_a_shared_trace_gives_its_true_peaks(name):
     assert false <= 1
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "kind", [kind for kind in KINDS if kind not in ("clipped_pair", "mixture")]
+)
 def test_generated_runs_give_their_true_peaks(kind):
     """Two runs of about five peaks each; one peak of the ten may go astray."""
     runs = [generate(kind, seed) for seed in (100, 101)]
     lost, wrong, false = np.sum([faults_of(sp.find_peaks(y), *truth) for y, *truth in runs], axis=0)
     assert max(lost, wrong, false) <= max(1, sum(times.size for _, times, _ in runs) // 20)
+
+
+@pytest.mark.parametrize("seed", range(100, 104))
+def test_the_interval_of_a_clipped_pair_holds_its_total(seed):
+    readings, _, areas = generate("clipped_pair", seed)
+    rows = [peak for peak in sp.find_peaks(readings) if peak.saturated]
+    low, high = np.sum([(row.area_low, row.area_high or np.inf) for row in rows], axis=0)
+    assert low < areas[1] + areas[5] < high
+
+
+def test_mixtures_of_faults_lose_few_peaks():
+    runs = [generate("mixture", seed) for seed in range(100, 110)]
+    lost, wrong, false = np.sum([faults_of(sp.find_peaks(y), *truth) for y, *truth in runs], axis=0)
+    assert lost + wrong <= 5
+    assert false <= len(runs)
 
 
 @pytest.mark.parametrize(

@@ -52,14 +52,18 @@ class Group:
         """The highest signal."""
         return float(self.signal.max())
 
-    def readings(self) -> Readings:
+    def readings(self, shape_error: float | None = None) -> Readings:
         """The samples for a fit, averaged in blocks if they are many."""
         block = max(int(self.fit.guesses[:, 2].min() / POINTS_PER_WIDTH), self.axis.size // 1000, 1)
         axis, values, noise, censored = (
             block_means(np.asarray(column, np.float64), block)
             for column in (self.axis, self.signal, self.noise, 1.0 * self.censored)
         )
-        misfit = c.SHAPE_ERROR * self.height * ((np.abs(values) / self.height) ** 0.75 + 1e-3)
+        misfit = (
+            (shape_error or c.SHAPE_ERROR)
+            * self.height
+            * ((np.abs(values) / self.height) ** 0.75 + 1e-3)
+        )
         return Readings(axis, values, np.hypot(noise / np.sqrt(block), misfit), censored > 0)
 
     def misses(self) -> Floats:
@@ -134,4 +138,8 @@ def fit_group(group: Group, family: Family) -> Group:
         has_moved = np.abs(apexes - guesses[:, 1]) > 0.75 * guesses[:, 2] + 1
         if np.any(has_moved | (widths > 4 * guesses[:, 2] + 2) | (widths < guesses[:, 2] / 5)):
             return group
-    return replace(group, fit=fit, is_fitted=True)
+    fitted = replace(group, fit=fit, is_fitted=True)
+    if 1 < len(guesses) < 4 and fitted.misses().max() < c.SHAPE_ERROR / 3:
+        # Where the shape is all but exact, the readings should outweigh the priors.
+        fitted = replace(fitted, fit=fit_peaks(family, guesses, group.readings(c.SHAPE_ERROR / 5)))
+    return fitted

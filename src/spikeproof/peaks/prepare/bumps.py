@@ -197,9 +197,16 @@ def _parted(bumps: list[Bump]) -> list[Bump]:
             is_peer = other.width * c.RIDER_RATIO > bump.width or other.height > bump.height / 10
             if 0 < distance < halves[side] and is_peer and not bump.saturated:
                 halves[side] = max(distance / 2, min(halves[1 - side], distance))
-        if not parted or bump.apex > parted[-1].apex:
+        closest = c.LEAST_SEPARATION * min(bump.width, parted[-1].width) if parted else 0
+        is_twin = parted and bump.apex - parted[-1].apex < closest and _are_alike(bump, parted[-1])
+        if not (is_twin or (parted and bump.apex == parted[-1].apex)):
             parted.append(replace(bump, before=halves[0], after=halves[1]))
     return parted
+
+
+def _are_alike(one: Bump, other: Bump) -> bool:
+    is_saturated = one.saturated or other.saturated
+    return not is_saturated and abs(np.log(one.width / other.width)) < np.log(2)
 
 
 def sort_out_humps(bumps: list[Bump], signal: Floats) -> tuple[list[Bump], list[Bump]]:

@@ -163,7 +163,7 @@ def _foot(
     )
     shared = np.maximum(signal[behind[1]] - signal[behind[0]], 0)
     is_falling = near - far - 2 * shared > bump.height / 20 - far / 4
-    feet, lowest = starts + lags // 2 + 1, 0
+    feet, lowest = starts + lags, 0
     for k, (start, lag) in enumerate(zip(starts.tolist(), lags.tolist(), strict=True)):
         deviation = float(noise.of_bulge(lag / 2, bump.apex + direction * (start + lag)))
         if is_falling[k] and k < sags.size - 1:
