@@ -1,4 +1,4 @@
-"""Other tools' peaks for the files named as arguments, as JSON. One that fails finds none."""
+"""Another tool's peaks as JSON: `peak_peers.py TOOL FILE...`. A run that fails has none."""
 
 import contextlib
 import json
@@ -52,5 +52,5 @@ def give_up(*_: object) -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     signal.signal(signal.SIGALRM, give_up)
-    tools = (mocca2, hplc_py)
-    print(json.dumps({t.__name__: [attempt(t, file) for file in sys.argv[1:]] for t in tools}))
+    tool = {"mocca2": mocca2, "hplc-py": hplc_py}[sys.argv[1]]
+    print(json.dumps([attempt(tool, file) for file in sys.argv[2:]]))

@@ -75,8 +75,8 @@ def vendors(peers: str | None) -> None:
     if peers:
         files = [VENDOR / f"{name}.csv" for name in TUNING + HELD_OUT]
         script = Path(__file__).with_name("peak_peers.py")
-        answer = json.loads(subprocess.check_output([peers, script, *files]))
-        for name, runs in answer.items():
+        for name in ("mocca2", "hplc-py"):
+            runs = json.loads(subprocess.check_output([peers, script, name, *files]))
             rows = {f: [Row(*row) for row in run] for f, run in zip(files, runs, strict=True)}
             tools[name] = rows.get
     print_score_header()

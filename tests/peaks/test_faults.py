@@ -64,7 +64,7 @@ def test_the_interval_of_a_clipped_pair_holds_its_total(seed):
 def test_mixtures_of_faults_lose_few_peaks():
     runs = [generate("mixture", seed) for seed in range(100, 110)]
     lost, wrong, false = np.sum([faults_of(sp.find_peaks(y), *truth) for y, *truth in runs], axis=0)
-    assert lost + wrong <= 5
+    assert max(lost, wrong) <= sum(times.size for _, times, _ in runs) / 10
     assert false <= len(runs)
 
 

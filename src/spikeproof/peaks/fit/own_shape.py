@@ -58,7 +58,9 @@ class OwnShape:
         heights, apexes, widths = self.peaks[others].T
         distances = np.abs(apexes - group.axis[group.signal.argmax()])
         # Specks far smaller than the rest are often no chromatographic peaks.
-        is_speck = heights < min(heights.max(), group.height) / 300
+        is_speck = heights < group.height / (40 if group.censored.any() else 300)
+        if is_speck.all():
+            return None
         nearest = np.lexsort((distances, is_speck))[: min(3, np.count_nonzero(~is_speck))]
         chosen = nearest[np.argsort(widths[nearest])[(nearest.size - 1) // 2]]
         source, k = self.sources[others[chosen]]

@@ -78,7 +78,9 @@ def _doubtful_blocks(groups: list[Group], own_shape: OwnShape) -> list[global_fi
         spans = (block.group.part for block in blocks)
         if any(span.start < group.part.stop - 1 and group.first < span.stop - 1 for span in spans):
             continue
-        expected = own_shape.near(group) or shape_of_front(group)
+        expected = own_shape.near(group)
+        if expected is None and not group.censored.any():
+            expected = shape_of_front(group)
         if expected is not None and is_doubtful(group, expected):
             blocks.append(global_fit.block_of(group, expected))
     return sorted(blocks, key=lambda block: block.group.first)
