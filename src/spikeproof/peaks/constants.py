@@ -87,6 +87,8 @@ FLANK_READINGS = 12.0
 WIDTH_SPREAD = 0.2
 # The deviation of a hidden peak's log height from that of the ceiling. Choice.
 HEIGHT_SPREAD = 1.5
+# A hidden peak up to this many times its ceiling is no sign of a second one. Tuned.
+USUAL_EXCESS = 3.5
 # What no fit reveals: the deviation of the log area, per unit of log(height / ceiling). Tuned.
 UNSEEN = 0.06
 # The deviation of what a detector may lose before a flat ceiling, as a share of the area as read.

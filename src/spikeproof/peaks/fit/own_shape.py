@@ -58,11 +58,11 @@ class OwnShape:
         heights, apexes, widths = self.peaks[others].T
         distances = np.abs(apexes - group.axis[group.signal.argmax()])
         # Specks far smaller than the rest are often no chromatographic peaks.
-        is_speck = heights < group.height / (40 if group.censored.any() else 300)
+        is_speck = heights < group.height / (15 if group.censored.any() else 300)
         if is_speck.all():
             return None
         nearest = np.lexsort((distances, is_speck))[: min(3, np.count_nonzero(~is_speck))]
-        chosen = nearest[np.argsort(widths[nearest])[(nearest.size - 1) // 2]]
+        chosen = nearest[np.argsort(widths[nearest])[nearest.size // 2]]
         source, k = self.sources[others[chosen]]
         fine = apexes[chosen] + widths[chosen] * np.linspace(-5, 12, 341)
         family = learned_family("a peak of this run", fine, source.fit.curves(fine)[k])

@@ -22,9 +22,9 @@ LOWEST_SHARE = 0.02
 # Costs are divided by this before they weigh the accounts, since every shape is somewhat wrong.
 TEMPERING = 2.0
 # The prior odds of each further peak under a plateau, and the least probability that is credible.
-FURTHER_PEAK, CREDIBLE = 0.08, 0.01
+FURTHER_PEAK, CREDIBLE = 0.04, 0.01
 # The odds in favour of the count that the global fit proposed, or else of one peak.
-PROPOSED_ODDS = 3.0
+PROPOSED_ODDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -191,7 +191,7 @@ def _account(
         gradient = (areas[1:] - areas[0]) / STEP
         variances[k] = 0.1 if fit.covariance is None else gradient @ fit.covariance @ gradient
         logs[k], heights[k] = areas[0], max(curves[0].max() / flanks.ceiling, 1.0)
-        surprises[k] = (np.log(heights[k]) / c.HEIGHT_SPREAD) ** 2
+        surprises[k] = (2 * np.log(max(heights[k] / c.USUAL_EXCESS, 1)) / c.HEIGHT_SPREAD) ** 2
         if expected is not None:
             ratio = fit.summary(flanks.axis)[:, 2].mean() / expected.width
             # Student's t, since a run may hold a peak that is unlike the rest.
