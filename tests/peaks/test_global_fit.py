@@ -26,6 +26,10 @@ def test_it_finds_a_peak_that_shows_no_bulge_and_says_what_was_proved():
     [(start, end)] = table.counted
     assert start < 500 < 513 < end < 700
     assert table.result.status == "optimal"
+    assert [peak.evidence is None for peak in table] == [True, False, False, True]
+    for peak, area in zip(table.peaks[1:3], (2000, 900), strict=True):
+        assert peak.evidence > 25
+        assert area / 2 < peak.least_area < area
     assert "under this model" in statements(table)["Proved"]
 
 

@@ -18,7 +18,7 @@ VERSION = 1
 
 @dataclass(frozen=True)
 class Peak:
-    """One peak. All of it is an estimate.
+    """One peak. All of it is an estimate, but for the last two fields.
 
     time, start, end, width: the apex, the limits of integration and the full width at half
         height; in minutes if the time unit is known.
@@ -31,6 +31,9 @@ class Peak:
     curve: the peak's part of the signal, from sample `first` of the table's arrays on.
     negative: the peak points down. Its height and area are positive, and its curve is not.
     floor: what `curve` stands on: the baseline, or the tail of the peak that it rides.
+    evidence, least_area: for a peak that the global fit counted, and proved only under its model:
+        the variances by which the fit must worsen without it, and the area that it has at least
+        in every fit within 25 variances of the best.
     """
 
     time: float
@@ -52,6 +55,8 @@ class Peak:
     curve: Floats = field(default_factory=lambda: np.zeros(0), repr=False, compare=False)
     negative: bool = False
     floor: Floats = field(default_factory=lambda: np.zeros(0), repr=False, compare=False)
+    evidence: float | None = None
+    least_area: float | None = None
 
     @property
     def samples(self) -> slice:

@@ -57,11 +57,17 @@ def _proved(table: PeakTable, time_unit: str) -> dict[str, str]:
         "peaks of one shape and width, on a grid of a tenth of that width, at a fixed price each, "
         "over the estimated baseline"
     )
+    supported = "; ".join(
+        f"peak {number}, {shown(peak.evidence, 3)} and {shown(peak.least_area, 4)}"
+        for number, peak in enumerate(table, 1)
+        if peak.evidence is not None
+    )
     if result.status != "optimal":
         return {"Not proved": f"the count of peaks from {spans} ({model}; gap {result.gap:.1e})."}
     return {
         "Proved": f"from {spans}, no other train of peaks fits better under this model: {model} "
-        f"(gap {result.gap:.1e}). That train told how many peaks to fit there, and where."
+        f"(gap {result.gap:.1e}). That train told how many peaks to fit there, and where. "
+        f"Under the same model, the evidence (in variances) and least areas are: {supported}."
     }
 
 

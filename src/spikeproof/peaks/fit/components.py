@@ -28,6 +28,7 @@ class Component:
     hidden: an interval for what restoring did, as ratios to the area.
     at_least: the flanks cannot say how large it is, and `curve` is as it was read.
     is_described: the model fits it.
+    support: its evidence and least area under the global fit, if that counted it.
     """
 
     group: Group
@@ -40,6 +41,7 @@ class Component:
     saturated: bool = False
     at_least: bool = False
     is_described: bool = False
+    support: tuple[float, float] | None = None
     notes: list[str] = field(default_factory=list)
 
 

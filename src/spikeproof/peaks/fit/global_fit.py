@@ -119,6 +119,30 @@ def solve_problem(problem: Problem, proof: bool = False) -> Result:
     return result
 
 
+def support_of(block: Block, apexes: Floats) -> list[tuple[float, float]]:
+    """For each apex, in order, two figures that are proved under the block's model.
+
+    The evidence: by how much J must rise with no spike nearer to this apex than to another.
+    The least area: what those spikes hold in every train whose J is within one peak's price of the best.
+    """
+    from spikeproof.inference.evidence import amplitude_range
+
+    problem = problem_of([block])
+    best = solve_problem(problem)
+    edges = np.array([block.places[0] - 1, *(apexes[1:] + apexes[:-1]) / 2, block.places[-1] + 1])
+    spans = np.column_stack([edges[:-1], edges[1:]])
+    ranges = amplitude_range(problem, best, spans, c.PEAK_PRICE, work_limit=WORK_LIMIT)
+    fine = np.linspace(-5, 12, 1701) * block.expected.width
+    shape = _shape(block.expected, fine)
+    unit_area = block.scale * np.trapezoid(shape, fine) / shape.max()
+    support = []
+    for (begin, end), (least, _) in zip(spans, ranges, strict=True):
+        highest = np.where((block.places >= begin) & (block.places <= end), 0.0, problem.high)
+        bound = solve_problem(problem.replace(bounds=(0.0, highest))).lower_bound or 0.0
+        support.append((max(bound - best.value, 0.0), float(least * unit_area)))
+    return support
+
+
 def proposed_peaks(blocks: Sequence[Block], amplitudes: Floats) -> list[Floats]:
     """For each block, a row of height, apex and FWHM for each peak; close spikes make one."""
     proposals = []

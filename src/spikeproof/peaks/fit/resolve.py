@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from spikeproof.model.arrays import Floats
 from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result
@@ -48,20 +50,21 @@ def resolve(prepared: Prepared, stretches: list[Stretch], hints: Hints, proof: b
     blocks = _doubtful_blocks(groups, own_shape)
     problem = global_fit.problem_of(blocks or [_plain_block(groups[0])], run.times[0], run.step)
     result: Result | Callable[[], Result] = partial(global_fit.solve_problem, problem, proof)
-    proposals: dict[int, tuple[Expected, Floats]] = {}
+    proposals: dict[int, tuple[global_fit.Block, Floats]] = {}
     if blocks:
         result = global_fit.solve_problem(problem, proof)
         for block, peaks in zip(blocks, global_fit.proposed_peaks(blocks, result.x), strict=True):
-            proposals[id(block.group)] = block.expected, peaks
+            proposals[id(block.group)] = block, peaks
 
     parts, counted = [], []
     for group in groups:
-        expected, proposed = proposals.get(id(group), (None, None))
+        doubtful, proposed = proposals.get(id(group), (None, None))
         shown = len(group.shoulders)
-        if expected is not None and proposed is not None and not group.censored.any():
-            group = with_hidden_peaks(group, expected, proposed) or group
+        if doubtful and proposed is not None and not group.censored.any():
+            group = with_hidden_peaks(group, doubtful.expected, proposed) or group
         own = components_of(group, own_shape, hints, prepared.linearised.is_sharp, proposed)
-        if proposed is not None and len(proposed) >= len(own) > shown:
+        if doubtful and proposed is not None and len(proposed) >= len(own) > shown:
+            _add_support(doubtful, own)
             counted.append((run.time_at(group.axis[0]), run.time_at(group.axis[-1])))
         _note_misfits(group, own, proposed is not None and len(proposed) > len(own))
         parts += own
@@ -91,6 +94,15 @@ def _plain_block(group: Group) -> global_fit.Block:
     widths = group.fit.guesses[:, 2]
     width = max(float(widths[group.fit.guesses[:, 0].argmax()]), group.axis.size / 50)
     return global_fit.block_of(group, Expected(FAMILIES["gaussian"], width, False))
+
+
+def _add_support(block: global_fit.Block, parts: list[Component]) -> None:
+    axis = block.group.axis
+    apexes = np.array([axis[part.model(axis).argmax()] for part in parts])
+    order = np.argsort(apexes)
+    inside = np.clip(apexes[order], block.places[0], block.places[-1])
+    for k, support in zip(order, global_fit.support_of(block, inside), strict=True):
+        parts[k].support = support
 
 
 def _note_misfits(group: Group, parts: list[Component], wants_more: bool) -> None:

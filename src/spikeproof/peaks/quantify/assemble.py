@@ -44,6 +44,8 @@ def _peak(prepared: Prepared, part: Component, found: Measurement) -> Peak:
         apex = float(np.median(group.axis[owned])) if owned.any() else apex
     else:
         figures = {"height": found.height, "area": found.area * unit, "area_high": high * unit}
+    if part.support is not None:
+        figures |= {"evidence": part.support[0], "least_area": part.support[1] * unit}
     first, last = np.flatnonzero(np.abs(part.curve) >= 1e-4 * part.curve.max())[[0, -1]]
     return Peak(
         time=run.time_at(apex),
