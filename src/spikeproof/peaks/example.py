@@ -30,7 +30,16 @@ class Example:
 
 
 def example_chromatogram(ceiling: float = 1000.0, noise: float = 1.0, seed: int = 0) -> Example:
-    """Tailing peaks that widen along a ten-minute run, on a drifting baseline, clipped."""
+    """Tailing peaks that widen along a ten-minute run, on a drifting baseline, clipped.
+
+    ceiling, noise: the highest reading and the noise's deviation, in mAU.
+    seed: chooses the noise.
+
+    Returns the trace, with the true times and areas of its peaks.
+
+    >>> example_chromatogram().areas.size
+    7
+    """
     minutes, (times, areas) = np.linspace(0, 10, 1501), np.array(PEAKS, dtype=np.float64).T
     deviations = (0.07 + 0.008 * times[:, None]) / FWHM_PER_DEVIATION
     shapes = FAMILIES["emg"].curve((minutes - times[:, None]) / deviations, np.log(0.6))

@@ -123,7 +123,7 @@ def support_of(block: Block, apexes: Floats) -> list[tuple[float, float]]:
     """For each apex, in order, two figures that are proved under the block's model.
 
     The evidence: by how much J must rise with no spike nearer to this apex than to another.
-    The least area: what those spikes hold in every train whose J is within one peak's price of the best.
+    The least area: what those spikes hold in every train within one peak's price of the best.
     """
     from spikeproof.inference.evidence import amplitude_range
 
