@@ -74,3 +74,4 @@ from .solvers.moment.sizes import paper_sizes as paper_sizes
 from .solvers.solve import solve as solve
 
 __version__: str
+from .peaks.problem_baseline import fit_baseline as fit_baseline

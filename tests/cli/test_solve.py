@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 from command import run
-from shared_files import DATA, LADDER, needs_data
+from shared_files import DATA, LADDER, SHARED, needs_data
 
 import spikeproof as sp
 
@@ -124,10 +124,24 @@ def test_help_loads_nothing_heavy():
 
 @needs_data
 def test_the_real_run_is_optimal_with_every_ladder_peak():
-    flags = "--column DATA4 --baseline auto --kernel gaussian:fwhm=5 --spacing 3 --json"
+    flags = "--column DATA4 --baseline auto --kernel gaussian:fwhm=5 --proof real.npz --json"
     flags += " --response clip:level=8000 --penalty l0:lam=1e4 --bounds 0,30000"
     document = run("solve", DATA / "saturated/capillary_fragments_raw.csv", *flags.split()).json
     positions = np.array([spike["position"] for spike in document["spikes"]])
     assert document["status"] == "optimal"
     assert all(np.abs(positions - scan).min() <= 3 for scan in LADDER)
     assert "truncated at 2%" in document["notes"][0]
+    assert run("verify", "real.problem.json", "real.npz").status == 0
+
+
+@needs_data
+def test_the_baseline_is_found_from_what_long_tails_leave():
+    trace = SHARED / "faults/traces/dec-ar1-drift"
+    kernel = trace.with_suffix(".kernel.txt").read_text().strip()
+    flags = "--kernel", kernel, "--baseline", "auto", "--json"
+    found = run("solve", trace.with_suffix(".csv"), *flags).json["spikes"]
+    times, heights = np.loadtxt(
+        trace.with_suffix(".truth.csv"), delimiter=",", skiprows=1, usecols=(0, 2), unpack=True
+    )
+    assert [spike["position"] for spike in found] == pytest.approx(times, abs=0.01)
+    assert [spike["amplitude"] for spike in found] == pytest.approx(heights, abs=0.12)

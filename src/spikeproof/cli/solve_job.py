@@ -22,8 +22,8 @@ from spikeproof.solvers.solve import checked_settings, solve
 CHEAP_EVIDENCE, CHEAP_LENGTH = 3e8, 1000
 # The same for the method count, whose questions each cost a few times one piece's proof.
 CHEAP_COUNT_WORK, CHEAP_COUNT_SPIKES = 5e7, 100
-# The baseline is a running median over this many times a peak's whole length.
-BASELINE_LENGTHS = 16
+# The kind of a file shows within this many bytes.
+HEAD_BYTES = 4096
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ class SolveJob:
         baseline = self.table.get("baseline")
         if baseline is not None:
             offset = np.zeros(trace.signal.size)
-            offset[~np.isnan(trace.signal)] = problem.response.invert(_baseline(problem, baseline))
+            offset[~np.isnan(trace.signal)] = _baseline(problem, baseline)
             problem = Problem(trace.signal, offset=offset, **model)
         if isinstance(kernel := parse_kernel(model["kernel"]), Gaussian):
             notes.append(f"Kernel: {kernel}, with up to {problem.operator.width} unknowns a row.")
@@ -132,25 +132,19 @@ def _is_evidence_cheap(result: Result) -> bool:
 
 
 def is_problem_file(file: Path) -> bool:
-    """Whether a file is JSON, by its name or its first character."""
-    if file.suffix.lower() == ".json":
-        return True
+    """Whether a file is JSON, by its name or its first character, and not an Allotrope run."""
     try:
         with file.open("rb") as stream:
-            return file.is_file() and stream.read(200).lstrip(
-                b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"
-            ).startswith(b"{")
+            head = stream.read(HEAD_BYTES) if file.is_file() else b""
     except OSError:
-        return False
+        head = b""
+    is_json = head.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
+    return (is_json or file.suffix.lower() == ".json") and b"allotrope" not in head.lower()
 
 
 def _baseline(problem: Problem, given: str | float) -> np.ndarray:
     if not isinstance(given, str):
-        return np.full(problem.y.size, given)
-    if problem.y.size < 5:
-        raise InputError("Too few readings to find a baseline. Give --baseline a number.")
-    from pybaselines.smooth import noise_median
+        return problem.response.invert(np.full(problem.y.size, given))
+    from spikeproof.peaks.problem_baseline import fit_baseline
 
-    length = np.count_nonzero(problem.operator.coefficients) / problem.length
-    half = int(np.clip(BASELINE_LENGTHS * length / 2, 1, (problem.y.size - 1) // 2))
-    return noise_median(problem.y, half, max(half // 2, 1), pad_kwargs={"mode": "reflect"})[0]
+    return fit_baseline(problem)
