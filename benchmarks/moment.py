@@ -28,7 +28,6 @@ BACKENDS = [
     (False, {"order": 2}),
     (False, {"formulation": "paper", "order": 3}),
     (True, {**ORACLE, "order": 2}),
-    (True, {"order": 2}),
 ]
 
 
