@@ -54,6 +54,7 @@ from .model.simulate import simulate as simulate
 from .model.stop import Stop as Stop
 from .numerics.settings import Progress as Progress
 from .numerics.settings import Settings as Settings
+from .paper.reproduce import reproduce as reproduce
 from .peaks.analysis import find_peaks as find_peaks
 from .peaks.example import example_chromatogram as example_chromatogram
 from .peaks.quantify.calibration import Calibration as Calibration

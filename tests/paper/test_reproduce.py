@@ -11,7 +11,7 @@ from spikeproof.cli import app
 from spikeproof.cli.reproduce import NAMES
 from spikeproof.paper import lab
 from spikeproof.paper.plan import PLANS, Cases, Plan, relaxation
-from spikeproof.paper.reproduce import EXPERIMENTS, JOURNAL, reproduce
+from spikeproof.paper.reproduce import EXPERIMENTS, JOURNAL, run_experiments
 
 TINY = Plan(2, {relaxation(2, True): Cases(1), relaxation(2, False): Cases(1)}, 2, (0.05,), 10)
 TABLES_ONLY = ("sizes", "timing", "oracles", "other-penalties", "exactness")
@@ -20,7 +20,7 @@ TABLES_ONLY = ("sizes", "timing", "oracles", "other-penalties", "exactness")
 def run(folder, *names, plan=TINY):
     """The tables by name, and the number of solves that it took."""
     solves = []
-    tables = {f.name: f.sheet.rows for f in reproduce(folder, plan, names, solves.append)}
+    tables = {f.name: f.sheet.rows for f in run_experiments(folder, plan, names, solves.append)}
     return tables, len(solves)
 
 
@@ -91,6 +91,21 @@ def test_an_interrupted_solve_is_not_kept(tmp_path, monkeypatch):
         patch.setattr(lab, "solve", solve)
         run(tmp_path, "example")
     assert run(tmp_path, "example")[1] == 1
+
+
+def test_python_reuses_the_journal_of_the_same_cases(finished):
+    folder, tables = finished
+    solves = []
+    found = sp.reproduce(
+        "exactness", str(folder), cases=2, noise=0.05, length=10, progress=solves.append
+    )
+    assert (found["exactness"].sheet.rows, solves) == (tables["exactness"], [])
+
+
+@pytest.mark.parametrize("options", [{"scale": "huge"}, {"noise": []}, {"noise": "loud"}])
+def test_python_refuses_bad_arguments(tmp_path, options):
+    with pytest.raises(sp.InputError):
+        sp.reproduce("sizes", tmp_path, **options)
 
 
 def test_json_is_one_versioned_document(tmp_path):

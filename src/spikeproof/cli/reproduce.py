@@ -1,9 +1,8 @@
 """`spikeproof reproduce`."""
 
 import sys
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Exit, Option
 
@@ -12,14 +11,10 @@ from spikeproof.cli.options import text
 from spikeproof.cli.progress import announce_compiling, status_line
 from spikeproof.errors import InputError
 
-if TYPE_CHECKING:
-    from spikeproof.paper.plan import Plan
-
 NAMES = (
     "penalties, sizes, example, errors, orders, warm-start, chunks, timing, oracles, "
     "other-penalties, exactness"
 )
-SHORTEST, LONGEST = 10, 1000
 
 
 def command(
@@ -44,15 +39,19 @@ def command(
 ) -> None:
     """Rerun the paper's experiments, with the chain solver added. Run it again to resume."""
     from spikeproof.io.documents import envelope
-    from spikeproof.paper.reproduce import reproduce
+    from spikeproof.paper.plan import checked_plan
+    from spikeproof.paper.reproduce import run_experiments
     from spikeproof.report.terminal import print_sheet, say
 
-    plan = _plan(quick, full, cases, noise, length)
+    if quick and full:
+        raise InputError("Give --quick or --full, not both.")
+    scale = "quick" if quick else "full" if full else "standard"
+    plan = checked_plan(scale, cases, options.numbers(noise, "--noise", "0.01,0.05"), length)
     found = {}
     announce_compiling()
     try:
         with status_line() as show:
-            for finding in reproduce(output, plan, experiments or [], show):
+            for finding in run_experiments(output, plan, experiments or [], show):
                 files = [str(path) for path in finding.files]
                 found[finding.name] = {"rows": finding.sheet.rows, "files": files}
                 if not as_json:
@@ -66,19 +65,3 @@ def command(
         raise Exit(130) from None
     if as_json:
         options.print_json(envelope("reproduction", 1, {"experiments": found}))
-
-
-def _plan(quick: bool, full: bool, cases: int | None, noise: str, length: int) -> "Plan":
-    from spikeproof.model.arrays import as_count
-    from spikeproof.paper.plan import PLANS
-
-    if quick and full:
-        raise InputError("Give --quick or --full, not both.")
-    noises = tuple(sorted(set(options.numbers(noise, "--noise", "0.01,0.05"))))
-    if not all(0 <= level <= 1 for level in noises):
-        raise InputError("Each --noise lies from 0 to 1, the size of the largest spike.")
-    if not SHORTEST <= length <= LONGEST:
-        raise InputError(f"--length lies from {SHORTEST} to {LONGEST}. The paper uses 100.")
-    plan = PLANS["quick" if quick else "full" if full else "standard"]
-    count = plan.cases if cases is None else as_count(cases, "--cases")
-    return replace(plan, cases=count, noises=noises, length=length)

@@ -1,14 +1,22 @@
 """The methods that the experiments compare, and how many cases each one gets."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spikeproof.errors import InputError
+from spikeproof.model.arrays import as_count, as_floats
 
 DECIMATIONS = {"D∞": None, "D4": 4, "D2": 2}
 # The decimation wherever the paper uses only one.
 D4 = 4
 # The paper states no noise. Its own method's errors are nearest to those at 0.10.
 NOISES = (0.01, 0.05, 0.10, 0.15)
+# The range of the signals' length.
+SHORTEST, LONGEST = 10, 1000
 
 Oracle = bool | Literal["printed"]
 
@@ -126,3 +134,18 @@ PLANS = {
         order=3,
     ),
 }
+
+
+def checked_plan(scale: str, cases: int | None, noise: ArrayLike, length: int) -> Plan:
+    """The plan of that name, with the user's changes."""
+    if not isinstance(scale, str) or scale not in PLANS:
+        raise InputError(f"scale is {' or '.join(PLANS)}, not {scale!r:.40}.")
+    noises = tuple(sorted(set(as_floats(np.ravel(noise), "noise").tolist())))
+    if not noises or not all(0 <= level <= 1 for level in noises):
+        raise InputError("Each noise lies from 0 to 1, the size of the largest spike.")
+    length = as_count(length, "length")
+    if not SHORTEST <= length <= LONGEST:
+        raise InputError(f"The length lies from {SHORTEST} to {LONGEST}. The paper uses 100.")
+    plan = PLANS[scale]
+    count = plan.cases if cases is None else as_count(cases, "cases")
+    return replace(plan, cases=count, noises=noises, length=length)

@@ -93,8 +93,9 @@ def _errors_figure(lab: Lab) -> Any:
     moment = lab.plan.hierarchy(noise, oracle=True)[-1]
     figure, axes = new_figure(1, len(DECIMATIONS), (12, 4), sharey=True)
     for panel, (name, step) in zip(axes, DECIMATIONS.items(), strict=True):
-        ranks = np.argsort(np.argsort(_errors(lab, CHAIN, step, noise))) + 1
-        order = np.argsort(ranks)
+        order = np.argsort(_errors(lab, CHAIN, step, noise))
+        # Each case's place along the axis.
+        ranks = np.argsort(order) + 1
         for solver, colour in COLOURS.items():
             found = np.array(_errors(lab, solver, step, noise))
             style = "-" if solver == CHAIN else "."

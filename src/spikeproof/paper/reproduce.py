@@ -3,14 +3,16 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-from spikeproof.atomic import check_outputs
+from numpy.typing import ArrayLike
+
+from spikeproof.atomic import PathLike, check_outputs
 from spikeproof.batch.journal import Journal
 from spikeproof.errors import InputError
 from spikeproof.paper import bounds, costs, oracles, penalties, recovery
 from spikeproof.paper.lab import Lab
-from spikeproof.paper.plan import Plan
+from spikeproof.paper.plan import NOISES, Plan, checked_plan
 from spikeproof.report.figures import save_figure
 from spikeproof.report.sheets import Sheet, write_report
 
@@ -59,6 +61,40 @@ class Finding:
 
 
 def reproduce(
+    experiments: str | Sequence[str] = (),
+    output: PathLike = "reproduction",
+    *,
+    scale: Literal["quick", "standard", "full"] = "standard",
+    cases: int | None = None,
+    noise: ArrayLike = NOISES,
+    length: int = 100,
+    progress: Callable[[str], None] | None = None,
+) -> dict[str, Finding]:
+    """Rerun the paper's experiments, as `spikeproof reproduce` does. Call it again to resume.
+
+    experiments: any of penalties, sizes, example, errors, orders, warm-start, chunks, timing,
+        oracles, other-penalties and exactness. By default, all.
+    output: the folder for the tables, the plots and the journal of finished solves.
+    scale: how many cases each method gets. All the experiments take minutes with 'quick', about an
+        hour with 'standard', and hours with 'full'.
+    cases: the most cases that any method gets.
+    noise: the noise levels. The middle one, or the higher of the middle two, leads.
+    length: the signals' length, T.
+    progress: called with a line of text before each solve.
+
+    Returns each experiment's finding by name. Its table is `sheet.rows`, and `files` were written.
+
+    >>> found = sp.reproduce("sizes", "tables")
+    >>> found["sizes"].sheet.rows[0]["m"]
+    8400
+    """
+    plan = checked_plan(scale, cases, noise, length)
+    names = [experiments] if isinstance(experiments, str) else experiments
+    findings = run_experiments(Path(output), plan, names, progress or (lambda _: None))
+    return {finding.name: finding for finding in findings}
+
+
+def run_experiments(
     folder: Path, plan: Plan, names: Sequence[str], show: Callable[[str], None]
 ) -> Iterator[Finding]:
     """Run the named experiments, or all. Solves that the folder's journal holds are reused."""

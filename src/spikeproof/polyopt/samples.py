@@ -1,8 +1,8 @@
 """Points of a support whose point masses form a basis of its moments.
 
 In that basis every matrix of the relaxation is a weighted sum of matrices of rank one, which makes
-the Newton system many times cheaper to form. The points only
-steer the search for a dual solution. The bound never depends on them.
+the Newton system many times cheaper to form. The points only steer the search for a dual solution.
+The bound never depends on them.
 """
 
 import numpy as np

@@ -83,7 +83,7 @@ def built_sizes(
 ) -> tuple[Sizes, float]:
     """The sizes of the relaxation that `solve` builds, and the megabytes it expects to need.
 
-    order, formulation: as for `solve`.
+    problem, order, formulation: as for `solve`.
     memory_limit: a relaxation that needs more megabytes is refused, and not built.
 
     >>> import spikeproof as sp
