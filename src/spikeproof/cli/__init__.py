@@ -16,6 +16,7 @@ import typer
 
 from spikeproof import __version__
 from spikeproof.atomic import protecting
+from spikeproof.cli.help import Command, Root
 from spikeproof.errors import InputError, printable
 from spikeproof.report.terminal import PlainStream
 
@@ -36,7 +37,9 @@ OUTPUTS = {"output", "report", "restored", "plot", "proof", "save_problem", "jou
 FURTHER_OUTPUTS = {"simulate": {"file", "truth"}}
 
 app = typer.Typer(
-    help="Recover spikes from blurred, saturated, subsampled data, and prove the fit optimal.",
+    cls=Root,
+    help="Find the true areas of saturated or overlapping peaks. Recover spikes from blurred, "
+    "saturated, subsampled data, and prove the fit optimal.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -69,7 +72,7 @@ def _paths_in(value: Any) -> list[Path]:
 
 
 for _name in COMMANDS:
-    app.command(_name)(_protected(_name))
+    app.command(_name, cls=Command)(_protected(_name))
 
 
 def _print_version(asked: bool) -> None:
