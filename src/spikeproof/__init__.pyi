@@ -70,6 +70,7 @@ from .polyopt.rational import RationalProblem as RationalProblem
 from .polyopt.rational_run import RationalResult as RationalResult
 from .proof.check import Verdict as Verdict
 from .proof.check import verify as verify
+from .report.peak_files import save_peaks as save_peaks
 from .solvers.moment.sizes import built_sizes as built_sizes
 from .solvers.moment.sizes import paper_sizes as paper_sizes
 from .solvers.solve import solve as solve

@@ -44,8 +44,15 @@ def penalty_path(
 ) -> list[PathPoint]:
     """Solve for each lam, from the largest down, each time starting from the last answer.
 
-    The penalty's other parameters stay as they are. By default the lams surround the problem's
-    own. `options` go to `solve`, so a time limit is for each point.
+    problem: its penalty's other parameters stay as they are.
+    lams: by default they surround the problem's own.
+    options: these go to `solve`, so a time limit is for each point.
+
+    Returns a point for each lam, or for those reached before Ctrl-C.
+
+    >>> problem = Problem([0, 1, 2, 1, 0], [1, 2, 1], penalty="l0:lam=1")
+    >>> [(point.lam, len(point.result.spikes)) for point in penalty_path(problem, [1, 10])]
+    [(10.0, 0), (1.0, 1)]
     """
     if not isinstance(problem, Problem):
         raise InputError("penalty_path takes a Problem. Build one with Problem(...).")

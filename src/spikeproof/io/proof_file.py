@@ -26,11 +26,14 @@ ARRAYS |= {f"{name}_nodes": "f8" for name in Nodes._fields}
 ARRAYS["tilts"] = "f8"
 
 
-def save_proof(proof: Proof, path: PathLike) -> None:
+def save_proof(proof: Proof | None, path: PathLike) -> None:
     """Write a proof file, atomically.
 
     proof: from `solve(..., proof=True).proof`.
     path: where to write it, by custom with the suffix .npz.
+
+    >>> import spikeproof as sp
+    >>> save_proof(sp.solve(sp.simulate(10).problem, proof=True).proof, "proof.npz")
     """
     if not isinstance(proof, Proof):
         raise InputError("There is no proof to save. Get one with solve(..., proof=True).proof.")
@@ -55,7 +58,16 @@ def save_proof(proof: Proof, path: PathLike) -> None:
 
 
 def load_proof(path: PathLike) -> Proof:
-    """Read a proof file. Nothing in it is unpickled or run, and only `verify` judges it."""
+    """Read a proof file. Nothing in it is unpickled or run, and only `verify` judges it.
+
+    path: a file that `save_proof` or `solve --proof` wrote.
+
+    >>> import spikeproof as sp
+    >>> problem = sp.simulate(10).problem
+    >>> save_proof(sp.solve(problem, proof=True).proof, "proof.npz")
+    >>> sp.verify(problem, load_proof("proof.npz")).accepted
+    True
+    """
     damaged = InputError(f"{path} is not a whole proof file. Write one with solve --proof.")
     try:
         arrays = _read_archive(path)

@@ -60,7 +60,14 @@ def _as_lam(lam: float) -> float:
 
 @Penalty.register("scad")
 def scad(lam: float, gamma: float = 2.1) -> Penalty:
-    """lam·|x| up to lam, bending to the constant (gamma + 1)·lam²/2 at gamma·lam."""
+    """The SCAD penalty: lam·|x| up to lam, bending to (gamma + 1)·lam²/2 at gamma·lam.
+
+    lam: the slope at 0. Raising it gives fewer spikes.
+    gamma: above 2. Raising it shrinks larger spikes too, as l1 does.
+
+    >>> scad(1.0, 3.0)([0.5, 10]).tolist()
+    [0.5, 2.0]
+    """
     lam, gamma = _as_lam(lam), as_number(gamma, "gamma")
     if gamma <= 2:
         raise InputError(f"SCAD needs gamma above 2, not {gamma:g}. The paper uses 2.1.")
@@ -72,7 +79,14 @@ def scad(lam: float, gamma: float = 2.1) -> Penalty:
 
 @Penalty.register("mcp")
 def mcp(lam: float, gamma: float = 2.0) -> Penalty:
-    """lam·|x| − x²/(2·gamma) up to gamma·lam, then the constant gamma·lam²/2."""
+    """The minimax concave penalty: lam·|x| − x²/(2·gamma) up to gamma·lam, then gamma·lam²/2.
+
+    lam: the slope at 0. Raising it gives fewer spikes.
+    gamma: raising it shrinks larger spikes too, as l1 does.
+
+    >>> mcp(1.0, 2.0)([1, 10]).tolist()
+    [0.75, 1.0]
+    """
     lam, gamma = _as_lam(lam), as_positive(gamma, "gamma")
     pieces = [[0, lam, -0.5 / gamma], [gamma * lam**2 / 2]]
     function = even([gamma * lam], pieces) if lam else even([], [[0]])
@@ -81,7 +95,14 @@ def mcp(lam: float, gamma: float = 2.0) -> Penalty:
 
 @Penalty.register("capped")
 def capped(lam: float, p: int = 1) -> Penalty:
-    """min(|x|, lam)^p."""
+    """The capped penalty min(|x|, lam)^p.
+
+    lam: the size from which every spike costs the same.
+    p: a whole power. Above 1, small spikes are nearly free, so few amplitudes are exactly 0.
+
+    >>> capped(0.5)([0.25, 10]).tolist()
+    [0.25, 0.5]
+    """
     lam, power = _as_lam(lam), as_number(p, "p")
     if power not in range(1, MAX_DEGREE + 1):
         raise InputError(
@@ -95,7 +116,14 @@ def capped(lam: float, p: int = 1) -> Penalty:
 
 @Penalty.register("cel0")
 def cel0(lam: float, gamma: float | None = None) -> Penalty:
-    """lam − (gamma·|x| − √(2·lam))²/2 until that reaches lam. By default gamma follows A."""
+    """The continuous exact l0 penalty: lam − (gamma·|x| − √(2·lam))²/2 until that reaches lam.
+
+    lam: the price of a large spike, as for `l0`.
+    gamma: raising it brings the penalty closer to l0. By default it follows the columns of A.
+
+    >>> cel0(2.0, gamma=1.0)([1, 10]).tolist()
+    [1.5, 2.0]
+    """
     lam = _as_lam(lam)
     scale = 1.0 if gamma is None else as_positive(gamma, "gamma")
     root = math.sqrt(2 * lam)
@@ -108,23 +136,40 @@ def cel0(lam: float, gamma: float | None = None) -> Penalty:
 
 @Penalty.register("l0")
 def l0(lam: float) -> Penalty:
-    """lam for each nonzero. Raising lam drops the spikes that improve the fit by less."""
+    """The penalty that counts spikes.
+
+    lam: the price of each nonzero. Raising it drops the spikes that improve the fit by less.
+
+    >>> l0(0.5)([0, 1e-9, 10]).tolist()
+    [0.0, 0.5, 0.5]
+    """
     lam = _as_lam(lam)
     return Penalty("l0", {"lam": lam}, even([], [[lam]]))
 
 
 @Penalty.register("l1")
 def l1(lam: float) -> Penalty:
-    """lam·|x|."""
+    """The LASSO's convex penalty, lam·|x|.
+
+    lam: raising it gives fewer spikes, and shrinks them all.
+
+    >>> l1(0.5)([-2, 10]).tolist()
+    [1.0, 5.0]
+    """
     lam = _as_lam(lam)
     return Penalty("l1", {"lam": lam}, even([], [[0, lam]]))
 
 
 @Penalty.register("geman-mcclure")
 def geman_mcclure(lam: float, delta: float, ridge: float = 0.0) -> Penalty:
-    """lam·|x| / (delta + |x|) + ridge·x². Lowering delta brings it closer to l0.
+    """The Geman-McClure penalty lam·|x| / (delta + |x|) + ridge·x².
 
-    Raising ridge holds back the spikes whose size the readings leave open.
+    lam: the price of a large spike.
+    delta: the size that pays half of it. Lowering it brings the penalty closer to l0.
+    ridge: raising it holds back the spikes whose size the readings leave open.
+
+    >>> geman_mcclure(2.0, 1.0)([1, 3]).tolist()
+    [1.0, 1.5]
     """
     lam, delta, ridge = _as_lam(lam), as_positive(delta, "delta"), as_number(ridge, "ridge")
     if not 0 <= ridge < 1e150:

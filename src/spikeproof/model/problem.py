@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spikeproof.atomic import PathLike
 from spikeproof.errors import InputError
 from spikeproof.model.arrays import Floats, as_floats, freeze, spread
 from spikeproof.model.bounds import as_bounds, default_bounds
@@ -16,6 +17,9 @@ from spikeproof.model.penalty import Penalty
 from spikeproof.model.piecewise import Piecewise
 from spikeproof.model.response import Response
 from spikeproof.model.sampling import build_operator
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # Squares and curvatures of numbers beyond this overflow or underflow a double.
 MAX_MAGNITUDE = 1e50
@@ -38,6 +42,10 @@ class Problem:
     spacing: samples between candidate spikes.
 
     Unknown t pays penalty(stretch[t] · x_t); the stretch is 1 except for CEL0's default gamma.
+
+    >>> problem = Problem([0, 1, 2, 1], kernel=[1, 2, 1], penalty="l0:lam=0.1", bounds=(0, 5))
+    >>> problem.predict([0, 1, 0, 0]).tolist(), problem.value([0, 1, 0, 0])
+    ([0.0, 1.0, 2.0, 1.0], 0.1)
     """
 
     y: Floats
@@ -162,6 +170,23 @@ class Problem:
         """The least and greatest signal within the bounds."""
         low, high = self.operator.image(self.low, self.high)
         return float((self.offset + low).min()), float((self.offset + high).max())
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """A figure of the readings, saved if `path` is given."""
+        from spikeproof.report import views
+
+        return views.plot_problem(self, path)
+
+    def to_frame(self) -> Any:
+        """The readings as a pandas data frame, with their times, weights and offsets."""
+        from spikeproof.report import views
+
+        return views.problem_frame(self)
+
+    def _repr_html_(self) -> str:
+        from spikeproof.report import views
+
+        return views.problem_html(self)
 
     def _check_magnitudes(self) -> None:
         named = {

@@ -59,13 +59,24 @@ class Response(Curve):
 
 @Response.register("linear")
 def linear() -> Response:
-    """φ(s) = s."""
+    """The response of a perfect detector, φ(s) = s.
+
+    >>> linear()([-1, 5]).tolist()
+    [-1.0, 5.0]
+    """
     return Response("linear", {}, Piecewise.of([], [[0, 1]]))
 
 
 @Response.register("saturation")
 def saturation(chi: float, gain: float = 1.0) -> Response:
-    """φ(s) = gain · s / (chi + |s|). Raising chi delays the bend."""
+    """The paper's soft response, φ(s) = gain · s / (chi + |s|).
+
+    chi: the signal that reads as half of gain. Raising it delays the bend.
+    gain: the reading that is approached but never reached.
+
+    >>> saturation(1.0)([1, 3]).tolist()
+    [0.5, 0.75]
+    """
     chi, gain = as_positive(chi, "chi"), as_positive(gain, "gain")
     parameters = {"chi": chi} if gain == 1 else {"chi": chi, "gain": gain}
     function = Piecewise.of([0], [[0, gain]] * 2, [[chi, -1], [chi, 1]])
@@ -74,7 +85,14 @@ def saturation(chi: float, gain: float = 1.0) -> Response:
 
 @Response.register("clip")
 def clip(level: float, floor: float | None = None) -> Response:
-    """φ(s) = min(s, level), and not below floor."""
+    """The response that is linear up to a hard ceiling, φ(s) = min(s, level).
+
+    level: the highest reading.
+    floor: the lowest, if there is one.
+
+    >>> clip(8000)([5000, 9000]).tolist()
+    [5000.0, 8000.0]
+    """
     level = as_number(level, "level")
     if floor is None:
         return Response("clip", {"level": level}, Piecewise.of([level], [[0, 1], [level]]))

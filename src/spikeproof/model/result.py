@@ -6,12 +6,15 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from spikeproof.atomic import PathLike
 from spikeproof.errors import InputError
 from spikeproof.model.arrays import Floats, freeze
 from spikeproof.model.problem import Problem
 from spikeproof.model.stop import Stop
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from spikeproof.model.proof import Proof
 
 Status = Literal["optimal", "bounded", "local"]
@@ -127,6 +130,24 @@ class Result:
             document["extracted"] = self.extracted.tolist()
         document["details"] = dict(self.details)
         return document
+
+    def plot(self, problem: Problem | None = None, path: PathLike | None = None) -> "Figure":
+        """A figure of the spikes, saved if `path` is given. With the `problem` that was solved, it
+        shows the readings and the fit too."""
+        from spikeproof.report import views
+
+        return views.plot_result(self, problem, path)
+
+    def to_frame(self) -> Any:
+        """The spikes as a pandas data frame."""
+        from spikeproof.report import views
+
+        return views.result_frame(self)
+
+    def _repr_html_(self) -> str:
+        from spikeproof.report import views
+
+        return views.result_html(self)
 
 
 def gap_floor(problem: Problem) -> float:

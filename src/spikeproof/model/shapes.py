@@ -42,7 +42,16 @@ class Gaussian:
 
 
 def gaussian(fwhm: float, end: float | None = None, cut: float = 0.02) -> Gaussian:
-    """A Gaussian kernel. Lowering `cut` keeps more of the tails and makes a proof dearer."""
+    """A Gaussian kernel of height 1, for `Problem`.
+
+    fwhm: its full width at half maximum, in samples.
+    end: the width at the end of the run, if it changes along it.
+    cut: the share of its height at which it is cut off. Lowering it makes a proof dearer.
+
+    >>> import spikeproof as sp
+    >>> sp.Problem([0, 1, 2, 1, 0, 0, 0], gaussian(2)).operator.width
+    5
+    """
     if not as_positive(cut, "cut") < 1:
         raise InputError(f"cut is a share of the height, between 0 and 1, not {cut:g}.")
     fwhm = as_positive(fwhm, "fwhm")
@@ -50,7 +59,13 @@ def gaussian(fwhm: float, end: float | None = None, cut: float = 0.02) -> Gaussi
 
 
 def pascal(taps: int = 3) -> Floats:
-    """The paper's kernel: a row of Pascal's triangle that sums to 1."""
+    """The paper's kernel: a row of Pascal's triangle that sums to 1.
+
+    taps: its length, L.
+
+    >>> pascal(3).tolist()
+    [0.25, 0.5, 0.25]
+    """
     count = as_count(taps, "taps")
     if count > 1000:
         raise InputError("A Pascal kernel may have 1000 taps at most. Use gaussian:fwhm=...")
@@ -80,10 +95,17 @@ def shape_operator(
     shape: Callable[[Floats], Floats],
     reach: tuple[float, float],
 ) -> BandedOperator:
-    """A[u, t] = shape((times[u] − positions[t]) / widths[t]), zero outside `reach`.
+    """The operator A[u, t] = shape((times[u] − positions[t]) / widths[t]), to give as a kernel.
 
-    `reach` is the open interval of offsets kept, in widths. Positions increase; times may be
-    uneven, and widths may change along the run.
+    times: where the readings lie. They may be uneven.
+    positions: where spikes may lie, in increasing order.
+    widths: one number, or one for each position.
+    shape: a function of an array of offsets, in widths.
+    reach: the open interval of offsets outside which the shape is taken as 0.
+
+    >>> triangle = shape_operator([0, 0.5, 2], [0, 2], 1.0, lambda at: 1 - abs(at), (-1, 1))
+    >>> triangle.apply(np.array([4.0, 1.0])).tolist()
+    [4.0, 2.0, 1.0]
     """
     at, centres = as_floats(times, "times"), as_floats(positions, "positions")
     scales = spread(widths, centres.size, "widths", "position")

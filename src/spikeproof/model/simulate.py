@@ -35,7 +35,21 @@ def simulate(
     signed: bool = True,
     seed: int = 0,
 ) -> Simulation:
-    """Spikes at a share `rate` of the times, uniform in size on [0.1, 1], under Gaussian noise."""
+    """One of the paper's random problems.
+
+    length: the number of times, T.
+    kernel, response, penalty, decimation: as for `Problem`.
+    noise: the standard deviation of the Gaussian noise on each reading.
+    rate: the share of the unknowns that hold a spike. Sizes are uniform from 0.1 to 1.
+    signed: whether spikes take both signs. The bounds are −1 to 1 if so, and else 0 to 1.
+    seed: the same seed gives the same problem.
+
+    Returns the problem, and the spikes that made its data.
+
+    >>> made = simulate(100, decimation=4)
+    >>> made.problem.y.size, int(np.count_nonzero(made.truth))
+    (75, 10)
+    """
     length = as_count(length, "length")
     check_size(length, 0, 0)
     if as_number(noise, "noise") < 0 or not 0 <= as_number(rate, "rate") <= 1:

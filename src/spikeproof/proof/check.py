@@ -28,7 +28,7 @@ class Verdict:
         return self.accepted
 
 
-def verify(problem: Problem, proof: Proof) -> Verdict:
+def verify(problem: Problem, proof: Proof | None) -> Verdict:
     """Check every claim of a proof, trusting nothing in it.
 
     problem: the problem that the proof is said to be for.

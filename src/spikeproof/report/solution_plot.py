@@ -25,7 +25,12 @@ MAX_DOTS = 1500
 
 
 def plot_solution(solution: Solution, path: PathLike, truth: Floats | None = None) -> None:
-    """Draw the readings with the fit, and below them the spikes."""
+    """Save the figure of `draw_solution`."""
+    save_figure(draw_solution(solution, truth), path)
+
+
+def draw_solution(solution: Solution, truth: Floats | None = None) -> Any:
+    """A figure of the readings with the fit, and below them the spikes."""
     problem, result, extra = solution.problem, solution.result, solution.posterior is not None
     figure, axes = new_figure(
         2 + extra, size=(10, 5.5 + 1.5 * extra), sharex=True, height_ratios=[2, 2, 1][: 2 + extra]
@@ -61,7 +66,7 @@ def plot_solution(solution: Solution, path: PathLike, truth: Floats | None = Non
     axes[-1].set_xlabel("position")
     legend_above(axes[0])
     legend_above(axes[1])
-    save_figure(figure, path)
+    return figure
 
 
 def _draw_ranges(panel: Any, evidence: Evidence) -> None:

@@ -68,10 +68,19 @@ class Posterior:
 def posterior(
     problem: Problem, level: float = 0.95, *, noise: float | None = None, rate: float | None = None
 ) -> Posterior:
-    """Estimate the spikes by Bayes' rule. The problem's penalty plays no part.
+    """Estimate the spikes by Bayes' rule.
 
-    The noise, the rate of spikes and their amplitudes' distribution are learned from the data.
-    Give `noise` or `rate` to fix it. Raising `level` widens the intervals.
+    problem: its penalty plays no part.
+    level: the probability of each interval. Raising it widens them.
+    noise, rate: the noise's standard deviation, and the chance of a spike at a position. By default
+        they are learned from the data, as the amplitudes' distribution is.
+
+    Returns each position's probability, mean and interval.
+
+    >>> import spikeproof as sp
+    >>> made = sp.simulate(30, noise=0.02)
+    >>> made.error(posterior(made.problem).mean) < 0.2
+    True
     """
     if not isinstance(problem, Problem):
         raise InputError("posterior takes a Problem. Build one with Problem(...) or load_problem.")

@@ -1,0 +1,57 @@
+"""Notebook display, `.plot()` and `.to_frame()`."""
+
+import sys
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+import spikeproof as sp
+from spikeproof.report.views import MAX_ROWS
+
+HOSTILE = "<script>$\\x$"
+
+
+@pytest.fixture(scope="module")
+def problem():
+    return sp.Problem([0, 1, 2, 1, np.nan, 0], [1, 2, 1], penalty="l0:lam=0.1", bounds=(0, 5))
+
+
+@pytest.fixture(scope="module")
+def result(problem):
+    return sp.Result.of(problem, np.array([0, 1.0, 0, 0, 0, 0]), method="fb")
+
+
+def text_of(thing):
+    """What a notebook would show. It fails if the markup is not well formed."""
+    return " ".join(ElementTree.fromstring(thing._repr_html_()).itertext())
+
+
+def test_a_problem_shows_its_model_and_readings(problem):
+    assert "l0:lam=0.1" in text_of(problem)
+    assert problem.to_frame()["y"].tolist() == [0, 1, 2, 1, 0]
+    assert problem.plot().axes[0].lines[0].get_ydata().tolist() == [0, 1, 2, 1, 0]
+
+
+def test_a_result_shows_its_spikes_and_claims_no_bound_that_it_lacks(problem, result):
+    assert "local, 1 spike" in text_of(result)
+    assert "lower bound" not in text_of(result)
+    assert result.to_frame().to_dict("records") == [{"position": 2, "amplitude": 1, "index": 1}]
+    assert [len(figure.axes) for figure in (result.plot(), result.plot(problem))] == [1, 2]
+
+
+def test_a_result_with_no_spike_or_very_many_shows_itself(problem, result):
+    empty = sp.Result.of(problem, np.zeros(6), method="fb")
+    assert list(empty.to_frame().columns) == ["position", "amplitude", "index"]
+    assert "0 spikes" in text_of(empty)
+    assert empty.plot(problem)._repr_png_().startswith(b"\x89PNG")
+    assert "and 7 more" in text_of(replace(result, spikes=result.spikes * (MAX_ROWS + 7)))
+
+
+def test_a_plot_is_saved_without_pyplot(result, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    result.plot(path=tmp_path / "spikes.svg")
+    assert "<svg" in (tmp_path / "spikes.svg").read_text()
+    with pytest.raises(sp.InputError, match="path="):
+        result.plot("spikes.png")
