@@ -8,6 +8,8 @@ import pytest
 from command import run
 from shared_files import SHARED
 
+import spikeproof as sp
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -55,6 +57,11 @@ def test_the_links_lead_somewhere(page):
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text("utf-8")
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+@pytest.mark.parametrize(("index", "form"), [("README.md", "(docs/{})"), ("mkdocs.yml", ": {}")])
+def test_every_page_is_listed(index, form):
+    listing = (ROOT / index).read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if form.format(page.name) not in listing] == []
+
+
+def test_the_citation_has_the_version():
+    assert f"\nversion: {sp.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")

@@ -1,0 +1,86 @@
+site_name: spikeproof
+site_description: True peak areas and sparse spikes from saturated data, with a proof of optimality.
+strict: true
+# So that the built site can be read from a folder, with no server.
+use_directory_urls: false
+exclude_docs: |
+  *.py
+  __pycache__/
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+nav:
+  - Home: index.md
+  - Tutorials:
+      - For a chemist: tutorial-chemist.md
+      - For a researcher: tutorial-researcher.md
+  - How-to:
+      - Install: install.md
+      - Peaks:
+          - Measure peak areas: peaks.md
+          - Know when not to trust an area: trust.md
+          - Calibrate: calibration.md
+          - Run many files: batches.md
+      - Spikes:
+          - Choose a method: methods.md
+          - Choose the penalty: penalty.md
+          - Weigh each spike's evidence: evidence.md
+          - Estimate probabilities: posterior.md
+          - Minimise other rational sums: rational.md
+  - Reference:
+      - The command: command.md
+      - Python: api.md
+      - Input files: files.md
+      - The model: model.md
+      - Speed: speed.md
+  - Theory:
+      - The solvers in pictures: solvers.md
+      - The chain solver: chain.md
+      - Search: search.md
+      - The moment method: moment.md
+      - Local methods: baselines.md
+      - Proofs: proof.md
+      - How peaks are restored: peaks-method.md
+      - The paper's experiments: paper.md
+      - Glossary and references: glossary.md
+  - Architecture: architecture.md
+
+theme:
+  name: material
+  font: false
+  palette:
+    primary: white
+    accent: blue
+  features: [navigation.tabs, navigation.sections, navigation.footer, content.code.copy]
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true, toc_depth: 3}
+
+hooks: [docs/generate.py]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            extensions: [docs/generate.py]
+            docstring_style: null
+            heading_level: 3
+            line_length: 88
+            members_order: source
+            merge_init_into_class: true
+            inherited_members: true
+            filters: ["!^_"]
+            separate_signature: true
+            show_root_heading: true
+            show_root_full_path: false
+            show_signature_annotations: true
+            signature_crossrefs: true
+            show_source: false
+            show_bases: false
