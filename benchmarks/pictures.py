@@ -80,15 +80,15 @@ def search():
 
 
 def local():
-    problem = sp.Problem([0.7], [1.0], penalty=sp.geman_mcclure(0.25, 0.05), bounds=(-0.2, 1.2))
-    amplitudes = np.linspace(-0.1, 1.2, 521)
+    problem = sp.simulate(20, decimation=2, seed=1).problem
+    stuck, best = sp.solve(problem, "fb"), sp.solve(problem)
+    shares = np.linspace(-0.1, 1.1, 241)
     figure, (panel,) = new_figure(1, size=SIZE)
-    panel.plot(amplitudes, [problem.value([x]) for x in amplitudes], color=GREY)
-    stuck, best = sp.solve(problem, "irl1"), sp.solve(problem)
-    panel.plot(stuck.x, stuck.value, "o", color=RED, label="where irl1 stops, starting from 0")
-    panel.plot(best.x, best.value, "o", color=GREEN, label="the global minimum")
-    panel.set(xlabel="one amplitude", ylabel="J")
-    panel.legend(frameon=False, loc="upper center")
+    panel.plot(shares, [problem.value(stuck.x + s * (best.x - stuck.x)) for s in shares], c=GREY)
+    panel.plot(0, stuck.value, "o", color=RED, label="where fb stops")
+    panel.plot(1, best.value, "o", color=GREEN, label="the global minimum")
+    panel.set(xlabel="along the line between the two points", ylabel="J", xticks=[])
+    panel.legend(frameon=False, loc="lower center")
     return figure
 
 
