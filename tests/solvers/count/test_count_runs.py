@@ -1,0 +1,102 @@
+"""Long signals, limits, and how `solve` chooses."""
+
+import pickle
+import re
+import signal
+
+import numpy as np
+import pytest
+from wide_problems import wide_problem
+
+import spikeproof as sp
+
+
+@pytest.fixture(scope="module")
+def long():
+    problem = wide_problem(5000, fwhm=8, rate=0.05)
+    return problem, sp.solve(problem, threads=1)
+
+
+def test_a_long_crowded_signal_is_proved_in_pieces(long):
+    problem, result = long
+    assert (result.status, result.method) == ("optimal", "count")
+    assert result.details["pieces"] > 50
+    assert result.value <= sp.solve(problem, "fb").value
+
+
+def test_threads_and_a_map_give_the_same_answer(long):
+    def elsewhere(function, jobs):
+        return (pickle.loads(pickle.dumps(function(pickle.loads(pickle.dumps(j))))) for j in jobs)
+
+    problem, alone = long
+    for options in ({"threads": 2}, {"map": elsewhere}):
+        result = sp.solve(problem, **options)
+        assert result.lower_bound == alone.lower_bound
+        assert np.array_equal(result.x, alone.x)
+
+
+def test_progress_only_shows_true_bounds(long):
+    seen = []
+    sp.solve(long[0], progress=seen.append)
+    bounds = [step.lower_bound for step in seen]
+    assert bounds == sorted(bounds)
+    assert 0 < bounds[-1] <= long[1].value
+
+
+def test_ctrl_c_in_a_round_leaves_a_bound_that_verifies(long):
+    def interrupt(step):
+        if re.fullmatch(r"round 1, 7\d%", step.stage):
+            signal.raise_signal(signal.SIGINT)
+
+    result = sp.solve(long[0], progress=interrupt, threads=1, proof=True)
+    assert (result.status, result.stop) == ("bounded", "interrupted")
+    assert 0 < result.lower_bound < 0.8 * long[1].value
+    assert sp.verify(long[0], result.proof)
+
+
+def test_no_time_gives_the_bound_zero(long):
+    result = sp.solve(long[0], time_limit=0, proof=True)
+    assert (result.lower_bound, result.stop) == (0, "time_limit")
+    assert sp.verify(long[0], result.proof)
+
+
+def test_the_memory_limit_stops_a_tree():
+    problem = sp.simulate(40, kernel="pascal:taps=9", rate=0.3).problem
+    result = sp.solve(problem, "count", memory_limit=0.2)
+    assert result.stop == "memory_limit"
+
+
+@pytest.mark.parametrize(
+    ("curves", "cause"),
+    [
+        ({"loss": "huber:delta=0.1"}, "loss"),
+        ({"penalty": "capped:lam=0.1,p=2"}, "penalty"),
+        ({"response": sp.Response.piecewise([], [[0, 1]], [[1, 0, 0.1]])}, "response"),
+    ],
+)
+def test_what_count_cannot_take_goes_to_the_others_with_the_cause(curves, cause):
+    problem = wide_problem(60, fwhm=8).replace(**curves)
+    with pytest.raises(sp.InputError, match=f"its {cause}"):
+        sp.solve(problem, "count")
+    result = sp.solve(problem, work_limit=1e6)
+    assert result.status == "bounded"
+    assert f"count, cannot take this problem: its {cause}" in result.message
+
+
+def test_narrow_kernels_go_to_the_chain():
+    assert sp.solve(sp.simulate(30).problem).method == "chain"
+
+
+def test_an_open_gap_is_handed_on_with_the_best_point_and_bound():
+    problem = sp.simulate(60, kernel="pascal:taps=5", rate=0.3).problem
+    alone = sp.solve(problem, "count", work_limit=5e6)
+    both = sp.solve(problem, work_limit=1e7, proof=True)
+    assert both.details["methods"] == ["count", "chain"]
+    assert alone.lower_bound <= both.lower_bound <= both.value <= alone.value
+    assert sp.verify(problem, both.proof)
+
+
+def test_the_automatic_penalty_on_a_wide_kernel_is_proved():
+    result = sp.solve(wide_problem(400, fwhm=12, rate=0.015).replace(penalty="auto"))
+    assert (result.status, result.details["penalty"]["kind"]) == ("optimal", "l0")
+    assert result.details["noise"] == pytest.approx(0.02, rel=0.25)
