@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from command import run
 
 import spikeproof as sp
 from spikeproof.report.views import MAX_ROWS
@@ -55,3 +56,29 @@ def test_a_plot_is_saved_without_pyplot(result, tmp_path, monkeypatch):
     assert "<svg" in (tmp_path / "spikes.svg").read_text()
     with pytest.raises(sp.InputError, match="path="):
         result.plot("spikes.png")
+
+
+@pytest.fixture(scope="module")
+def table():
+    trace = sp.example_chromatogram().trace
+    return sp.find_peaks(replace(trace, name=HOSTILE, signal_unit=HOSTILE))
+
+
+def test_a_peak_table_shows_its_peaks_and_a_users_text_as_text(table):
+    text = text_of(table)
+    assert f"{HOSTILE}: 7 peaks, 2 saturated" in text
+    assert "is an estimate" in text
+    assert table.plot()._repr_png_().startswith(b"\x89PNG")
+
+
+def test_a_saved_table_is_what_the_command_writes_and_spares_its_input(table, tmp_path):
+    source, ours, theirs = (tmp_path / f"{name}.csv" for name in ("run", "ours", "theirs"))
+    np.savetxt(source, np.column_stack([table.times, table.readings]), delimiter=",")
+    found = sp.find_peaks(source)
+    sp.save_peaks(found, ours)
+    assert run("peaks", source, "--output", theirs).status == 0
+    assert ours.read_bytes() == theirs.read_bytes()
+    with pytest.raises(sp.InputError, match="input"):
+        sp.save_peaks(found, source)
+    with pytest.raises(sp.InputError, match=r"\.html"):
+        sp.save_peaks(found, tmp_path / "peaks.docx")

@@ -33,7 +33,17 @@ COMMANDS = (
 )
 # The parameters that name what a command writes. Whatever any other one names is an input, so a
 # new option is protected until it is listed here.
-OUTPUTS = {"output", "report", "restored", "plot", "proof", "save_problem", "journal", "folder"}
+OUTPUTS = {
+    "output",
+    "report",
+    "restored",
+    "plot",
+    "proof",
+    "save_problem",
+    "journal",
+    "folder",
+    "summary",
+}
 FURTHER_OUTPUTS = {"simulate": {"file", "truth"}}
 
 app = typer.Typer(

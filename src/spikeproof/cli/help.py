@@ -13,15 +13,16 @@ GROUPS = {
     "Reading the files": "--channel --decimal --time-unit",
     "The model": "--kernel --spacing --decimation --response --penalty --loss --bounds --baseline "
     "--length --taps --noise --rate --signed --seed",
-    "The standards": "--concentrations --analyte --unit",
-    "When you know more": "--standard --reference --calibration",
-    "Overrides of what is estimated": "--ceiling --width --shape --min-height --negative",
+    "The standards": "--concentrations --analyte --internal-standard --unit",
+    "When you know more": "--standard --reference --calibration --blank",
+    "Overrides of what is estimated": "--ceiling --width --shape --min-height --negative "
+    "--exclude --corrections",
     "How much to run": "--quick --full --cases",
     "Solving": "--method --tolerance --time-limit --memory-limit --chunk --overlap",
     "The moment method": "--order --formulation --backend --oracle --printed-oracle",
     "Further questions": "--evidence --rise --posterior --path",
     "Output": "--output --report --restored --plot --proof --save-problem --truth --json "
-    "--require-optimal",
+    "--summary --suitability --require-optimal",
     "Many files": "--jobs --scheduler --journal",
     "Other options": "--help",
 }

@@ -2,16 +2,20 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from spikeproof.atomic import PathLike
 from spikeproof.errors import optional
 from spikeproof.io.documents import envelope
 from spikeproof.io.trace import Trace
 from spikeproof.model.arrays import Floats
 from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 VERSION = 1
 
@@ -160,3 +164,14 @@ class PeakTable:
             None if self.peaks else ["time", "height", "area", "area_low", "area_high", "saturated"]
         )
         return optional("pandas", "formats", "A data frame").DataFrame(self.rows(), columns=columns)
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """A figure of the measured and restored signal and each peak, saved if `path` is given."""
+        from spikeproof.report import views
+
+        return views.plot_table(self, path)
+
+    def _repr_html_(self) -> str:
+        from spikeproof.report import views
+
+        return views.table_html(self)
