@@ -1,6 +1,7 @@
 """Another tool's peaks as JSON: `peak_peers.py TOOL FILE...`. A run that fails has none."""
 
 import contextlib
+import importlib
 import json
 import signal
 import sys
@@ -52,5 +53,7 @@ def give_up(*_: object) -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     signal.signal(signal.SIGALRM, give_up)
-    tool = {"mocca2": mocca2, "hplc-py": hplc_py}[sys.argv[1]]
+    tool, module = {"mocca2": (mocca2, "mocca2"), "hplc-py": (hplc_py, "hplc.quant")}[sys.argv[1]]
+    # Importing takes seconds, which must not count against the first run.
+    importlib.import_module(module)
     print(json.dumps([attempt(tool, file) for file in sys.argv[2:]]))

@@ -119,7 +119,9 @@ def _is_peer(other: Bump, outer: Bump, leader: Bump) -> bool:
     """Whether a bump stands beside a stretch's outer one and its leader, and not under them."""
     if other.saturated and outer.height > c.SKIM_SHARE * other.height:
         return True
-    return other.width < c.RIDER_RATIO * max(outer.width, leader.width)
+    # A peak that is about as tall as its neighbour is less readily taken for a rider.
+    ratio = c.RIDER_RATIO * (1.5 if leader.height > other.height / 2 else 1)
+    return other.width < ratio * max(outer.width, leader.width)
 
 
 def _half(bump: Bump, direction: int) -> float:
@@ -166,6 +168,8 @@ def _foot(
     feet, lowest = starts + lags, 0
     for k, (start, lag) in enumerate(zip(starts.tolist(), lags.tolist(), strict=True)):
         deviation = float(noise.of_bulge(lag / 2, bump.apex + direction * (start + lag)))
+        # Very narrow peaks pass for noise around them, which must not end their tails.
+        deviation = min(deviation, max(3 * noise.deviation, c.TAIL_END * bump.height))
         if is_falling[k] and k < sags.size - 1:
             lowest = k + 1
             continue
