@@ -100,9 +100,9 @@ WIDEST_INTERVAL = 6.0
 # Intervals, which reach two deviations each way
 
 # Where to end a tail is a convention, worth this share of an area. Tuned.
-TAIL_DEVIATION = 0.01
+TAIL_DEVIATION = 0.013
 # The share of the way to another defensible baseline that counts as one deviation. Tuned.
-BASELINE_DEVIATION = 0.3
+BASELINE_DEVIATION = 0.4
 # The share of what it gives back by which a curve learned from a reference or from standards may
 # be wrong, as one deviation. Measured on the calibration benchmark.
 LEARNED_DEVIATION = 0.04

@@ -10,6 +10,7 @@ from spikeproof.peaks.fit.fitting import LATITUDE, fit_peaks
 from spikeproof.peaks.fit.groups import MOST_IN_GROUP, Group
 from spikeproof.peaks.fit.own_shape import CLEAN_HEIGHT, Expected
 from spikeproof.peaks.fit.shapes import FAMILIES, FWHM_PER_DEVIATION, TWO_TAILED
+from spikeproof.peaks.prepare.scales import smoothed
 from spikeproof.peaks.prepare.tops import BENT
 
 # The global fit is given no group that is longer than this many widths.
@@ -75,6 +76,26 @@ def with_hidden_peaks(group: Group, expected: Expected, proposed: Floats) -> Gro
         ):
             return richer
     return None
+
+
+def has_kink(group: Group, k: int) -> bool:
+    """Whether the curvature dips at a peak's foot, as under a shoulder too slight to bulge."""
+    _, centre, width = group.fit.guesses[k]
+    others = np.delete(group.fit.guesses[:, 1], k) - centre
+    lag = int(width / 5)
+    if lag < 2 or group.axis.size < 4 * lag:
+        return False
+    smooth = smoothed(group.signal, lag / 3)
+    curvature = smooth[: -2 * lag] - 2 * smooth[lag:-lag] + smooth[2 * lag :]
+    offsets = group.axis[lag:-lag] - centre
+    for side in (-1, 1):
+        foot = curvature[(side * offsets > width / 2) & (side * offsets < 2 * width)]
+        if foot.size < 3 or np.any((side * others > 0) & (side * others < 3 * width)):
+            continue
+        rim = np.minimum(np.maximum.accumulate(foot), np.maximum.accumulate(foot[::-1])[::-1])
+        if (rim - foot).max() > max(c.LEAST_RELIEF * foot.max(), 15 * np.median(group.noise)):
+            return True
+    return False
 
 
 def _unexplained(group: Group) -> float:

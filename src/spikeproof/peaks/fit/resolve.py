@@ -13,7 +13,7 @@ from spikeproof.peaks import constants as c
 from spikeproof.peaks.fit import global_fit
 from spikeproof.peaks.fit.components import Component, components_of
 from spikeproof.peaks.fit.groups import Group, fit_group, groups_of
-from spikeproof.peaks.fit.hidden import is_doubtful, shape_of_front, with_hidden_peaks
+from spikeproof.peaks.fit.hidden import has_kink, is_doubtful, shape_of_front, with_hidden_peaks
 from spikeproof.peaks.fit.own_shape import Expected, Hints, OwnShape
 from spikeproof.peaks.fit.shapes import FAMILIES, TWO_TAILED
 from spikeproof.peaks.prepare.prepared import Prepared
@@ -108,6 +108,8 @@ def _add_support(block: global_fit.Block, parts: list[Component]) -> None:
 def _note_misfits(group: Group, parts: list[Component], wants_more: bool) -> None:
     """Warn of unsaturated peaks that no shape describes."""
     if group.is_fitted and len(parts) == len(group.shoulders):
-        for part, miss in zip(parts, group.misses(), strict=True):
+        for k, (part, miss) in enumerate(zip(parts, group.misses(), strict=True)):
             if not part.saturated and miss > c.GOOD_FIT * (1 if wants_more else 3):
                 part.notes.append("the fit misses: may hide another peak")
+            elif not group.censored.any() and has_kink(group, k):
+                part.notes.append("a flank has a kink: may hide another peak")

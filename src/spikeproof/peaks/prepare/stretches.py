@@ -164,7 +164,9 @@ def _foot(
         bump.apex - direction * np.array([starts, starts + 2 * lags]), 0, signal.size - 1
     )
     shared = np.maximum(signal[behind[1]] - signal[behind[0]], 0)
-    is_falling = near - far - 2 * shared > bump.height / 20 - far / 4
+    fall = near - far - 2 * shared - 4 * noise.deviation
+    is_near = starts < 2 * c.CORE * half
+    is_falling = fall > np.where(is_near, c.LEAST_RELIEF * bump.height, bump.height / 20 - far / 4)
     feet, lowest = starts + lags, 0
     for k, (start, lag) in enumerate(zip(starts.tolist(), lags.tolist(), strict=True)):
         deviation = float(noise.of_bulge(lag / 2, bump.apex + direction * (start + lag)))
