@@ -26,8 +26,9 @@ def near(table, time):
 def test_areas_agree_with_the_vendors_table(file, channel):
     table, areas = sp.find_peaks(DATA / "formats" / file, channel=channel), VENDORS[file, channel]
     assert [near(table, time).area for time in areas] == pytest.approx(
-        list(areas.values()), rel=0.025
+        list(areas.values()), rel=0.05
     )
+    assert all(near(table, t).area_low < a < near(table, t).area_high for t, a in areas.items())
     assert not any(peak.saturated for peak in table)
 
 

@@ -107,9 +107,13 @@ def _add_support(block: global_fit.Block, parts: list[Component]) -> None:
 
 def _note_misfits(group: Group, parts: list[Component], wants_more: bool) -> None:
     """Warn of unsaturated peaks that no shape describes."""
-    if group.is_fitted and len(parts) == len(group.shoulders):
+    if len(parts) == len(group.shoulders):
         for k, (part, miss) in enumerate(zip(parts, group.misses(), strict=True)):
-            if not part.saturated and miss > c.GOOD_FIT * (1 if wants_more else 3):
+            if (
+                group.is_fitted
+                and not part.saturated
+                and miss > c.GOOD_FIT * (1 if wants_more else 3)
+            ):
                 part.notes.append("the fit misses: may hide another peak")
             elif not group.censored.any() and has_kink(group, k):
                 part.notes.append("a flank has a kink: may hide another peak")

@@ -165,7 +165,8 @@ def _foot(
     )
     shared = np.maximum(signal[behind[1]] - signal[behind[0]], 0)
     fall = near - far - 2 * shared - 4 * noise.deviation
-    is_near = starts < 2 * c.CORE * half
+    # A front is short, so close to the apex even a slight fall there is still the peak's.
+    is_near = (starts < 2 * c.CORE * half) & (direction < 0)
     is_falling = fall > np.where(is_near, c.LEAST_RELIEF * bump.height, bump.height / 20 - far / 4)
     feet, lowest = starts + lags, 0
     for k, (start, lag) in enumerate(zip(starts.tolist(), lags.tolist(), strict=True)):
