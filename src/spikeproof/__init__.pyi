@@ -77,3 +77,5 @@ from .solvers.solve import solve as solve
 
 __version__: str
 from .peaks.problem_baseline import fit_baseline as fit_baseline
+from .report.by_sample import by_sample as by_sample
+from .report.page import save_calibration_report as save_calibration_report

@@ -1,23 +1,21 @@
 """`spikeproof calibrate`."""
 
-import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from spikeproof.cli import options
 from spikeproof.cli.options import text
 from spikeproof.cli.progress import announce_compiling
+from spikeproof.cli.run_options import Blank, Corrections, Exclude, run_options
 from spikeproof.errors import InputError
-
-if TYPE_CHECKING:
-    from spikeproof.peaks.quantify.calibration import Calibration
 
 
 def command(
     files: Annotated[
-        list[Path], Argument(help="The standards of a dilution series.", metavar="FILE...")
+        list[Path],
+        Argument(help="The standards of a dilution series, or their folder.", metavar="FILE..."),
     ],
     concentrations: Annotated[
         list[str] | None,
@@ -30,22 +28,43 @@ def command(
         list[str] | None,
         text("An analyte and its time; repeat for more. Default: the largest peak.", "NAME=TIME"),
     ] = None,
+    internal_standard: Annotated[
+        str | None,
+        text("A compound that every run holds in the same amount, and its time.", "NAME=TIME"),
+    ] = None,
     unit: Annotated[str, text("The unit of concentration.", "UNIT")] = "",
     channel: options.Channel = None,
     decimal: options.Decimal = None,
     time_unit: options.TimeUnit = None,
+    blank: Blank = None,
+    exclude: Exclude = None,
+    corrections: Corrections = None,
     output: Annotated[
         Path, Option("--output", "-o", help="The file to write.", metavar="FILE")
     ] = Path("calibration.json"),
+    report: Annotated[
+        Path | None, text("Write an HTML page of the standards and the lines.", "FILE")
+    ] = None,
+    plot: Annotated[
+        Path | None, text("Draw the lines and residuals as .png, .svg or .pdf.", "FILE")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Learn the detector's curve and each analyte's line from standards."""
     from spikeproof.atomic import check_ending, check_outputs
+    from spikeproof.cli.peaks_job import read_shared
     from spikeproof.io.readers import read_trace
     from spikeproof.peaks.quantify.calibration_file import calibration_document, save_calibration
     from spikeproof.peaks.quantify.series import calibrate
+    from spikeproof.report.calibration_plot import calibration_figure
+    from spikeproof.report.calibration_text import show_calibration
+    from spikeproof.report.figures import check_plot_path, save_figure
+    from spikeproof.report.page import save_calibration_report
 
-    check_outputs([output])
+    files = _standards(files, [blank, corrections])
+    check_outputs([output, report, plot])
+    check_ending(report, ".html")
+    check_plot_path(plot)
     check_ending(output, ".json")
     times = {
         name: numbers[0]
@@ -60,17 +79,45 @@ def command(
             f"--concentrations names {untimed[0]!r}, which no --analyte does. Add its time."
         )
     if "" in levels or not levels or times.keys() - levels.keys():
-        shared = levels.pop("", None) or _from_names(files)
+        shared = levels.pop("", None)
         levels = dict.fromkeys(times or ["analyte"], shared) | levels
+    chosen = run_options(blank, exclude, corrections)
+    if internal_standard is not None:
+        ((name, (time,)),) = _named([internal_standard], "--internal-standard", "IS=5.1", 1).items()
+        chosen["internal_standard"] = {name: time} if name else time
+    if blank is not None:
+        chosen["blank"] = read_shared(blank, channel, decimal)
     traces = [read_trace(file, channel, decimal) for file in files]
     announce_compiling()
-    learned = calibrate(traces, levels, analytes=times, unit=unit, time_unit=time_unit)
+    learned = calibrate(
+        traces, levels, analytes=times, unit=unit, channel=channel, time_unit=time_unit, **chosen
+    )
     save_calibration(learned, output)
+    if report:
+        save_calibration_report(learned, report)
+    if plot:
+        save_figure(calibration_figure(learned), plot)
     if as_json:
         options.print_json(calibration_document(learned))
     else:
-        _show(learned)
+        show_calibration(learned)
+        for path in filter(None, (report, plot)):
+            print(f"Wrote {path}.")
         print(f"Wrote {output}. Use it with: spikeproof peaks FILE --calibration {output}")
+
+
+def _standards(given: list[Path], others: list[str | None]) -> list[Path]:
+    """The files named, and the runs in each folder that are none of the `others`."""
+    from spikeproof.atomic import identity
+    from spikeproof.io.folders import runs_in
+
+    skipped = {identity(other) for other in others if other}
+    found = []
+    for path in given:
+        found += (
+            [r for r in runs_in(path) if identity(r) not in skipped] if path.is_dir() else [path]
+        )
+    return found
 
 
 def _named(
@@ -85,46 +132,3 @@ def _named(
         if len(found[name]) != count:
             raise InputError(f"{flag} {entry} has {len(found[name])} numbers. Give {count}.")
     return found
-
-
-def _from_names(files: list[Path]) -> list[float]:
-    """The one number that differs between the files' names, or else their folders' names."""
-    for names in ([file.stem for file in files], [file.resolve().parent.name for file in files]):
-        found = [re.findall(r"\d+(?:[.,]\d+)?", name) for name in names]
-        patterns = {re.sub(r"\d+(?:[.,]\d+)?", "#", name).casefold() for name in names}
-        varying = [column for column in zip(*found, strict=False) if len(set(column)) > 1]
-        if len(patterns) == 1 and len(varying) == 1:
-            levels = [float(number.replace(",", ".")) for number in varying[0]]
-            # Consecutive whole numbers count the runs, and are seldom their concentrations.
-            if sorted(levels) != [min(levels) + k for k in range(len(levels))]:
-                return levels
-    raise InputError(
-        "The file names do not show the concentrations. Give them in the files' order, as in "
-        "--concentrations 25,50,100."
-    )
-
-
-def _show(learned: "Calibration") -> None:
-    from spikeproof.report.sheets import Sheet
-    from spikeproof.report.terminal import print_sheet, say
-
-    for line in learned.analytes:
-        rows = [
-            {
-                "file": Path(point.source).name,
-                "concentration": point.concentration,
-                "area as measured": point.measured_area,
-                "area": point.area,
-                "read back": line.concentration(point.area),
-                "error": f"{line.concentration(point.area) / point.concentration - 1:+.1%}",
-                "note": "" if point.used else "left out",
-            }
-            for point in line.points
-        ]
-        formula = f"area = {line.slope:.6g} × concentration {line.intercept:+.4g}"
-        say(f"{line.name} at {line.time:.4g}: {formula}")
-        print_sheet(Sheet(rows))
-        print()
-    for note in learned.notes:
-        say(note)
-    say(f"Estimated detector: {learned.bend or 'linear over these standards'}.")

@@ -11,6 +11,7 @@ from spikeproof.atomic import allow_replacing, check_ending, check_outputs, make
 from spikeproof.cli import options
 from spikeproof.cli.options import given, text
 from spikeproof.cli.progress import announce_compiling
+from spikeproof.cli.run_options import Blank, Corrections, Exclude, run_options
 from spikeproof.errors import InputError
 from spikeproof.io.folders import is_run_folder
 
@@ -35,7 +36,11 @@ def command(
         str | None, text("An unsaturated run that gives the peaks' shapes.", "FILE")
     ] = None,
     reference: Annotated[
-        str | None, text("A linear channel of the same run.", "FILE-OR-CHANNEL")
+        str | None,
+        text(
+            "auto (default) restores from the run's other channels; or none, or a linear one.",
+            "FILE-OR-CHANNEL",
+        ),
     ] = None,
     calibration: Annotated[
         str | None, text("What calibrate saved; adds concentrations.", "FILE")
@@ -61,6 +66,12 @@ def command(
             show_default=False,
         ),
     ] = None,
+    blank: Blank = None,
+    exclude: Exclude = None,
+    corrections: Corrections = None,
+    suitability: Annotated[
+        bool, Option("--suitability", help="Also print S/N, tailing, plates and resolution.")
+    ] = False,
     output: options.Table = None,
     report: Annotated[
         Path | None,
@@ -92,15 +103,16 @@ def command(
     chosen |= given(
         noise=noise, width=width, shape=shape, min_height=min_height, proof=True if proof else None
     )
+    chosen |= run_options(blank, exclude, corrections)
     job = PeaksJob(channel, decimal, chosen | given(negative=negative))
-    helpers = [
-        Path(name) for name in (standard, reference, calibration) if name and os.path.exists(name)
-    ]
+    shared = standard, reference, calibration, blank, corrections
+    helpers = [Path(name) for name in shared if name and os.path.exists(name)]
     check_ending(report, ".html")
     announce_compiling()
     if _is_one_run(files, report, journal or scheduler):
         problem = proof and options.problem_beside(proof)
-        _run_one(job, files[0], _Outputs(output, report, restored, plot, proof, problem), as_json)
+        outputs = _Outputs(output, report, restored, plot, proof, problem)
+        _run_one(job, files[0], outputs, as_json, suitability)
         return
     if restored or plot or proof:
         raise InputError("--restored, --plot and --proof take one run. Run it alone.")
@@ -156,7 +168,7 @@ class _Outputs(NamedTuple):
     problem: Path | None
 
 
-def _run_one(job: "PeaksJob", file: Path, out: _Outputs, as_json: bool) -> None:
+def _run_one(job: "PeaksJob", file: Path, out: _Outputs, as_json: bool, suitability: bool) -> None:
     from spikeproof.cli.batch import batch_document
     from spikeproof.report.figures import check_plot_path
     from spikeproof.report.peak_text import show_peaks
@@ -168,14 +180,15 @@ def _run_one(job: "PeaksJob", file: Path, out: _Outputs, as_json: bool) -> None:
         check_table_path(path)
     table = job.run(file)
     # The document holds the global fit's result, which may take a solve that the text does not.
-    document = table.to_dict() if as_json or out.table else {}
+    wants_document = as_json or (out.table and out.table.suffix.lower() == ".json")
+    document = table.to_dict() if wants_document else {}
     if file.is_dir() and document:
         document = batch_document([document | {"file": str(file)}])
     _write(table, document, out)
     if as_json:
         options.print_json(document)
         return
-    show_peaks(table)
+    show_peaks(table, suitability)
     for path in filter(None, out):
         print(f"Wrote {path}.")
 
@@ -194,7 +207,7 @@ def _write(table: "PeakTable", document: dict[str, Any], out: _Outputs) -> None:
         save_problem(table.problem, out.problem)
         save_proof(table.result.proof, out.proof)
     if out.table:
-        write_report(out.table, peak_sheet(table.to_dict()), document)
+        write_report(out.table, peak_sheet(table.summary()), document)
     if out.page:
         write_page(table, out.page)
     if out.plot:

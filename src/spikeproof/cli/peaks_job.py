@@ -3,30 +3,38 @@
 import hashlib
 import os
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from spikeproof.io.digest import digest_of
 from spikeproof.io.readers import read_trace
 from spikeproof.io.trace import Trace
 from spikeproof.peaks.analysis import find_peaks
 from spikeproof.peaks.prepare.companions import only_or_chosen
 from spikeproof.peaks.table import PeakTable
+from spikeproof.report.overview import overview_of
 from spikeproof.report.page import write_page
 
 
 @dataclass(frozen=True)
 class PeaksJob:
-    """`options` are those of `find_peaks`. In a batch, each page goes into the folder `pages`."""
+    """`options` are those of `find_peaks`. In a batch, each run's page goes into the folder
+    `pages`, and with `charts` its document carries the lines for the batch's own page."""
 
     channel: str | None
     decimal: str | None
     options: dict[str, Any]
     pages: Path | None = None
+    charts: bool = False
 
     def __call__(self, file: Path) -> dict[str, Any]:
         table = self.run(file)
         document = table.to_dict()
+        if self.charts:
+            document["chart"] = overview_of(table)["chart"]
         if self.pages is not None:
             # Instruments give every run's file the same name, in a folder of its own.
             folder = hashlib.sha256(os.fsencode(file.resolve().parent)).hexdigest()[:6]
@@ -36,17 +44,34 @@ class PeaksJob:
 
     def run(self, file: Path) -> PeakTable:
         """Read a file and find its peaks."""
-        options = dict(self.options)
-        if "reference" in options:
-            given = options["reference"]
+        options, reading = dict(self.options), (self.channel, self.decimal)
+        if (given := options.get("reference", "auto")) not in ("auto", "none"):
             options["reference"] = (
-                self._other(given)
+                read_shared(given, *reading)
                 if os.path.exists(given)
                 else read_trace(file, given, self.decimal)
             )
+        if "blank" in options:
+            options["blank"] = read_shared(options["blank"], *reading)
         if "standard" in options:
-            options["standard"] = self._other(options["standard"])
-        return find_peaks(read_trace(file, self.channel, self.decimal), **options)
+            standard = read_shared(options["standard"], *reading)
+            options["standard"] = _analysed(standard, options.get("time_unit"))
+        return find_peaks(read_trace(file, *reading), channel=self.channel, **options)
 
-    def _other(self, file: str) -> Trace:
-        return only_or_chosen(partial(read_trace, file, decimal=self.decimal), self.channel)
+
+def read_shared(file: str, channel: str | None, decimal: str | None) -> Trace:
+    """A file that every run of a batch needs. Each process reads it once, unless it changes."""
+    return _read(file, digest_of(file), channel, decimal)
+
+
+@lru_cache(maxsize=3)
+def _read(file: str, digest: str | None, channel: str | None, decimal: str | None) -> Trace:
+    return only_or_chosen(partial(read_trace, file, decimal=decimal), channel)
+
+
+@lru_cache(maxsize=1)
+def _analysed(standard: Trace, time_unit: str | None) -> PeakTable | Trace:
+    """The standard's peaks. One with no times of its own must wait for each run's."""
+    if np.array_equal(standard.times, np.arange(standard.times.size)):
+        return standard
+    return find_peaks(standard, time_unit=time_unit)

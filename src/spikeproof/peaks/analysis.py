@@ -4,23 +4,34 @@ import os
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from spikeproof.errors import InputError
+from spikeproof.io.digest import digest_of
 from spikeproof.io.readers import Channel, trace_from
-from spikeproof.model.arrays import as_number
+from spikeproof.model.arrays import Flags, Floats, as_number
 from spikeproof.model.response import Response
 from spikeproof.peaks import constants as c
 from spikeproof.peaks.fit.own_shape import Hints
 from spikeproof.peaks.fit.resolve import resolve
 from spikeproof.peaks.fit.shapes import FAMILIES
+from spikeproof.peaks.prepare.adjusted import Adjusted, less_blank, through_channels
+from spikeproof.peaks.prepare.channels import restore_from_channels
 from spikeproof.peaks.prepare.companions import reference_trace, shapes_of, standard_trace
 from spikeproof.peaks.prepare.detector import Linearised, as_linear, through_response, under_ceiling
 from spikeproof.peaks.prepare.prepared import Prepared, prepare
 from spikeproof.peaks.prepare.reference import learn_from_reference
 from spikeproof.peaks.prepare.run import Run, open_run, with_time_unit
+from spikeproof.peaks.provenance import described
+from spikeproof.peaks.quantify.as_read import as_read, with_absorbance_warning
 from spikeproof.peaks.quantify.assemble import peaks_of, traces_of
 from spikeproof.peaks.quantify.calibration import Calibration
 from spikeproof.peaks.quantify.calibration_file import as_calibration
+from spikeproof.peaks.quantify.corrections import corrected
+from spikeproof.peaks.quantify.corrections_file import as_corrections
+from spikeproof.peaks.quantify.excluded import Ranges, as_ranges, is_within
 from spikeproof.peaks.quantify.remarks import describe_model, is_width_credible, notes_on
+from spikeproof.peaks.quantify.suitability import with_suitability
 from spikeproof.peaks.table import PeakTable
 
 
@@ -32,7 +43,7 @@ def find_peaks(
     time_unit: str | None = None,
     response: Any = None,
     standard: Any = None,
-    reference: Any = None,
+    reference: Any = "auto",
     calibration: Calibration | str | os.PathLike[str] | None = None,
     ceiling: float | str = "auto",
     baseline: Any = "auto",
@@ -42,13 +53,18 @@ def find_peaks(
     min_height: float = 0.0,
     proof: bool = False,
     negative: bool | None = None,
+    blank: Any = None,
+    exclude: Any = None,
+    corrections: Any = None,
 ) -> PeakTable:
     """The peaks of a trace, with saturated ones flagged and restored.
 
-    data: a file's path, a Trace, an array, (times, signal), or a pandas series or frame.
+    data: a file or a run's folder, a Trace, an array, (times, signal), or a pandas series or frame.
+    channel: as for `read_trace`, such as '254' or 'mz=147'.
     time_unit: 'min' or 's', for an axis whose unit the data do not give.
     response: the detector's known curve. standard: an unsaturated run that gives the shapes.
-    reference: a linear channel of the same run, as data or as a channel's name.
+    reference: 'auto' restores from the run's other wavelengths or ions, and 'none' does not. Or
+        one linear channel of the same run, as data or as a channel's name.
     calibration: what `calibrate` returned, or its file; adds concentrations.
     ceiling, baseline: 'auto', 'none' or a reading; the baseline may be one for each sample.
     noise, width: the readings' deviation and the typical FWHM. Raising either finds fewer peaks.
@@ -57,6 +73,9 @@ def find_peaks(
     min_height: lower peaks are left out.
     proof: keep the proof of the global fit in `result.proof`.
     negative: measure negative peaks too. By default, only in a run that points down.
+    blank: a run of the same method to subtract, as data.
+    exclude: pairs of times, such as [(0, 1.5)]. Peaks with their apex between are left out.
+    corrections: a corrections file, or its lines, such as ['merge 4.0 4.13'].
 
     >>> from spikeproof import example_chromatogram
     >>> table = find_peaks(example_chromatogram().trace)
@@ -71,12 +90,23 @@ def find_peaks(
     trace = with_time_unit(trace_from(data, channel, times), time_unit)
     if shape != "auto" and shape not in FAMILIES:
         raise InputError(f"Unknown shape {shape!r}. Choose auto or one of: {', '.join(FAMILIES)}.")
+    options = described(
+        {"channel": channel, "time_unit": time_unit, "response": response, "standard": standard}
+        | {"reference": reference, "calibration": calibration, "ceiling": ceiling, "noise": noise}
+        | {"baseline": baseline, "width": width, "shape": shape, "min_height": min_height or None}
+        | {"negative": negative, "blank": blank, "exclude": exclude, "corrections": corrections}
+    )
+    uses_channels = reference is None or (isinstance(reference, str) and reference == "auto")
+    if isinstance(reference, str) and reference in ("auto", "none"):
+        reference = None
     curves = sum(given is not None for given in (response, reference, calibration))
     if curves + (ceiling != "auto") > 1:
         raise InputError(
             "response, reference, calibration and ceiling each describe the detector. Keep one."
         )
     run, least = open_run(trace, baseline, noise, width), as_number(min_height, "min_height")
+    excluded = as_ranges(exclude, run.times)
+    corrections = None if corrections is None else as_corrections(corrections)
     hints = Hints(list(FAMILIES.values()) if shape == "auto" else [FAMILIES[shape]])
     if calibration is not None:
         calibration = as_calibration(calibration)
@@ -86,23 +116,63 @@ def find_peaks(
             standard = find_peaks(standard_trace(standard, channel, trace), time_unit=time_unit)
         hints = replace(hints, standard=shapes_of(standard, run))
 
+    bend = None if calibration is None else calibration.bend
+    is_unknown = response is None and reference is None and bend is None
     if reference is not None:
-        other = reference_trace(reference, data, trace)
-        other_run = open_run(with_time_unit(other, time_unit or trace.time_unit))
-        learned = learn_from_reference(*(prepare(r, as_linear(r)) for r in (run, other_run)))
-        hints, linearised = replace(hints, reference=learned.guide), as_linear(run)
-        if learned.bend is not None:
-            linearised = through_response(run, learned.bend, c.TRUSTED_SLOPE, c.LEARNED_DEVIATION)
-    elif calibration is not None and calibration.bend is not None:
-        linearised = through_response(run, calibration.bend, error_share=c.LEARNED_DEVIATION)
+        other = with_time_unit(
+            reference_trace(reference, data, trace), time_unit or trace.time_unit
+        )
+        adjusted, guide = _through_reference(run, open_run(other))
+        hints = replace(hints, reference=guide)
+    elif bend is not None:
+        adjusted = Adjusted.of(run, through_response(run, bend, error_share=c.LEARNED_DEVIATION))
+    elif uses_channels and is_unknown and ceiling == "auto":
+        adjusted = _through_channels(run)
     else:
-        linearised = _linearise(run, response, ceiling)
+        adjusted = Adjusted.of(run, _linearise(run, response, ceiling))
+    if blank is not None:
+        blank = with_time_unit(standard_trace(blank, channel, trace), time_unit)
+        adjusted = less_blank(adjusted, blank)
 
-    prepared = prepare(run, linearised)
+    prepared = prepare(adjusted.run, adjusted.linearised)
     if width is not None and is_width_credible(prepared):
         hints = replace(hints, width=width / run.step)
-    table = _tabulate(prepared, hints, shape, least, negative, proof)
+    table = as_read(_tabulate(prepared, hints, shape, least, negative, proof, excluded), adjusted)
+    if corrections is not None:
+        table = corrected(table, corrections)
+    if is_unknown and adjusted.restoration is None:
+        table = with_absorbance_warning(table)
+    table = with_suitability(table, _quiet(prepared, excluded), adjusted.blank)
+    table = table.changed(options=options, sha256=digest_of(trace.source))
     return table if calibration is None else calibration.quantify(table)
+
+
+def _through_reference(run: Run, other: Run) -> tuple[Adjusted, Floats]:
+    """The run under the curve that one linear channel shows, and that channel at its times."""
+    learned = learn_from_reference(*(prepare(r, as_linear(r)) for r in (run, other)))
+    linearised = as_linear(run)
+    if learned.bend is not None:
+        linearised = through_response(run, learned.bend, c.TRUSTED_SLOPE, c.LEARNED_DEVIATION)
+    return Adjusted.of(run, linearised), learned.guide
+
+
+def _through_channels(run: Run) -> Adjusted:
+    """The run as its other channels restore it, or else under the ceiling that it shows alone."""
+    restoration = restore_from_channels(run.trace)
+    if restoration is None:
+        return Adjusted.of(run, under_ceiling(run, "auto"))
+    return through_channels(run, restoration)
+
+
+def _quiet(prepared: Prepared, excluded: Ranges) -> Flags:
+    """The samples that show the noise alone."""
+    times, quiet = prepared.run.times, ~prepared.run.bad
+    for stretch in prepared.separation.stretches:
+        quiet[stretch.part] = False
+    quiet[np.array(prepared.separation.steps, dtype=np.int64)] = False
+    for start, end in excluded:
+        quiet[(start <= times) & (times <= end)] = False
+    return quiet
 
 
 def _linearise(run: Run, response: Any, ceiling: float | str) -> Linearised:
@@ -119,21 +189,33 @@ def _linearise(run: Run, response: Any, ceiling: float | str) -> Linearised:
 
 
 def _tabulate(
-    prepared: Prepared, hints: Hints, shape: str, least: float, negative: bool | None, proof: bool
+    prepared: Prepared,
+    hints: Hints,
+    shape: str,
+    least: float,
+    negative: bool | None,
+    proof: bool,
+    excluded: Ranges,
 ) -> PeakTable:
     """Fit and measure the stretches of the wanted signs."""
     run, separation = prepared.run, prepared.separation
     both_signs = separation.points_down if negative is None else negative
-    wanted = [stretch for stretch in separation.stretches if both_signs or stretch.sign > 0]
+    stretches = [
+        stretch
+        for stretch in separation.stretches
+        if not is_within(excluded, *run.times[stretch.part][[0, -1]])
+    ]
+    wanted = [stretch for stretch in stretches if both_signs or stretch.sign > 0]
     resolved = resolve(prepared, wanted, hints, proof)
     narrowest = (hints.width or 0.0) * run.step / c.RIDER_RATIO
     peaks = tuple(
         peak
         for peak in peaks_of(prepared, resolved.components)
         if peak.height is None or (peak.height >= least and (peak.width or 0.0) >= narrowest)
+        if not is_within(excluded, peak.time, peak.time)
     )
     restored, fitted = traces_of(prepared, resolved.components)
-    left_out = len(separation.stretches) - len(wanted)
+    left_out = len(stretches) - len(wanted)
     return PeakTable(
         peaks,
         run.trace,
@@ -147,4 +229,5 @@ def _tabulate(
         resolved.result,
         (*run.trace.notes, *notes_on(prepared, peaks, left_out), *resolved.notes),
         counted=tuple(resolved.counted),
+        excluded=excluded,
     )

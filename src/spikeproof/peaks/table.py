@@ -1,11 +1,12 @@
 """What `find_peaks` returns."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from spikeproof import __version__
 from spikeproof.atomic import PathLike
 from spikeproof.errors import optional
 from spikeproof.io.documents import envelope
@@ -13,6 +14,7 @@ from spikeproof.io.trace import Trace
 from spikeproof.model.arrays import Floats
 from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result
+from spikeproof.peaks.prepare.channels import Restoration
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,6 +40,10 @@ class Peak:
     evidence, least_area: for a peak that the global fit counted, and proved only under its model:
         the variances by which the fit must worsen without it, and the area that it has at least
         in every fit within 25 variances of the best.
+    channels: the other wavelengths or ions that restored it, the weightiest first.
+    area_percent: its share of the table's total area.
+    signal_to_noise, tailing, plates, resolution: as USP <621> and Ph. Eur. 2.2.46 define them,
+        or None where they cannot be measured. The resolution is from the peak before it.
     """
 
     time: float
@@ -61,6 +67,16 @@ class Peak:
     floor: Floats = field(default_factory=lambda: np.zeros(0), repr=False, compare=False)
     evidence: float | None = None
     least_area: float | None = None
+    channels: tuple[str, ...] = ()
+    area_percent: float | None = None
+    signal_to_noise: float | None = None
+    tailing: float | None = None
+    plates: float | None = None
+    resolution: float | None = None
+
+    def noted(self, remark: str) -> "Peak":
+        """The peak with one more remark in its note."""
+        return replace(self, note="; ".join(filter(None, [self.note, remark])))
 
     @property
     def samples(self) -> slice:
@@ -94,6 +110,10 @@ class PeakTable:
         doubt, or else to the tallest. This is the part that is proved; None if there is no peak.
     counted: the first and last time of each group whose peaks the global fit counted and placed.
         The proof bears on nothing else in the table.
+    restoration: the detector's curve and its points, if the run's other channels showed one.
+    excluded: the first and last time of each range whose peaks were left out.
+    options, sha256: the options that were given, as text, and the hash of the trace's file.
+    analytes: the names that a calibration looked for, found or not.
     """
 
     peaks: tuple[Peak, ...]
@@ -109,6 +129,15 @@ class PeakTable:
     notes: tuple[str, ...] = ()
     concentration_unit: str | None = None
     counted: tuple[tuple[float, float], ...] = ()
+    restoration: Restoration | None = None
+    excluded: tuple[tuple[float, float], ...] = ()
+    options: Mapping[str, str] = field(default_factory=dict)
+    sha256: str | None = None
+    analytes: tuple[str, ...] = ()
+
+    def changed(self, **changes: Any) -> "PeakTable":
+        """A copy with other fields. Unlike `dataclasses.replace`, it solves no global fit."""
+        return replace(self, **{"result": self.__dict__["_result"], **changes})
 
     def __repr__(self) -> str:
         return f"PeakTable(peaks={self.peaks!r}, notes={self.notes!r})"
@@ -140,7 +169,10 @@ class PeakTable:
         if self.concentration_unit is None:
             left_out |= {"analyte", "concentration", "concentration_low", "concentration_high"}
         names = [entry.name for entry in fields(Peak) if entry.name not in left_out]
-        return [{name: getattr(peak, name) for name in names} for peak in self.peaks]
+        return [
+            {name: getattr(peak, name) for name in names} | {"channels": ", ".join(peak.channels)}
+            for peak in self.peaks
+        ]
 
     def to_dict(self) -> dict[str, Any]:
         """What `peaks --json` prints."""
@@ -150,13 +182,16 @@ class PeakTable:
             proved = {name: getattr(self.result, name) for name in names}
             proved["spikes"] = len(self.result.spikes)
             proved["bears_on"] = [list(span) for span in self.counted]
-        body: dict[str, Any] = {
-            "file": self.trace.source,
-            "channel": self.trace.name,
-            "units": self.units,
-        }
-        body |= {"peaks": self.rows(), "estimated": dict(self.model), "proved": proved}
-        return envelope("peaks", VERSION, body | {"notes": list(self.notes)})
+        return envelope("peaks", VERSION, self.summary() | {"proved": proved})
+
+    def summary(self) -> dict[str, Any]:
+        """`to_dict` without its envelope and the global fit, which may take a solve."""
+        body: dict[str, Any] = {"file": self.trace.source, "channel": self.trace.name}
+        body |= {"units": self.units, "peaks": self.rows(), "estimated": dict(self.model)}
+        body |= {"notes": list(self.notes), "options": dict(self.options), "sha256": self.sha256}
+        if self.analytes:
+            body["analytes"] = list(self.analytes)
+        return body | {"spikeproof": __version__}
 
     def to_frame(self) -> Any:
         """The peaks as a pandas data frame."""

@@ -6,9 +6,9 @@ import numpy as np
 
 from spikeproof.atomic import PathLike
 from spikeproof.peaks.table import PeakTable
-from spikeproof.report.figures import BLUE, GREEN, RED, legend_above, new_figure, save_figure
+from spikeproof.report.figures import BLUE, GREEN, GREY, RED, legend_above, new_figure, save_figure
 
-LABELLED = 25
+LABELLED, MOST_POINTS = 25, 1500
 
 
 def plot_peaks(table: PeakTable, path: PathLike) -> None:
@@ -25,17 +25,47 @@ def draw_peaks(panel: Any, table: PeakTable) -> None:
         part, curve = peak.samples, peak.curve
         floor, colour = peak.floor, RED if peak.saturated else BLUE
         panel.fill_between(table.times[part], floor, floor + curve, color=colour, alpha=0.2, lw=0)
-        if k in labelled:
+        panel.plot([peak.start, peak.end], floor[[0, -1]], "|", color=colour, ms=9)
+        if k in labelled or peak.analyte:
             top = peak.time, np.interp(peak.time, table.times, table.restored)
             panel.annotate(
-                str(k + 1), top, (0, 3), textcoords="offset points", ha="center", color=colour
+                peak.analyte or str(k + 1),
+                top,
+                (0, 3),
+                textcoords="offset points",
+                ha="center",
+                color=colour,
+                parse_math=False,
             )
     if any(peak.saturated for peak in table):
         panel.plot(table.times, table.restored, color=RED, lw=1, label="restored (estimate)")
     panel.plot(table.times, table.readings, color="black", lw=1, label="measured")
     panel.plot(table.times, table.baseline, "--", color=GREEN, lw=1, label="baseline")
+    ceiling = table.model["ceiling"]
+    if ceiling is not None and ceiling <= table.restored.max():
+        panel.axhline(ceiling, color=GREY, ls=":", lw=1, label="ceiling")
+    for start, end in table.excluded:
+        panel.axvspan(start, end, color=GREY, alpha=0.1, lw=0)
     units = table.units
     panel.set_xlabel("time (min)" if units["time"] else "the file's own axis")
     panel.set_ylabel(units["height"] or "signal", parse_math=False)
     panel.margins(x=0, y=0.07)
     legend_above(panel)
+
+
+def curve_figure(table: PeakTable) -> Any:
+    """The detector's curve, and the points that the run's other channels gave for it."""
+    figure, (panel,) = new_figure(1, size=(6.5, 3.6))
+    assert table.restoration is not None
+    curve, signals = table.restoration.curve, table.restoration.signals
+    step = signals.size // MOST_POINTS + 1
+    points = signals[::step], table.restoration.readings[::step]
+    panel.plot(*points, ".", color=BLUE, ms=3, alpha=0.5, label="readings")
+    axis = np.linspace(0, signals.max(initial=curve.highest), 300)
+    panel.plot(axis, curve.read(axis), color=RED, lw=1.2, label="curve")
+    panel.plot([0, curve.highest], [0, curve.highest], ":", color=GREY, lw=1, label="linear")
+    unit = f" ({table.units['height']})" if table.units["height"] else ""
+    panel.set_xlabel(f"signal that the linear channels give{unit}", parse_math=False)
+    panel.set_ylabel(f"reading{unit}", parse_math=False)
+    legend_above(panel)
+    return figure

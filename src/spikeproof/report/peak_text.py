@@ -7,21 +7,27 @@ from spikeproof.report.sheets import Sheet
 from spikeproof.report.terminal import print_sheet, say, shown
 
 
-def readable_rows(table: PeakTable) -> list[dict[str, str]]:
-    """Each peak's figures as text, under titles with units."""
+def readable_rows(table: PeakTable, suitability: bool = False) -> list[dict[str, str]]:
+    """Each peak's figures as text, under titles with units. `suitability` adds those four."""
     units = {name: f" ({unit})" if unit else "" for name, unit in table.units.items()}
 
     def row(number: int, peak: Peak) -> dict[str, str]:
         cells = {"#": str(number), f"time{units['time']}": shown(peak.time, 5)}
         cells[f"height{units['height']}"] = shown(peak.height, 4)
         cells[f"area{units['area']}"] = shown(peak.area, 5) or f"at least {shown(peak.area_low, 4)}"
-        cells["area interval"] = _interval(peak.area_low, peak.area_high)
+        cells["area interval"] = interval(peak.area_low, peak.area_high)
+        cells["area %"] = "" if peak.area_percent is None else f"{peak.area_percent:.2f}"
         cells["saturated"] = shown(peak.saturated)
         cells["as measured"] = shown(peak.measured_area, 5) if peak.saturated else ""
         if table.concentration_unit is not None:
             cells["analyte"] = shown(peak.analyte)
             cells[f"concentration{units['concentration']}"] = shown(peak.concentration, 4)
-            cells["interval"] = _interval(peak.concentration_low, peak.concentration_high)
+            cells["interval"] = interval(peak.concentration_low, peak.concentration_high)
+        if suitability:
+            cells["S/N"] = shown(peak.signal_to_noise, 3)
+            cells["tailing"] = "" if peak.tailing is None else f"{peak.tailing:.2f}"
+            cells["plates"] = shown(peak.plates, 3)
+            cells["resolution"] = shown(peak.resolution, 3)
         return cells | {"note": peak.note}
 
     return [row(number, peak) for number, peak in enumerate(table, 1)]
@@ -36,6 +42,7 @@ def statements(table: PeakTable) -> dict[str, str]:
     detector = "no ceiling"
     if model["response"]:
         detector = f"detector {model['response']}"
+        detector += ", learned from the other channels" * (table.restoration is not None)
     elif model["ceiling"] is not None:
         detector = f"{model['ceiling_kind']} ceiling at {model['ceiling']:.6g}{signal}"
     (low, high), (early, late) = model["baseline_range"], model["width_drift"]
@@ -78,11 +85,11 @@ def title_of(table: PeakTable) -> str:
     return f"{source}: {count}, {sum(peak.saturated for peak in table)} saturated"
 
 
-def show_peaks(table: PeakTable) -> None:
+def show_peaks(table: PeakTable, suitability: bool = False) -> None:
     """Print the table and what stands behind it."""
     say(title_of(table))
     print()
-    print_sheet(Sheet(readable_rows(table)))
+    print_sheet(Sheet(readable_rows(table, suitability)))
     print()
     for sentence in (*table.notes, *(f"{k}: {text}" for k, text in statements(table).items())):
         say(sentence)
@@ -95,5 +102,6 @@ def peak_sheet(document: dict[str, Any]) -> Sheet:
     return Sheet([peak | units for peak in document["peaks"]], titles)
 
 
-def _interval(low: float | None, high: float | None) -> str:
+def interval(low: float | None, high: float | None) -> str:
+    """Both ends as text, or nothing if one is unknown."""
     return "" if low is None or high is None else f"{shown(low, 4)} to {shown(high, 4)}"

@@ -25,18 +25,20 @@ def reference_trace(reference: Any, data: Any, trace: Trace) -> Trace:
 
 
 def standard_trace(standard: Any, channel: Channel, trace: Trace) -> Trace:
-    """The standard, on the trace's axis if it has none."""
+    """A standard or a blank, on the trace's axis if it has none."""
     return _on_axis_of(trace, only_or_chosen(partial(trace_from, standard), channel))
 
 
 def only_or_chosen(read: Callable[[Channel], Trace], channel: Channel) -> Trace:
     """A second source's only channel, or else the one that was chosen in the first."""
     try:
-        return read(None)
+        only = read(None)
     except InputError:
         if channel is None:
             raise
         return read(channel)
+    # A run with spectra has a default, such as its TIC, which is not its only channel.
+    return only if channel is None or only.spectra is None else read(channel)
 
 
 def _on_axis_of(trace: Trace, other: Trace) -> Trace:

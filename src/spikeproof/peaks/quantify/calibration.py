@@ -1,22 +1,40 @@
 """A detector's curve and each analyte's line, and reading concentrations from them."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from spikeproof.errors import InputError
 from spikeproof.io.trace import Trace
 from spikeproof.peaks.prepare.bends import Bend
+from spikeproof.peaks.quantify.identify import (
+    INTERNAL_STANDARD,
+    LANDMARK,
+    WINDOW_OF_WIDTH,
+    Match,
+    Target,
+    identify,
+)
 from spikeproof.peaks.quantify.measure import DEVIATIONS
 from spikeproof.peaks.table import Peak, PeakTable
 
 # A concentration this far outside the standards' range is marked as extrapolated.
 RANGE_SLACK = 1.05
+# An internal standard's area is unusual outside these shares of its mean in the standards, and a
+# peak under the last share is not taken for it.
+USUAL_RECOVERY, LEAST_RECOVERY = (0.5, 1.5), 0.05
+# A drift of this share of the times is worth a note.
+NOTABLE_DRIFT = 0.01
 
 
 @dataclass(frozen=True)
 class Point:
-    """One analyte in one standard: its area as measured, and with the curve undone."""
+    """One analyte in one standard.
+
+    measured_area: as it was read. area: with the curve undone and, if there is an internal
+    standard, scaled to that one's mean area. used: whether it counts toward the line.
+    """
 
     source: str
     concentration: float
@@ -26,10 +44,24 @@ class Point:
 
 
 @dataclass(frozen=True)
+class Marker:
+    """A peak of the standards that is no analyte: the internal standard, or a landmark that helps
+    to tell a run's drift. `area` is its mean over the standards."""
+
+    name: str
+    time: float
+    width: float
+    window: float
+    area: float
+
+
+@dataclass(frozen=True)
 class Analyte:
     """area = slope · concentration + intercept, for the peak within `window` of `time`.
 
-    `scatter` is the standards' relative deviation from that line.
+    scatter: the standards' relative deviation from that line.
+    width: of its peak, at half height.
+    detection_limit, quantification_limit: concentrations, estimated as ICH Q2 describes.
     """
 
     name: str
@@ -39,36 +71,60 @@ class Analyte:
     intercept: float
     scatter: float
     points: tuple[Point, ...]
+    width: float | None = None
+    detection_limit: float | None = None
+    quantification_limit: float | None = None
 
     def concentration(self, area: float) -> float:
         """The concentration that gives this area."""
         return (area - self.intercept) / self.slope
 
-    def quantify(self, peak: Peak) -> Peak:
-        """The peak, with this analyte's name and concentration."""
+    @property
+    def r_squared(self) -> float:
+        """The share of the variance of the used areas that the line explains."""
+        levels, areas = np.array([(p.concentration, p.area) for p in self.points if p.used]).T
+        misses = areas - self.slope * levels - self.intercept
+        return float(1 - np.mean(misses**2) / np.var(areas))
+
+    def quantify(self, peak: Peak, scale: float = 1.0, scale_doubt: float = 0.0) -> Peak:
+        """The peak, with this analyte's name and concentration.
+
+        scale: what an internal standard multiplies the area by, give or take that share.
+        """
+        peak = replace(peak, analyte=self.name)
         if peak.area is None or peak.area_low is None or peak.area_high is None:
-            return replace(peak, analyte=self.name)
-        found, note = self.concentration(peak.area), peak.note
+            return peak
+        found = self.concentration(scale * peak.area)
         levels = [point.concentration for point in self.points if point.used]
+        if found < (self.detection_limit or -np.inf):
+            peak = peak.noted("below the limit of detection")
+        elif found < (self.quantification_limit or -np.inf):
+            peak = peak.noted("below the limit of quantification")
         if not min(levels) / RANGE_SLACK <= found <= max(levels) * RANGE_SLACK:
-            note = "; ".join(filter(None, [note, "outside the calibrated range"]))
-        line = DEVIATIONS * self.scatter * peak.area
-        below, above = (
-            float(np.hypot(end - peak.area, line)) for end in (peak.area_low, peak.area_high)
-        )
+            peak = peak.noted("outside the calibrated range")
+        low, area, high = np.array([peak.area_low, peak.area, peak.area_high], dtype=float)
+        line = np.hypot(DEVIATIONS * self.scatter, scale_doubt) * area
+        below, above = np.hypot([area - low, high - area], line)
         return replace(
             peak,
-            note=note,
-            analyte=self.name,
             concentration=found,
-            concentration_low=self.concentration(peak.area - below),
-            concentration_high=self.concentration(peak.area + above),
+            concentration_low=self.concentration(float(scale * (area - below))),
+            concentration_high=self.concentration(float(scale * (area + above))),
         )
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """What `calibrate` learned. `bend` is None for a detector that it found linear."""
+    """What `calibrate` learned.
+
+    bend: the detector's curve, or None if it was found linear.
+    unit: of concentration. time_unit, signal_unit, channel: those of the standards. The channel
+        is kept only if it is one of a run's wavelengths or ions.
+    internal_standard, landmarks: see `Marker`.
+    options, sha256: the options that were given, as text, and the hash of each standard's file.
+    standards: their peak tables, for the report. source: the file that it was loaded from.
+        These two are not stored.
+    """
 
     analytes: tuple[Analyte, ...]
     bend: Bend | None
@@ -76,40 +132,114 @@ class Calibration:
     time_unit: str | None = None
     signal_unit: str | None = None
     notes: tuple[str, ...] = ()
+    internal_standard: Marker | None = None
+    landmarks: tuple[Marker, ...] = ()
+    channel: str | None = None
+    options: Mapping[str, str] = field(default_factory=dict, hash=False)
+    sha256: Mapping[str, str] = field(default_factory=dict, hash=False)
+    standards: tuple[PeakTable, ...] = field(default=(), repr=False, compare=False)
+    source: str = field(default="", compare=False)
 
     def check_units(self, trace: Trace) -> None:
-        """Refuse a trace whose areas would be in other units than the standards'."""
+        """Refuse a trace whose areas would be on another scale than the standards'."""
         if trace.time_unit != self.time_unit:
             raise InputError(
                 "Only one of the calibration and this trace has a known time unit, so their areas "
                 "differ in scale. Give --time-unit to the one that lacks it."
             )
-        if trace.signal_unit and self.signal_unit and trace.signal_unit != self.signal_unit:
-            raise InputError(
-                f"The calibration is in {self.signal_unit}, but this trace is in "
-                f"{trace.signal_unit}. Choose the channel that was calibrated."
-            )
+        pairs = (self.signal_unit, trace.signal_unit), (self.channel, channel_of(trace))
+        for ours, theirs in pairs:
+            if ours and theirs and ours != theirs:
+                raise InputError(
+                    f"The calibration is in {ours}, but this trace is in {theirs}. Choose the "
+                    "channel that was calibrated."
+                )
 
     def quantify(self, table: PeakTable) -> PeakTable:
         """The table, with each analyte's peak named and quantified."""
-        peaks, notes = list(table.peaks), list(table.notes)
-        places = [(analyte.time, analyte.window) for analyte in self.analytes]
-        for analyte, k in zip(self.analytes, match(table, places), strict=True):
-            if k is None:
-                notes.append(f"No peak of {analyte.name} was found near {analyte.time:.4g}.")
-            else:
-                peaks[k] = analyte.quantify(peaks[k])
-        return replace(table, peaks=tuple(peaks), notes=tuple(notes), concentration_unit=self.unit)
+        peaks, inner = list(table.peaks), self.internal_standard
+        named: list[Analyte | Marker] = [*self.analytes, *filter(None, [inner])]
+        matches = match(table, self._targets(table.model["width"]))[: len(named)]
+        notes = _drift_note(table, named, matches)
+        for compound, found in zip(named, matches, strict=True):
+            notes += doubt_notes(table, compound.name, found)
+            if found.peak is not None:
+                peak = replace(peaks[found.peak], analyte=compound.name)
+                peaks[found.peak] = peak.noted("identity in doubt" * bool(found.rivals))
+        scale: tuple[float, float] | None = 1.0, 0.0
+        if inner is not None:
+            k = matches[-1].peak
+            scale, remarks = _scale_by(inner, None if k is None else peaks[k])
+            notes += remarks
+            if k is not None:
+                peaks[k] = peaks[k].noted("internal standard")
+        for analyte, found in zip(self.analytes, matches, strict=False):
+            if found.peak is not None and scale is not None:
+                peak = analyte.quantify(peaks[found.peak], *scale)
+                is_shaky = inner is not None and bool(matches[-1].rivals or remarks)
+                peaks[found.peak] = peak.noted("internal standard in doubt" * is_shaky)
+        return table.changed(
+            peaks=tuple(peaks),
+            notes=(*table.notes, *notes),
+            concentration_unit=self.unit,
+            analytes=tuple(analyte.name for analyte in self.analytes),
+        )
 
-
-def match(table: PeakTable, places: list[tuple[float, float]]) -> list[int | None]:
-    """For each (time, window), the largest peak in the window that is no nearer to another time."""
-    times, found = np.array([time for time, _ in places]), []
-    for place, (time, window) in enumerate(places):
-        near = [
-            k
-            for k, peak in enumerate(table)
-            if abs(peak.time - time) <= window and np.abs(times - peak.time).argmin() == place
+    def _targets(self, run_width: float) -> list[Target]:
+        """The analytes, the internal standard and the landmarks. Version 1 stored no widths."""
+        targets = [
+            Target(a.time, a.width or min(run_width, a.window / WINDOW_OF_WIDTH), a.window)
+            for a in self.analytes
         ]
-        found.append(max(near, key=lambda k: table[k].measured_area, default=None))
-    return found
+        if (inner := self.internal_standard) is not None:
+            least = LEAST_RECOVERY * inner.area
+            targets.append(Target(inner.time, inner.width, inner.window, INTERNAL_STANDARD, least))
+        return targets + [Target(m.time, m.width, m.window, LANDMARK) for m in self.landmarks]
+
+
+def channel_of(trace: Trace) -> str | None:
+    """The trace's wavelength or ion, or TIC, if it is one of a run's spectra."""
+    if trace.spectra is None:
+        return None
+    return "TIC" if trace.column is None else trace.spectra.name(trace.column)
+
+
+def match(table: PeakTable, targets: list[Target]) -> list[Match]:
+    """Each target's peak in a table."""
+    return identify([p.time for p in table], [p.area or p.measured_area for p in table], targets)
+
+
+def doubt_notes(table: PeakTable, name: str, found: Match) -> list[str]:
+    """A note if the compound has no peak, or if another naming is nearly as good."""
+    others = " or ".join(f"{table[k].time:.4g}" for k in found.rivals if k is not None)
+    if found.peak is None:
+        hint = f" It may be the peak at {others}." if others else ""
+        return [f"No peak of {name} was found near {found.expected:.4g}.{hint}"]
+    if not found.rivals:
+        return []
+    choices = [f"the peak at {others}"] * bool(others) + ["absent"] * (None in found.rivals)
+    return [
+        f"Warning: {name} is ambiguous. It was taken to be the peak at "
+        f"{table[found.peak].time:.4g}, but may be {', or '.join(choices)}."
+    ]
+
+
+def _drift_note(table: PeakTable, named: list[Analyte | Marker], matches: list[Match]) -> list[str]:
+    drifts = [
+        table[found.peak].time / compound.time - 1
+        for compound, found in zip(named, matches, strict=True)
+        if found.peak is not None and compound.time > 0
+    ]
+    if not drifts or abs(np.median(drifts)) < NOTABLE_DRIFT:
+        return []
+    return [f"Retention times have drifted by {np.median(drifts):+.1%} from the standards'."]
+
+
+def _scale_by(inner: Marker, peak: Peak | None) -> tuple[tuple[float, float] | None, list[str]]:
+    """What the internal standard's peak multiplies areas by, with its relative doubt; and notes."""
+    if peak is None or not peak.area or peak.area_low is None or peak.area_high is None:
+        return None, [f"Warning: with no area of {inner.name}, no concentration can be given."]
+    recovery, (low, high) = peak.area / inner.area, USUAL_RECOVERY
+    note = f"Warning: {inner.name} has {recovery:.0%} of its area in the standards."
+    doubt = (peak.area_high - peak.area_low) / (2 * peak.area)
+    return (1 / recovery, doubt), [note] * (not low <= recovery <= high)

@@ -1,7 +1,11 @@
-"""Calibration files."""
+"""Calibration files.
+
+Version 2 added widths, limits, the internal standard, landmarks, the channel, options and hashes.
+A file of version 1 opens with none of them.
+"""
 
 import os
-from dataclasses import asdict, fields, replace
+from dataclasses import MISSING, asdict, fields, replace
 from typing import Any
 
 from spikeproof.atomic import PathLike
@@ -9,10 +13,12 @@ from spikeproof.errors import InputError
 from spikeproof.io.documents import check_keys, envelope, read_document, write_document
 from spikeproof.model.arrays import as_number, as_positive
 from spikeproof.peaks.prepare.bends import KINDS, SHARPNESS, Bend
-from spikeproof.peaks.quantify.calibration import Analyte, Calibration, Point
+from spikeproof.peaks.quantify.calibration import Analyte, Calibration, Marker, Point
 
-VERSION = 1
+VERSION = 2
 BEND_KEYS = ["kind", "ceiling", "sharpness"]
+FIRST_KEYS = ["format", "version", "analytes", "bend", "unit", "time_unit", "signal_unit", "notes"]
+LATER_KEYS = ["internal_standard", "landmarks", "channel", "options", "sha256"]
 
 
 def calibration_document(calibration: Calibration) -> dict[str, Any]:
@@ -21,24 +27,34 @@ def calibration_document(calibration: Calibration) -> dict[str, Any]:
 
 
 def save_calibration(calibration: Calibration, path: PathLike) -> None:
-    """Write a calibration file."""
+    """Write what `calibrate` returned to a JSON file, which `peaks --calibration` takes."""
     write_document(path, "calibration", VERSION, _body(calibration))
 
 
 def load_calibration(path: PathLike) -> Calibration:
-    """Read a calibration file."""
-    document = read_document(path, "calibration", [VERSION])
-    check_keys(document, str(path), ["format", "version", *_names(Calibration)])
-    bend = document["bend"]
+    """Read a calibration file of this release or an earlier one."""
+    document = read_document(path, "calibration", [1, VERSION])
+    check_keys(document, str(path), FIRST_KEYS, LATER_KEYS)
+    bend, inner = document["bend"], document.get("internal_standard")
     if bend is not None:
         check_keys(bend, "bend", BEND_KEYS)
         bend = Bend(bend["kind"], *(as_positive(bend[name], name) for name in BEND_KEYS[1:]))
         if bend.kind not in KINDS or not SHARPNESS[0] / 2 <= bend.sharpness <= 2 * SHARPNESS[1]:
             raise InputError(f"{path} holds an unknown curve. Run calibrate again.")
-    analytes = tuple(map(_analyte, _listed(document["analytes"], "analytes")))
-    notes = tuple(map(str, document["notes"])) if isinstance(document["notes"], list) else ()
+    landmarks = document.get("landmarks")
     return Calibration(
-        analytes, bend, str(document["unit"]), document["time_unit"], document["signal_unit"], notes
+        tuple(map(_analyte, _listed(document["analytes"], "analytes"))),
+        bend,
+        str(document["unit"]),
+        document["time_unit"],
+        document["signal_unit"],
+        tuple(map(str, document["notes"])) if isinstance(document["notes"], list) else (),
+        None if inner is None else _marker(inner),
+        tuple(map(_marker, _listed(landmarks, "landmarks"))) if landmarks else (),
+        document.get("channel"),
+        _texts(document.get("options")),
+        _texts(document.get("sha256")),
+        source=str(path),
     )
 
 
@@ -53,12 +69,14 @@ def as_calibration(given: Any) -> Calibration:
 
 def _body(calibration: Calibration) -> dict[str, Any]:
     bend = calibration.bend
-    stored = None if bend is None else {name: getattr(bend, name) for name in BEND_KEYS}
-    return asdict(replace(calibration, bend=None)) | {"bend": stored}
+    body = asdict(replace(calibration, bend=None, standards=()))
+    body["bend"] = None if bend is None else {name: getattr(bend, name) for name in BEND_KEYS}
+    return {key: value for key, value in body.items() if key in FIRST_KEYS + LATER_KEYS}
 
 
-def _names(kind: Any) -> list[str]:
-    return [entry.name for entry in fields(kind)]
+def _check_fields(entry: Any, name: str, kind: Any) -> None:
+    required = [field.name for field in fields(kind) if field.default is MISSING]
+    check_keys(entry, name, required, [field.name for field in fields(kind)][len(required) :])
 
 
 def _listed(given: Any, name: str) -> list[Any]:
@@ -69,16 +87,32 @@ def _listed(given: Any, name: str) -> list[Any]:
     return given
 
 
+def _texts(given: Any) -> dict[str, str]:
+    return {key: str(value) for key, value in given.items()} if isinstance(given, dict) else {}
+
+
 def _analyte(entry: Any) -> Analyte:
-    check_keys(entry, "An analyte", _names(Analyte))
+    _check_fields(entry, "An analyte", Analyte)
     points = tuple(map(_point, _listed(entry["points"], "points")))
     _listed([point for point in points if point.used], "used points")
     time, intercept, scatter = (as_number(entry[n], n) for n in ("time", "intercept", "scatter"))
     window, slope = (as_positive(entry[name], name) for name in ("window", "slope"))
-    return Analyte(str(entry["name"]), time, window, slope, intercept, scatter, points)
+    later = (
+        None if entry.get(name) is None else as_positive(entry[name], name)
+        for name in ("width", "detection_limit", "quantification_limit")
+    )
+    return Analyte(str(entry["name"]), time, window, slope, intercept, scatter, points, *later)
+
+
+def _marker(entry: Any) -> Marker:
+    _check_fields(entry, "An internal standard or landmark", Marker)
+    sizes = (as_positive(entry[name], name) for name in ("width", "window", "area"))
+    return Marker(str(entry["name"]), as_number(entry["time"], "time"), *sizes)
 
 
 def _point(entry: Any) -> Point:
-    check_keys(entry, "A point", _names(Point))
-    level, measured, area = (as_number(entry[name], name) for name in _names(Point)[1:4])
+    _check_fields(entry, "A point", Point)
+    level, measured, area = (
+        as_number(entry[name], name) for name in ("concentration", "measured_area", "area")
+    )
     return Point(str(entry["source"]), level, measured, area, bool(entry["used"]))

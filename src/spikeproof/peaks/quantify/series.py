@@ -1,238 +1,256 @@
 """Learning a calibration from a dilution series."""
 
+import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.integrate import trapezoid
-from scipy.optimize import least_squares
 
 from spikeproof.errors import InputError
+from spikeproof.io.folders import runs_in
 from spikeproof.io.readers import Channel
-from spikeproof.model.arrays import Flags, Floats, as_floats, as_number
+from spikeproof.model.arrays import Floats, as_number
 from spikeproof.peaks.analysis import find_peaks
-from spikeproof.peaks.prepare.bends import KINDS, SHARPNESS, Bend
-from spikeproof.peaks.quantify.calibration import Analyte, Calibration, Point, match
-from spikeproof.peaks.quantify.measure import DEVIATIONS
+from spikeproof.peaks.prepare.bends import Bend
+from spikeproof.peaks.provenance import described
+from spikeproof.peaks.quantify.calibration import (
+    LEAST_RECOVERY,
+    Calibration,
+    Marker,
+    channel_of,
+    doubt_notes,
+    match,
+)
+from spikeproof.peaks.quantify.identify import LANDMARK, Match, Target, window_for
+from spikeproof.peaks.quantify.levels import levels_of
+from spikeproof.peaks.quantify.lines import Series, learn_bend, undone_area
 from spikeproof.peaks.table import Peak, PeakTable
 
-# An analyte is sought within this share of its time, or this many widths.
-TIME_SHARE, WINDOW_WIDTHS = 0.06, 2.0
-# Standards are taken to be made up to about this share.
-PIPETTING = 0.015
-# One that misses its line by more than this share, and by more than its noise, is left out.
-OUTLIER = 0.2
-# A bend needs this many levels, must lower the areas' robust misfit by this much (one standard
-# that is 6% off costs 1.6), and must give back at least this share of the top area.
-LEAST_LEVELS, BEND_EVIDENCE, LEAST_GAIN = 4, 2.0, 0.05
+# In the top standard, an analyte has at least this share of the largest area near its time. In the
+# others, it has this share of what its concentration leads one to expect.
+MAJOR, LEAST_OF_EXPECTED = 0.05, 0.2
+MOST_LANDMARKS = 8
 
 
 def calibrate(
-    standards: Sequence[Any],
-    concentrations: Any,
+    standards: Sequence[Any] | str | os.PathLike[str],
+    concentrations: Any = None,
     *,
     analytes: Mapping[str, float] | None = None,
     unit: str = "",
     channel: Channel = None,
     time_unit: str | None = None,
+    internal_standard: float | Mapping[str, float] | None = None,
+    blank: Any = None,
+    exclude: Any = None,
+    corrections: Any = None,
 ) -> Calibration:
-    """Learn the detector's curve and each analyte's line.
+    """Learn the detector's curve, and each analyte's line and limits.
 
-    standards: paths, traces or arrays, as for `find_peaks`.
+    standards: paths, traces or arrays, as for `find_peaks`; or a folder that holds them.
     concentrations: one for each standard, or such a list for each analyte's name. NaN or 0
-        stands for a standard without that analyte.
+        stands for a standard without that analyte. None reads them from the files' names.
     analytes: each name's retention time. By default, the top standard's largest peak.
+    unit: of concentration, for the tables.
+    internal_standard: the time of a compound that every standard and sample holds in the same
+        amount, or {name: time}. Areas are then taken relative to its area.
+    The other arguments go to `find_peaks`.
+
+    >>> times = np.linspace(0, 4, 400)
+    >>> peak = np.exp(-(((times - 2) / 0.1) ** 2))
+    >>> learned = calibrate([(times, level * peak) for level in (10, 20, 50)], [10, 20, 50])
+    >>> round(find_peaks((times, 30 * peak), calibration=learned)[0].concentration, 1)
+    30.0
     """
-    if isinstance(standards, str) or not np.iterable(standards) or len(standards) < 2:
+    if isinstance(standards, str | os.PathLike) and os.path.isdir(standards):
+        standards = list(runs_in(Path(standards)))
+    if isinstance(standards, str | os.PathLike) or not np.iterable(standards) or len(standards) < 2:
         raise InputError("A calibration needs two or more standards, and four to learn a bend.")
     names = list(
         analytes or (concentrations if isinstance(concentrations, Mapping) else ["analyte"])
     )
     if not analytes and len(names) != 1:
         raise InputError("Give each analyte's retention time, as in --analyte caffeine=4.2.")
-    levels = np.array([_levels(concentrations, name, len(standards)) for name in names])
-    tables = [_measured(standard, channel, time_unit) for standard in standards]
+    inner = _internal(internal_standard, names)
+    sources = [_source(standard) for standard in standards]
+    levels = {name: levels_of(concentrations, name, sources) for name in names}
+    options: dict[str, Any] = {"channel": channel, "time_unit": time_unit, "blank": blank}
+    options |= {"exclude": exclude, "corrections": corrections}
+    tables = [_measured(standard, options) for standard in standards]
     first = tables[0].trace
     if len({(table.trace.time_unit, table.trace.signal_unit) for table in tables}) > 1:
         raise InputError("The standards differ in their units. Export them all in the same way.")
-    places = [
-        _place(tables[int(row.argmax())], name, analytes)
-        for name, row in zip(names, levels, strict=True)
-    ]
-    found = [match(table, places) for table in tables]
-    series = [
-        _Series.of(name, tables, [indices[a] for indices in found], levels[a])
-        for a, name in enumerate(names)
-    ]
-    clipped = any(table.model["ceiling"] is not None for table in tables)
-    bend = None if clipped else _learn_bend(series)
-    lines = tuple(
-        one.analyte(bend, window) for one, (_, window) in zip(series, places, strict=True)
-    )
-    notes = [
+
+    levels |= {name: np.ones(len(tables)) for name in inner}
+    times = {name: as_number(t, f"The time of {name}") for name, t in (analytes or {}).items()}
+    peaks, landmarks, notes = _find(tables, levels, times | inner)
+    inner_peaks = [pair for name in inner for pair in _in_every_standard(name, tables, peaks[name])]
+    series = [_series(name, tables, peaks[name], levels[name], inner_peaks) for name in names]
+    is_restored = any(table.model["ceiling"] is not None or table.restoration for table in tables)
+    bend = None if is_restored else learn_bend(series)
+    lines = tuple(one.analyte(bend) for one in series)
+    notes += [
         f"{line.name}: {left} of its standards have no peak that fits the line, and were left out."
-        for line, row in zip(lines, levels, strict=True)
-        if (left := np.count_nonzero(row) - sum(point.used for point in line.points))
+        for line in lines
+        if (left := np.count_nonzero(levels[line.name]) - sum(p.used for p in line.points))
     ]
-    notes += ["Some standards are clipped; their areas were restored from the flanks."] * clipped
-    return Calibration(lines, bend, str(unit), first.time_unit, first.signal_unit, tuple(notes))
+    if any(peak.saturated for one in series for _, peak, _ in one.found):
+        notes.append("Some standards are saturated. Each was restored by itself.")
+    return Calibration(
+        lines,
+        bend,
+        str(unit),
+        first.time_unit,
+        first.signal_unit,
+        tuple(notes),
+        next((_marker(name, inner_peaks, bend) for name in inner), None),
+        landmarks,
+        channel_of(first),
+        described({"analytes": times or None, "internal_standard": inner or None} | options),
+        {table.trace.source: table.sha256 for table in tables if table.sha256},
+        tuple(
+            _named(table, {n: row[k] for n, row in peaks.items()}) for k, table in enumerate(tables)
+        ),
+    )
 
 
-def _levels(concentrations: Any, name: str, count: int) -> Floats:
-    if isinstance(concentrations, Mapping) and name not in concentrations:
-        raise InputError(f"The analyte {name!r} has no concentrations. Give one for each standard.")
-    given = concentrations[name] if isinstance(concentrations, Mapping) else concentrations
-    levels = np.nan_to_num(as_floats(given, "concentrations", allow_nan=True))
-    if levels.size != count or levels.min() < 0:
-        raise InputError(f"Give {count} concentrations, one for each standard, none negative.")
-    return levels
+def _internal(given: Any, analytes: list[str]) -> dict[str, float]:
+    """The internal standard's time by its name, or nothing."""
+    if given is None:
+        return {}
+    named = given if isinstance(given, Mapping) else {"internal standard": given}
+    if len(named) != 1 or named.keys() & analytes:
+        raise InputError("Give one internal standard, under a name that no analyte has.")
+    return {str(name): as_number(time, f"The time of {name}") for name, time in named.items()}
 
 
-def _measured(standard: Any, channel: Channel, time_unit: str | None) -> PeakTable:
-    """Only a sharp ceiling is undone from the flanks; a soft one is what the series will teach."""
-    table = find_peaks(standard, channel=channel, time_unit=time_unit)
-    is_soft = table.model["ceiling_kind"] not in (None, "flat")
-    return find_peaks(table.trace, ceiling="none") if is_soft else table
+def _source(standard: Any) -> str:
+    is_path = isinstance(standard, str | os.PathLike)
+    return os.fspath(standard) if is_path else str(getattr(standard, "source", ""))
 
 
-def _place(top: PeakTable, name: str, analytes: Mapping[str, float] | None) -> tuple[float, float]:
-    """An analyte's time and window."""
+def _measured(standard: Any, options: dict[str, Any]) -> PeakTable:
+    """A soft top is not restored from its flanks, since the series will teach its curve."""
+    table = find_peaks(standard, **options)
+    is_soft = table.model["ceiling_kind"] not in (None, "flat", "learned")
+    return find_peaks(table.trace, ceiling="none", **options) if is_soft else table
+
+
+def _find(
+    tables: list[PeakTable], levels: dict[str, Floats], times: dict[str, float]
+) -> tuple[dict[str, list[Peak | None]], tuple[Marker, ...], list[str]]:
+    """Each compound's peak in each standard, the landmarks, and notes on what is in doubt."""
+    tops = {name: tables[int(row.argmax())] for name, row in levels.items()}
+    in_top = {name: _in_top(top, name, times) for name, top in tops.items()}
+    top = next(iter(tops.values()))
+    others = [
+        p
+        for p in top
+        if all(abs(p.time - own.time) > (p.width or 0) / 2 for own in in_top.values())
+    ]
+    least = MAJOR * min(peak.measured_area for peak in in_top.values())
+    others = sorted(others, key=lambda peak: -peak.measured_area)[:MOST_LANDMARKS]
+    marks = [_target(peak, price=LANDMARK) for peak in others if peak.measured_area > least]
+    matches: list[list[Match]] = []
+    for k, table in enumerate(tables):
+        targets = []
+        for name, peak in in_top.items():
+            share = LEAST_OF_EXPECTED * levels[name][k] / levels[name].max()
+            share = min(share, LEAST_RECOVERY) if np.ptp(levels[name]) == 0 else share
+            targets.append(_target(peak, least_area=share * peak.measured_area or np.inf))
+        matches.append(match(table, targets + marks))
+    columns = [
+        [None if m.peak is None else table[m.peak] for table, m in zip(tables, column, strict=True)]
+        for column in zip(*matches, strict=True)
+    ]
+    seen = [[(t, p) for t, p in zip(tables, row, strict=True) if p] for row in columns[len(tops) :]]
+    notes = [
+        f"{Path(table.trace.source).name or f'Standard {k}'}: {note}"
+        for k, (table, row) in enumerate(zip(tables, matches, strict=True), 1)
+        for name, found in zip(tops, row, strict=False)
+        if found.peak is not None
+        for note in doubt_notes(table, name, found)
+    ]
+    landmarks = tuple(_marker("", pairs, None) for pairs in seen if 2 * len(pairs) > len(tables))
+    return dict(zip(tops, columns, strict=False)), landmarks, notes
+
+
+def _in_top(top: PeakTable, name: str, times: dict[str, float]) -> Peak:
+    """A compound's peak in its top standard. The times that a user gives are rough, so an impurity
+    that happens to lie nearer to one is passed over."""
     if not top.peaks:
         raise InputError(
             f"The top standard of {name} has no peak. Check the files and the channel."
         )
-    largest = max(top, key=lambda peak: peak.measured_area)
-    time = as_number(analytes[name], f"The time of {name}") if analytes else largest.time
-    return time, max(TIME_SHARE * abs(time - top.times[0]), WINDOW_WIDTHS * top.model["width"])
+    width, targets = top.model["width"], []
+    for time in times.values():
+        window = window_for(time, width)
+        near = [peak for peak in top if abs(peak.time - time) <= window]
+        own = [p for p in near if min(times.values(), key=lambda t: abs(t - p.time)) == time]
+        least = MAJOR * max((peak.measured_area for peak in own), default=0.0)
+        targets.append(Target(time, max(width, window / 2), window, least_area=least))
+    found = dict(zip(times, match(top, targets), strict=True))
+    if name not in found:
+        taken = {one.peak for one in found.values()}
+        free = (peak for k, peak in enumerate(top) if k not in taken)
+        return max(free, key=lambda peak: peak.measured_area, default=top[0])
+    if (k := found[name].peak) is None:
+        raise InputError(
+            f"The top standard has no peak of {name} near {times[name]:g}. Check its time and the "
+            "channel."
+        )
+    return top[k]
 
 
-@dataclass(frozen=True)
-class _Series:
-    """One analyte's peak and concentration in each standard that has it."""
+def _target(peak: Peak, **options: float) -> Target:
+    width = peak.width or 0.0
+    return Target(peak.time, width, window_for(peak.time, width), **options)
 
-    name: str
-    found: list[tuple[PeakTable, Peak, float]]
 
-    @classmethod
-    def of(
-        cls, name: str, tables: list[PeakTable], indices: list[int | None], levels: Floats
-    ) -> "_Series":
-        found = [
-            (table, table[k], level)
-            for table, k, level in zip(tables, indices, levels, strict=True)
-            if level > 0 and k is not None and table[k].area
-        ]
-        if len({level for *_, level in found}) < 2:
+def _in_every_standard(
+    name: str, tables: list[PeakTable], peaks: list[Peak | None]
+) -> list[tuple[PeakTable, Peak]]:
+    pairs = []
+    for k, (table, peak) in enumerate(zip(tables, peaks, strict=True), 1):
+        if peak is None or not peak.area:
             raise InputError(
-                f"Fewer than two levels show a peak of {name}. Check its time and the channel."
+                f"{table.trace.source or f'Standard {k}'} has no area of {name}. Leave that "
+                "standard out, or check the time."
             )
-        return cls(name, found)
+        pairs.append((table, peak))
+    return pairs
 
-    @property
-    def levels(self) -> Floats:
-        return np.array([level for *_, level in self.found])
 
-    def areas(self, bend: Bend | None) -> Floats:
-        """Each area, with a bend undone."""
-        areas = np.array([peak.area for _, peak, _ in self.found])
-        if bend is not None:
-            for i, (table, peak, _) in enumerate(self.found):
-                times, floor = table.times[peak.samples], peak.floor
-                undone = bend.invert(floor + peak.curve) - bend.invert(floor)
-                areas[i] *= trapezoid(undone, times) / trapezoid(peak.curve, times)
-        return areas
-
-    def line(self, areas: Floats) -> tuple[float, float, Floats, Flags]:
-        """The slope, the intercept, each point's miss in deviations, and which points count."""
-        levels = self.levels
-        highs = np.array([peak.area_high for _, peak, _ in self.found])
-        doubts = np.log(highs / self.areas(None)) / DEVIATIONS
-        relative = np.hypot(PIPETTING, doubts)
-        slope, intercept = (
-            float(np.exp(_weighted_median(np.log(areas / levels), relative**-2))),
-            0.0,
+def _series(
+    name: str,
+    tables: list[PeakTable],
+    peaks: list[Peak | None],
+    levels: Floats,
+    inner: list[tuple[PeakTable, Peak]],
+) -> Series:
+    rows = zip(tables, peaks, levels, strict=True)
+    found = [(table, peak, level) for table, peak, level in rows if peak and peak.area]
+    if len({level for *_, level in found}) < 2:
+        raise InputError(
+            f"Fewer than two levels show a peak of {name}. Check its time and the channel."
         )
-        used = np.abs(np.log(areas / (slope * levels))) < np.maximum(2 * OUTLIER, 3 * relative)
-        for _ in range(2):
-            if np.unique(levels[used]).size > 2:
-                slope, intercept = np.polyfit(
-                    levels[used], areas[used], 1, w=1 / (relative * areas)[used]
-                )
-            elif used.any():
-                slope = float(np.average((areas / levels)[used], weights=relative[used] ** -2))
-            miss = 1 - (slope * levels + intercept) / areas
-            used = np.abs(miss) < np.maximum(OUTLIER, 3 * relative)
-        return float(slope), float(intercept), miss / relative, used
-
-    def analyte(self, bend: Bend | None, window: float) -> Analyte:
-        """The line under a bend."""
-        areas, levels = self.areas(bend), self.levels
-        slope, intercept, _, used = self.line(areas)
-        if np.unique(levels[used]).size < 2 or slope <= 0 or used.sum() < used.size / 2:
-            raise InputError(
-                f"The areas of {self.name} do not follow its concentrations. Check their order, "
-                "and the analyte's time."
-            )
-        misses = (1 - (slope * levels + intercept) / areas)[used]
-        scatter = max(
-            1.5 * float(np.median(np.abs(misses))), PIPETTING / (2 if used.sum() > 3 else 1)
-        )
-        points = tuple(
-            Point(table.trace.source, float(level), peak.measured_area, float(area), bool(counts))
-            for (table, peak, level), area, counts in zip(self.found, areas, used, strict=True)
-        )
-        time = float(
-            np.median(
-                [peak.time for (_, peak, _), counts in zip(self.found, used, strict=True) if counts]
-            )
-        )
-        return Analyte(self.name, time, float(window), slope, intercept, scatter, points)
+    return Series(name, found, inner)
 
 
-def _weighted_median(values: Floats, weights: Floats) -> float:
-    order = np.argsort(values)
-    return float(values[order][np.cumsum(weights[order]).searchsorted(weights.sum() / 2)])
+def _marker(name: str, pairs: list[tuple[PeakTable, Peak]], bend: Bend | None) -> Marker:
+    time, width = np.median([(peak.time, peak.width or 0.0) for _, peak in pairs], axis=0).tolist()
+    area = np.mean([undone_area(table, peak, bend) or peak.measured_area for table, peak in pairs])
+    return Marker(name, time, width, window_for(time, width), float(area))
 
 
-def _learn_bend(series: list[_Series]) -> Bend | None:
-    """The bend under which every analyte's areas are most nearly proportional to its levels.
-
-    Heights are left out, since an overloaded column lowers them too.
-    """
-    if max(np.unique(one.levels).size for one in series) < LEAST_LEVELS:
-        return None
-    highest = max(
-        float(table.readings[p.samples].max()) for one in series for table, p, _ in one.found
+def _named(table: PeakTable, found: dict[str, Peak | None]) -> PeakTable:
+    """A standard's table for the report, without the spectra and the fit, which are large."""
+    names = {id(peak): name for name, peak in found.items()}
+    return table.changed(
+        peaks=tuple(replace(peak, analyte=names.get(id(peak))) for peak in table),
+        trace=replace(table.trace, spectra=None),
+        problem=None,
+        result=None,
     )
-    if highest <= 0:
-        return None
-
-    def bend_of(kind: str, parameters: Floats) -> Bend:
-        return Bend(kind, highest * float(1 + np.exp(parameters[0])), float(np.exp(parameters[1])))
-
-    def misses(bend: Bend | None) -> Floats:
-        return np.concatenate([one.line(one.areas(bend))[2] for one in series])
-
-    def all_misses(kind: str, parameters: Floats) -> Floats:
-        """The last is a weak preference for a gentle bend, where few levels leave it open."""
-        return np.append(misses(bend_of(kind, parameters)), parameters[1] / 2)
-
-    def fitted(kind: str, start: tuple[float, float]) -> tuple[float, Bend]:
-        bounds = ([-9, np.log(SHARPNESS[0])], [5, np.log(SHARPNESS[1])])
-        found = least_squares(
-            partial(all_misses, kind),
-            start,
-            bounds=bounds,
-            loss="cauchy",
-            f_scale=2,
-            max_nfev=30,
-        )
-        return found.cost, bend_of(kind, found.x)
-
-    starts = [(kind, start) for kind in KINDS for start in ((0.0, 0.0), (-1.5, 0.0), (-2.5, 1.2))]
-    _, bend = min((fitted(*start) for start in starts), key=lambda pair: pair[0])
-    gained = max(float((one.areas(bend) / one.areas(None)).max()) for one in series) - 1
-    straight, bent = (np.log1p((misses(curve) / 2) ** 2) for curve in (None, bend))
-    return bend if gained > LEAST_GAIN and straight.sum() - bent.sum() > BEND_EVIDENCE else None

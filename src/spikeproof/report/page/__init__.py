@@ -1,65 +1,142 @@
-"""The HTML report: one file that needs nothing else."""
+"""The HTML reports of a run, a batch and a calibration. Each is one file that needs no other."""
 
-import json
-from html import escape
-from importlib.resources import files
-from string import Template
+import os
+from collections.abc import Sequence
 from typing import Any
+from urllib.parse import quote
 
-from spikeproof.atomic import PathLike, write_text
-from spikeproof.model.arrays import Floats
+from spikeproof.atomic import PathLike, check_ending, check_outputs, write_text
+from spikeproof.errors import InputError
+from spikeproof.peaks.quantify.calibration import Calibration
 from spikeproof.peaks.table import PeakTable
-from spikeproof.report.peak_text import readable_rows, statements, title_of
+from spikeproof.report.by_sample import BySample
+from spikeproof.report.calibration_plot import calibration_figure
+from spikeproof.report.calibration_text import closing_notes, limits_of, line_of, point_rows
+from spikeproof.report.overview import Overview, overview_of
+from spikeproof.report.page import markup
+from spikeproof.report.page.markup import Cell, Row
+from spikeproof.report.peak_plot import curve_figure
+from spikeproof.report.peak_text import interval, readable_rows, statements, title_of
+from spikeproof.report.terminal import shown
 
-TEXT_COLUMNS = ("analyte", "note")
+# A batch's chart overlays this many runs at most. Its tables hold them all.
+MOST_OVERLAID = 200
 
 
 def write_page(table: PeakTable, path: PathLike) -> None:
-    """Write a zoomable report of the trace, its peaks, the residual and the table."""
-    page, style, script = (
-        files(__package__).joinpath(name).read_text("utf-8")
-        for name in ("page.html", "page.css", "page.js")
-    )
-    paragraphs = [f"<p>{escape(note)}</p>" for note in table.notes]
-    paragraphs += [f"<p><b>{k}:</b> {escape(text)}</p>" for k, text in statements(table).items()]
-    # No "<" survives in the data, so no text can close the script element.
-    data = json.dumps(_data(table), separators=(",", ":")).replace("<", "\\u003c")
-    parts = {
-        "title": escape(title_of(table)),
-        "table": _table(table),
-        "notes": "\n".join(paragraphs),
-    }
-    write_text(path, Template(page).substitute(parts, style=style, script=script, data=data))
-
-
-def _rounded(values: Floats, digits: int = 7) -> list[float]:
-    return [float(f"{value:.{digits}g}") for value in values.tolist()]
-
-
-def _data(table: PeakTable) -> dict[str, Any]:
-    peaks = [
-        {"time": p.time, "start": p.start, "end": p.end, "saturated": p.saturated, "first": p.first}
-        | {"curve": _rounded(p.curve, 5), "floor": _rounded(p.floor)}
-        for p in table
+    """The trace with its peaks and the residual, the table, and the detector's curve."""
+    overview = overview_of(table, thinned=False)
+    rows = [
+        Row.of(cells, "saturated" * peak.saturated, run=0, peak=k)
+        for k, (peak, cells) in enumerate(zip(table, readable_rows(table, True), strict=True))
     ]
-    series = {"raw": table.readings, "restored": table.restored, "baseline": table.baseline}
-    data: dict[str, Any] = {name: _rounded(values) for name, values in series.items()}
-    data["residual"] = _rounded(table.readings - table.fitted, 3)
-    return data | {"times": _rounded(table.times, 12), "peaks": peaks, "units": table.units}
+    body = [markup.table(rows), *map(markup.paragraph, table.notes)]
+    body += [markup.paragraph(text, lead) for lead, text in statements(table).items()]
+    if table.restoration is not None:
+        caption = "The detector's curve, as the run's other channels show it (an estimate)"
+        body += [markup.heading(caption), markup.picture(curve_figure(table), caption)]
+    body.append(markup.provenance(_files([overview]), table.options))
+    write_text(path, markup.page(title_of(table), body, [overview["chart"]], table.units))
 
 
-def _table(table: PeakTable) -> str:
-    rows = readable_rows(table)
-    if not rows:
-        return ""
+def write_batch_page(overviews: Sequence[Overview], path: PathLike) -> None:
+    """The runs overlaid, and their analytes by sample.
 
-    def line(tag: str, cells: dict[str, str]) -> str:
-        opening = {False: f"<{tag}>", True: f'<{tag} class="text">'}
-        return "".join(f"{opening[k in TEXT_COLUMNS]}{escape(v)}</{tag}>" for k, v in cells.items())
-
-    body = "\n".join(
-        f'<tr tabindex="0" class="{"saturated" * peak.saturated}">{line("td", row)}</tr>'
-        for peak, row in zip(table, rows, strict=True)
+    overviews: a failed run's holds only "file" and "error". A run's own "report" gets a link.
+    """
+    summary = BySample.of(overviews)
+    charted = [k for k, overview in enumerate(overviews) if "chart" in overview][:MOST_OVERLAID]
+    rows = []
+    for k, overview in enumerate(overviews):
+        link = "report" in overview and os.path.basename(overview["report"])
+        cells = [Cell("sample", summary.samples[k], link=quote(os.fsencode(link or "")))]
+        for name, peak in zip(summary.columns, summary.cells[k], strict=True):
+            cells.append(_figure_cell(name, peak, summary.figure, overview.get("peaks", [])))
+        cells.append(Cell("note", summary.remarks(k)))
+        rows.append(Row(cells, run=charted.index(k) if k in charted else None))
+    failed = sum("error" in overview for overview in overviews)
+    title = f"{len(overviews)} run{'s' * (len(overviews) != 1)}" + f", {failed} failed" * (
+        failed > 0
     )
-    head = line("th", {title: title for title in rows[0]})
-    return f"<table><thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table>"
+    caption = f"{summary.figure.capitalize()} by sample" + f" ({summary.unit})" * bool(summary.unit)
+    legend = "Every figure is an estimate, with its interval below it. Saturated peaks are orange."
+    if summary.figure == "area":
+        legend += " Columns are the larger peaks, matched from run to run by their times alone."
+    if len(overviews) - failed > MOST_OVERLAID:
+        legend += f" The chart shows the first {MOST_OVERLAID} runs."
+    first = overviews[charted[0]] if charted else {"options": {}, "units": {}}
+    options = {name: text for o in overviews for name, text in o.get("options", {}).items()}
+    body = [markup.heading(caption), markup.table(rows), markup.paragraph(legend)]
+    body.append(markup.provenance(_files(overviews), options))
+    charts = [overviews[k]["chart"] for k in charted]
+    write_text(path, markup.page(title, body, charts, first["units"]))
+
+
+def save_calibration_report(calibration: Calibration, path: PathLike) -> None:
+    """Write a page of the standards overlaid, and each analyte's line, residuals and limits.
+
+    calibration: what `calibrate` returned. One from a file has no traces to overlay.
+    path: an .html file.
+
+    >>> import numpy as np, spikeproof as sp
+    >>> peak = np.exp(-np.linspace(-9, 9, 200) ** 2)
+    >>> sp.save_calibration_report(sp.calibrate([peak, 2 * peak], [1, 2]), "line.html")
+    """
+    if not isinstance(calibration, Calibration):
+        raise InputError("save_calibration_report takes what calibrate returned, and then a path.")
+    check_ending(path, ".html")
+    check_outputs([path], [calibration.source, *calibration.sha256])
+    overviews, body = [overview_of(table) for table in calibration.standards], []
+    for analyte in calibration.analytes:
+        points = sorted(analyte.points, key=lambda point: point.concentration)
+        rows = [
+            Row.of(cells, **_place_of(analyte.name, point.measured_area, overviews))
+            for point, cells in zip(points, point_rows(analyte), strict=True)
+        ]
+        body += [markup.heading(line_of(analyte)), markup.table(rows)]
+        body.append(markup.paragraph(limits_of(analyte, calibration.unit)))
+        figure = calibration_figure(calibration, [analyte])
+        body.append(markup.picture(figure, f"The line and the residuals of {analyte.name}"))
+    body += map(markup.paragraph, closing_notes(calibration))
+    stored = [{"file": source, "sha256": digest} for source, digest in calibration.sha256.items()]
+    body.append(markup.provenance(_files(overviews or stored), calibration.options))
+    title = f"Calibration of {', '.join(analyte.name for analyte in calibration.analytes)}"
+    charts = [overview["chart"] for overview in overviews]
+    if calibration.bend is not None:
+        charts = [chart | {"ceiling": calibration.bend.ceiling} for chart in charts]
+    write_text(path, markup.page(title, body, charts, overviews[0]["units"] if overviews else {}))
+
+
+def _figure_cell(title: str, peak: Any, figure: str, peaks: list[Any]) -> Cell:
+    if peak is None:
+        return Cell(title, "–" if peaks else "")
+    return Cell(
+        title,
+        shown(peak[figure], 4) or "unknown",
+        below=interval(peak[f"{figure}_low"], peak[f"{figure}_high"]),
+        kind="saturated" * peak["saturated"],
+        peak=peaks.index(peak),
+    )
+
+
+def _place_of(name: str, measured_area: float, overviews: list[Overview]) -> dict[str, Any]:
+    """Which run and peak of the chart a point of the line is."""
+    for run, overview in enumerate(overviews):
+        for k, outline in enumerate(overview["chart"]["peaks"]):
+            if outline["name"] == name and overview["peaks"][k]["measured_area"] == measured_area:
+                return {"run": run, "peak": k}
+    return {}
+
+
+def _files(overviews: Sequence[Overview]) -> list[Row]:
+    """Each run's file, channel, ceiling and hash."""
+    rows = []
+    for overview in overviews:
+        if "error" not in overview:
+            model = overview.get("estimated", {})
+            cells = {"file": overview["file"] or "given as data"}
+            cells["channel"] = overview.get("channel", "")
+            cells["ceiling"] = shown(model.get("ceiling")) or model.get("response") or ""
+            cells["ceiling"] = cells["ceiling"] or ("none found" if model else "")
+            rows.append(Row.of(cells | {"SHA-256": overview["sha256"] or ""}))
+    return rows

@@ -1,19 +1,21 @@
-"use strict";
 const element = (id) => document.getElementById(id);
-const data = JSON.parse(element("data").textContent);
-const { times } = data;
+const { runs, units } = JSON.parse(element("data").textContent);
 const canvas = element("chart");
 const pen = canvas.getContext("2d");
-const COLOURS = { restored: "#d55e00", raw: "#111", baseline: "#009e73", peak: "#0072b2" };
-const LEFT = 78, RIGHT = 12, TOP = 18, BOTTOM = 38, GAP = 16, RESIDUAL_SHARE = 0.2;
-const whole = [times[0], times[times.length - 1]];
-let view = whole, drag = null;
+const COLOURS = { restored: "#d55e00", raw: "#111", baseline: "#009e73", peak: "#0072b2", ceiling: "#a33f86" };
+const RUN_COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#7f3c00", "#555555", "#6a3d9a"];
+const LEFT = 78, RIGHT = 12, TOP = 18, BOTTOM = 38, GAP = 16, RESIDUAL_SHARE = 0.2, MARK = 5;
+const whole = [Math.min(...runs.map((run) => run.times[0])), Math.max(...runs.map((run) => run.times.at(-1)))];
+// The chosen run is drawn in full, over the others. A lone run is always chosen.
+const lone = runs.length === 1 ? runs[0] : null;
+let view = whole, drag = null, chosen = lone;
 
+const colourOf = (run) => RUN_COLOURS[runs.indexOf(run) % RUN_COLOURS.length];
 const plotWidth = () => canvas.clientWidth - LEFT - RIGHT;
 const xOf = (time) => LEFT + ((time - view[0]) / (view[1] - view[0])) * plotWidth();
 const timeOf = (x) => view[0] + ((x - LEFT) / plotWidth()) * (view[1] - view[0]);
 
-function indexOf(time) {
+function indexOf({ times }, time) {
   let low = 0, high = times.length - 1;
   while (low < high) {
     const middle = (low + high) >> 1;
@@ -22,6 +24,8 @@ function indexOf(time) {
   }
   return low;
 }
+
+const inView = (run) => [Math.max(indexOf(run, view[0]) - 1, 0), indexOf(run, view[1])];
 
 function label(value) {
   const short = Number(value.toPrecision(8));
@@ -37,12 +41,15 @@ function ticks(low, high, count) {
 }
 
 // Draws a panel's frame and grid, clips to it, and returns its map from a value to a pixel.
-function panel(series, first, last, top, height, title) {
+function panel(scaledRuns, names, top, height, title) {
   let low = Infinity, high = -Infinity;
-  for (const values of series) {
-    for (let i = first; i <= last; i++) {
-      low = Math.min(low, values[i]);
-      high = Math.max(high, values[i]);
+  for (const run of scaledRuns) {
+    const [first, last] = inView(run);
+    for (const name of names) {
+      for (let i = first; i <= last; i++) {
+        low = Math.min(low, run[name][i]);
+        high = Math.max(high, run[name][i]);
+      }
     }
   }
   const margin = 0.06 * (high - low) || Math.abs(high) / 10 || 1;
@@ -65,7 +72,8 @@ function panel(series, first, last, top, height, title) {
 }
 
 // Keeps each pixel column's extremes, so that a long trace is quick and no narrow peak is lost.
-function line(values, first, last, yOf, colour) {
+function line(run, name, yOf, colour) {
+  const { times, [name]: values } = run, [first, last] = inView(run);
   pen.strokeStyle = colour;
   pen.beginPath();
   for (let i = first; i <= last; ) {
@@ -81,11 +89,13 @@ function line(values, first, last, yOf, colour) {
   pen.stroke();
 }
 
-function drawPeaks(yOf) {
-  const visible = data.peaks.filter((peak) => peak.end >= view[0] && peak.start <= view[1]);
+const visiblePeaks = (run) => run.peaks.filter((peak) => peak.end >= view[0] && peak.start <= view[1]);
+
+function fillPeaks(run, yOf) {
+  const visible = visiblePeaks(run);
   for (const peak of visible) {
-    const at = (k, height) => pen.lineTo(xOf(times[peak.first + k]), yOf(peak.floor[k] + height));
-    const number = data.peaks.indexOf(peak) + 1;
+    const at = (k, height) => pen.lineTo(xOf(run.times[peak.first + k]), yOf(peak.floor[k] + height));
+    const number = run.peaks.indexOf(peak) + 1;
     pen.fillStyle = peak.saturated ? COLOURS.restored : COLOURS.peak;
     pen.globalAlpha = number % 2 ? 0.2 : 0.32;
     pen.beginPath();
@@ -93,8 +103,53 @@ function drawPeaks(yOf) {
     for (let k = peak.curve.length - 1; k >= 0; k--) at(k, 0);
     pen.fill();
     Object.assign(pen, { globalAlpha: 1, textAlign: "center" });
-    if (visible.length < 60) pen.fillText(number, xOf(peak.time), yOf(data.restored[indexOf(peak.time)]) - 9);
+    const top = yOf(run.restored[indexOf(run, peak.time)]);
+    if (peak.name || visible.length < 60) pen.fillText(peak.name ?? number, xOf(peak.time), top - 9);
   }
+}
+
+// The integration marks: a tick up from the floor at each start, and one down at each end.
+function markPeaks(run, yOf, colour) {
+  pen.fillStyle = colour;
+  for (const { start, end, floor } of visiblePeaks(run)) {
+    pen.fillRect(xOf(start) - 0.5, yOf(floor[0]) - 2 * MARK, 1.5, 2 * MARK + 2);
+    pen.fillRect(xOf(end) - 0.5, yOf(floor.at(-1)) - 2, 1.5, 2 * MARK + 2);
+  }
+}
+
+function drawCeilings(shownRuns, yOf) {
+  const levels = [...new Set(shownRuns.map((run) => run.ceiling).filter((level) => level !== null))];
+  Object.assign(pen, { fillStyle: COLOURS.ceiling, textAlign: "right" });
+  for (const level of levels) {
+    for (let x = LEFT; x < LEFT + plotWidth(); x += 9) pen.fillRect(x, yOf(level), 5, 1);
+  }
+  const highest = Math.max(...levels), text = `ceiling ${label(Number(highest.toPrecision(5)))}`;
+  if (levels.length) pen.fillText(text, LEFT + plotWidth() - 6, yOf(highest) + 10);
+}
+
+function drawRuns(height) {
+  const shown = ["restored", "raw", "baseline"].filter((name) => element(name).checked);
+  const inFront = chosen ? [chosen] : runs, hasMarks = element("peaks").checked;
+  const yOf = panel(inFront, shown.length ? shown : ["raw"], TOP, height, units.height || "signal");
+  pen.fillStyle = "#0000000f";
+  for (const [from, to] of inFront[0].excluded) pen.fillRect(xOf(from), TOP, xOf(to) - xOf(from), height);
+  pen.globalAlpha = chosen ? 0.3 : 1;
+  for (const run of runs.filter((other) => other !== chosen)) {
+    if (shown.includes("raw")) line(run, "raw", yOf, colourOf(run));
+    if (chosen) continue;
+    pen.setLineDash([3, 3]);
+    for (const name of shown.filter((other) => other !== "raw")) line(run, name, yOf, colourOf(run));
+    pen.setLineDash([]);
+    if (hasMarks) markPeaks(run, yOf, colourOf(run));
+  }
+  pen.globalAlpha = 1;
+  if (chosen) {
+    if (hasMarks) fillPeaks(chosen, yOf);
+    for (const name of shown) line(chosen, name, yOf, COLOURS[name]);
+    if (hasMarks) markPeaks(chosen, yOf, COLOURS.peak);
+  }
+  drawCeilings(inFront, yOf);
+  pen.restore();
 }
 
 function draw() {
@@ -102,20 +157,15 @@ function draw() {
   Object.assign(canvas, { width: canvas.clientWidth * scale, height: canvas.clientHeight * scale });
   pen.scale(scale, scale);
   pen.font = "12px system-ui, sans-serif";
-  const first = Math.max(indexOf(view[0]) - 1, 0), last = indexOf(view[1]);
-  const shown = ["restored", "raw", "baseline"].filter((name) => element(name).checked);
-  const lower = RESIDUAL_SHARE * (floor - TOP), upper = floor - TOP - GAP - lower;
-  const scaled = (shown.length ? shown : ["raw"]).map((name) => data[name]);
-  const yOf = panel(scaled, first, last, TOP, upper, data.units.height || "signal");
-  if (element("peaks").checked) drawPeaks(yOf);
-  for (const name of shown) line(data[name], first, last, yOf, COLOURS[name]);
-  pen.restore();
-  const yOfResidual = panel([data.residual], first, last, floor - lower, lower, "residual");
-  line(data.residual, first, last, yOfResidual, "#555");
-  pen.restore();
+  const lower = lone?.residual ? RESIDUAL_SHARE * (floor - TOP) : 0;
+  drawRuns(floor - TOP - (lower && lower + GAP));
+  if (lower) {
+    line(lone, "residual", panel(runs, ["residual"], floor - lower, lower, "residual"), "#555");
+    pen.restore();
+  }
   pen.textAlign = "center";
   for (const tick of ticks(view[0], view[1], plotWidth() / 90)) pen.fillText(label(tick), xOf(tick), floor + 11);
-  pen.fillText(data.units.time ? "time (min)" : "the file's own axis", LEFT + plotWidth() / 2, floor + 28);
+  pen.fillText(units.time ? "time (min)" : "the file's own axis", LEFT + plotWidth() / 2, floor + 28);
   if (drag) {
     pen.fillStyle = "#0072b233";
     pen.fillRect(drag.from, TOP, drag.to - drag.from, floor - TOP);
@@ -125,7 +175,7 @@ function draw() {
 
 function zoom(from, to) {
   const wanted = [Math.max(Math.min(from, to), whole[0]), Math.min(Math.max(from, to), whole[1])];
-  if (indexOf(wanted[1]) - indexOf(wanted[0]) >= 2) view = wanted;
+  if (runs.some((run) => indexOf(run, wanted[1]) - indexOf(run, wanted[0]) >= 2)) view = wanted;
   draw();
 }
 
@@ -134,8 +184,10 @@ canvas.addEventListener("pointerdown", (event) => {
   canvas.setPointerCapture(event.pointerId);
 });
 canvas.addEventListener("pointermove", (event) => {
-  const i = indexOf(timeOf(event.offsetX));
-  element("readout").textContent = `${label(times[i])}: measured ${label(data.raw[i])}, restored ${label(data.restored[i])}`;
+  if (chosen) {
+    const i = indexOf(chosen, timeOf(event.offsetX)), { times, raw, restored } = chosen;
+    element("readout").textContent = `${label(times[i])}: measured ${label(raw[i])}, restored ${label(restored[i])}`;
+  }
   if (!drag) return;
   drag.to = event.offsetX;
   draw();
@@ -151,12 +203,32 @@ canvas.addEventListener("wheel", (event) => {
   zoom(...view.map((time) => pivot + factor * (time - pivot)));
 }, { passive: false });
 canvas.addEventListener("dblclick", () => zoom(...whole));
-element("reset").addEventListener("click", () => zoom(...whole));
+element("reset").addEventListener("click", () => show(null));
 element("controls").addEventListener("change", draw);
 window.addEventListener("resize", draw);
-document.querySelectorAll("tbody tr").forEach((row, k) => {
-  const { start, end } = data.peaks[k], margin = (end - start) / 5;
-  row.addEventListener("click", () => zoom(start - margin, end + margin));
+
+const rows = document.querySelectorAll("tr[data-run]");
+
+// Brings a row's run to the front, and zooms to one of its peaks if one is named. No row undoes both.
+function show(row, number) {
+  chosen = row ? runs[row.dataset.run] : lone;
+  for (const other of rows) other.classList.toggle("chosen", other === row);
+  canvas.dataset.chosen = runs.indexOf(chosen);
+  if (!row) return zoom(...whole);
+  canvas.scrollIntoView({ block: "nearest" });
+  if (number === undefined) return draw();
+  const { start, end } = chosen.peaks[number], margin = (end - start) / 5;
+  zoom(start - margin, end + margin);
+}
+
+for (const row of rows) {
+  row.tabIndex = 0;
+  row.addEventListener("click", (event) => show(row, event.target.closest("[data-peak]")?.dataset.peak));
   row.addEventListener("keydown", (event) => event.key === "Enter" && row.click());
-});
+  if (lone) continue;
+  const swatch = Object.assign(document.createElement("span"), { className: "swatch" });
+  swatch.style.background = colourOf(runs[row.dataset.run]);
+  row.cells[0].prepend(swatch);
+}
+if (!lone) element("reset").textContent = "All runs";
 draw();

@@ -1,0 +1,116 @@
+"""A run as it is fitted: restored from its other channels, and less its blank.
+
+Both replace the readings by a new signal, which is then analysed as a linear detector's.
+`quantify/as_read.py` relates the finished table to the readings again.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spikeproof.errors import InputError
+from spikeproof.io.trace import Trace
+from spikeproof.model.arrays import Floats
+from spikeproof.peaks.prepare.channels import Restoration
+from spikeproof.peaks.prepare.detector import Linearised
+from spikeproof.peaks.prepare.run import Run, open_run
+
+# A blank may fall short of the run by this share of its length at either end.
+BLANK_SHORTFALL = 0.01
+# A blank is at the ceiling too where it reads this share of what the run does.
+BOTH_AT_CEILING = 0.98
+
+
+@dataclass(frozen=True)
+class Adjusted:
+    """original: the run as it was read. run, linearised: what is fitted in its place.
+    loss: what the detector took from each reading, as far as that has been undone.
+    blank: what was subtracted after that, if anything.
+    restoration: what the other channels showed, if they were used.
+    """
+
+    original: Run
+    run: Run
+    linearised: Linearised
+    loss: Floats
+    blank: Floats | None = None
+    restoration: Restoration | None = None
+
+    @classmethod
+    def of(cls, run: Run, linearised: Linearised) -> "Adjusted":
+        """The run with no adjustment."""
+        return cls(run, run, linearised, np.zeros(run.times.size))
+
+
+def through_channels(run: Run, restoration: Restoration) -> Adjusted:
+    """The run with the restored signal. A top that no channel could restore is left to its flanks,
+    unless it is only one ion of a total."""
+    present = ~np.isnan(run.trace.signal)
+    censored = np.zeros(present.size, np.bool_)
+    if run.trace.column is not None:
+        for stretch in restoration.stretches:
+            if not stretch.is_restored:
+                at_ceiling = restoration.curve.trust(run.trace.signal[stretch.samples]) == 0
+                censored[stretch.samples] |= at_ceiling
+    signal, censored = restoration.signal[present], censored[present]
+    restored = _with_signal(run, signal)
+    linearised = Linearised(
+        restored.mended,
+        censored,
+        np.nan_to_num(restoration.deviation[present]) * ~censored,
+        is_sharp=False,
+        description={"response": str(restoration.curve)},
+    )
+    return Adjusted(run, restored, linearised, signal - run.readings, None, restoration)
+
+
+def less_blank(adjusted: Adjusted, blank: Trace) -> Adjusted:
+    """Subtract a blank. Saturation acts on the sum, so it is undone first, in both."""
+    run, linearised, loss = adjusted.run, adjusted.linearised, adjusted.loss
+    readings = level = _readings_of(blank, run)
+    if linearised.response is not None:
+        loss = linearised.signal - run.mended
+        order = np.argsort(run.mended, kind="stable")
+        level = readings + np.interp(readings, run.mended[order], loss[order])
+    elif adjusted.restoration is not None and run.trace.column is not None:
+        level = adjusted.restoration.curve.undo(readings)
+    # Where both are at the ceiling, as under a solvent, their difference is taken to be nothing.
+    is_shared = linearised.censored & (readings >= BOTH_AT_CEILING * adjusted.original.mended)
+    level = np.where(is_shared, linearised.signal - np.median(linearised.signal - level), level)
+    rest = _with_signal(run, linearised.signal - level)
+    linearised = replace(
+        linearised,
+        signal=rest.mended,
+        censored=linearised.censored & ~is_shared,
+        response=None,
+        zero=0.0,
+    )
+    return replace(adjusted, run=rest, linearised=linearised, loss=loss, blank=level)
+
+
+def _with_signal(run: Run, signal: Floats) -> Run:
+    trace = replace(run.trace, times=run.times, signal=signal, spectra=None, column=None)
+    baseline = "auto" if run.given_baseline is None else run.given_baseline
+    return open_run(trace, baseline, run.given_noise, run.given_width)
+
+
+def _readings_of(blank: Trace, run: Run) -> Floats:
+    """The blank at the run's times."""
+    trace = run.trace
+    if blank.signal_unit and trace.signal_unit and blank.signal_unit != trace.signal_unit:
+        raise InputError(
+            f"The blank is in {blank.signal_unit}, but the run is in {trace.signal_unit}. "
+            "Export both in the same way."
+        )
+    present = ~np.isnan(blank.signal)
+    if not present.any():
+        raise InputError("The blank holds no readings. Check its file and channel.")
+    times, (start, end) = blank.times[present], run.times[[0, -1]]
+    slack = max(BLANK_SHORTFALL * (end - start), 2 * run.step)
+    is_other_scale = blank.time_unit != trace.time_unit and np.ptp(times) > 2 * (end - start)
+    if times[0] > start + slack or times[-1] < end - slack or is_other_scale:
+        raise InputError(
+            f"The blank covers {times[0]:.4g} to {times[-1]:.4g}, and the run {start:.4g} to "
+            f"{end:.4g}. Give a blank of the same method, with the same time unit."
+        )
+    return np.interp(run.times, times, blank.signal[present])

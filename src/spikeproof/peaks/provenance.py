@@ -1,0 +1,31 @@
+"""The options behind a result, as text that a report can show."""
+
+import os
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+from spikeproof.io.digest import digest_of
+from spikeproof.model.response import Response
+
+
+def described(given: Mapping[str, Any]) -> dict[str, str]:
+    """The options that differ from their defaults. A file goes by its path and its hash.
+
+    >>> described({"ceiling": "auto", "noise": 0.5, "width": None, "exclude": [(0, 1)]})
+    {'noise': '0.5', 'exclude': '[(0, 1)]'}
+    """
+    texts = {name: _text(value) for name, value in given.items() if value is not None}
+    return {name: text for name, text in texts.items() if text != "auto"}
+
+
+def _text(value: Any) -> str:
+    value = getattr(value, "trace", value) if hasattr(value, "peaks") else value
+    path = value if isinstance(value, str | os.PathLike) else getattr(value, "source", None)
+    if isinstance(path, str | os.PathLike) and path not in ("", "auto", "none"):
+        digest = digest_of(path)
+        return f"{path} (SHA-256 {digest})" if digest else str(path)
+    if isinstance(value, str | Real | Response | dict):
+        return str(value)
+    is_short = isinstance(value, list | tuple) and len(repr(value)) < 200
+    return repr(value) if is_short else "given as data"

@@ -1,0 +1,249 @@
+"""Applying a chemist's corrections to a finished table.
+
+A corrected peak is integrated as a data system would: the restored signal above a floor, between
+two samples, with a perpendicular drop where it meets a neighbour.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from spikeproof.errors import InputError
+from spikeproof.model.arrays import Floats
+from spikeproof.peaks import constants as c
+from spikeproof.peaks.fit.shapes import half_height_span
+from spikeproof.peaks.quantify.assemble import NOTABLE_LOSS
+from spikeproof.peaks.quantify.corrections_file import Corrections, place_of
+from spikeproof.peaks.quantify.measure import DEVIATIONS
+from spikeproof.peaks.table import Peak, PeakTable
+
+NOTE = "corrected by hand"
+# A time names the nearest peak, if that is within this many of its widths.
+REACH = 1.0
+# A peak whose floor lies this share of its height above the baseline rides on another.
+RIDING = 0.02
+
+
+def corrected(table: PeakTable, corrections: Corrections) -> PeakTable:
+    """The table after the lines that are meant for its run, in order."""
+    lines = [line for line in corrections.lines if line.is_for(table.trace.source)]
+    editor = _Editor(table)
+    for line in lines:
+        try:
+            getattr(editor, line.verb)(*line.numbers)
+        except InputError as error:
+            raise InputError(f"{place_of(corrections.source, line.line)}: {error}") from None
+    note = f"Corrected by hand: {'; '.join(map(str, lines))}."
+    if not lines:
+        note = "No line of the corrections is for this run."
+    return table.changed(
+        peaks=tuple(editor.peaks), baseline=editor.base, notes=(*table.notes, note)
+    )
+
+
+class _Editor:
+    """One method for each verb. Floors and signals here span the whole run."""
+
+    def __init__(self, table: PeakTable) -> None:
+        self.table, self.times = table, table.times
+        self.peaks, self.base = list(table.peaks), table.baseline.copy()
+
+    def delete(self, time: float) -> None:
+        self._swap([self._peak_at(time)], [])
+
+    def split(self, time: float) -> None:
+        at = self._sample(time)
+        around = [peak for peak in self.peaks if peak.first < at < _last(peak)]
+        if not around:
+            raise InputError(f"no peak spans {time:g}. Give a time within one.")
+        peak = max(around, key=lambda peak: abs(peak.curve[at - peak.first]))
+        signal, floor = self._spread([peak]), self._floor([peak])
+        halves = (peak.first, at), (at, _last(peak))
+        self._swap([peak], [self._drawn([peak], signal, floor, *half) for half in halves])
+
+    def merge(self, one: float, other: float) -> None:
+        early, late = sorted(self._peak_at(time).time for time in (one, other))
+        old = [peak for peak in self.peaks if early <= peak.time <= late]
+        if len(old) < 2:
+            raise InputError(f"{one:g} and {other:g} name the same peak. Give two.")
+        first, last = min(peak.first for peak in old), max(map(_last, old))
+        floor = self._floor(old)
+        self._swap(old, [self._drawn(old, self._left_for(old, floor), floor, first, last)])
+
+    def limits(self, time: float, start: float, end: float) -> None:
+        peak, (first, last) = self._peak_at(time), self._span(start, end)
+        if not start < peak.time < end:
+            raise InputError(f"the limits leave out the apex at {peak.time:.5g}. Move them.")
+        if self._rides(peak):
+            self._skim([peak], first, last)
+            return
+        beside = [other for other in self.peaks if other is not peak and not self._rides(other)]
+        self._refuse_apexes(beside, start, end)
+        before = [p for p in beside if p.time < start and _last(p) >= min(first, peak.first)][-1:]
+        after = [p for p in beside if p.time > end and p.first <= max(last, _last(peak))][:1]
+        old = [*before, peak, *after]
+        edges = [*(p.first for p in before), first, last, *map(_last, after)]
+        self._divide(old, self._floor(old), edges)
+
+    def baseline(self, start: float, end: float, *levels: float) -> None:
+        first, last = self._span(start, end)
+        old = [peak for peak in self.peaks if start < peak.time < end]
+        if not old:
+            raise InputError(f"no peak lies from {start:g} to {end:g}. To make one, use add.")
+        self.base = self._line(first, last, levels)
+        apexes = [self._sample(peak.time) for peak in old]
+        depth = (self.table.restored - self.base) * _sign(old)
+        valleys = [a + int(depth[a : b + 1].argmin()) for a, b in pairwise(apexes)]
+        self._divide(old, self.base, [first, *valleys, last])
+
+    def add(self, start: float, end: float) -> None:
+        self._refuse_apexes(self.peaks, start, end)
+        self._skim([], *self._span(start, end))
+
+    def _divide(self, old: list[Peak], floor: Floats, edges: Sequence[int]) -> None:
+        """Draw each of `old` again, between consecutive edges."""
+        signal, spans = self._left_for(old, floor), zip(old, pairwise(edges), strict=True)
+        self._swap(old, [self._drawn([peak], signal, floor, *span) for peak, span in spans])
+
+    def _skim(self, old: list[Peak], first: int, last: int) -> None:
+        """Draw a peak above the chord between two samples. A host under it takes the rest."""
+        floor = self._line(first, last)
+        new = self._drawn(old, self.table.restored - floor, floor, first, last)
+        self._swap(old, [new])
+        under = [p for p in self.peaks if p is not new and p.start < new.time < p.end]
+        if under:
+            host = max(under, key=lambda peak: abs(peak.curve[self._sample(new.time) - peak.first]))
+            signal = self._spread([host, *old]) - self._spread([new])
+            redrawn = self._drawn([host], signal, self._floor([host]), host.first, _last(host))
+            self._swap([host], [redrawn])
+
+    def _drawn(self, old: list[Peak], signal: Floats, floor: Floats, first: int, last: int) -> Peak:
+        """The peak that `signal` makes between two samples, in place of `old`."""
+        part, table = slice(first, last + 1), self.table
+        times, curve = self.times[part], signal[part] * _sign(old)
+        seconds = times * (60.0 if table.trace.time_unit else 1.0)
+        area, height = float(np.trapezoid(curve, seconds)), float(curve.max(initial=0))
+        if area <= 0:
+            raise InputError(
+                f"it leaves no area from {self.times[first]:.5g} to {self.times[last]:.5g}. "
+                "Check the times."
+            )
+        lost = np.clip((table.restored - table.readings)[part], 0, np.maximum(curve, 0))
+        saturated = any(p.saturated for p in old) and bool(lost.max() > NOTABLE_LOSS * height)
+        measured = area - saturated * float(np.trapezoid(lost, seconds))
+        is_known = not (saturated and any(peak.area is None for peak in old))
+        # Without a peak to inherit from, the noise of the two feet decides the interval.
+        noise = DEVIATIONS * table.model["noise"] * np.ptp(seconds) / np.sqrt(2) * (not old)
+        below, above = (float(np.hypot(share * area, noise)) for share in _doubts(old))
+        left, right = half_height_span(times, curve)
+        apex = float(times[curve.argmax()])
+        kept = [p.time for p in old if abs(p.time - apex) < (right - left) / 4]
+        notes = dict.fromkeys(p.note for p in old if saturated and p.saturated)
+        return Peak(
+            time=kept[0] if kept and times[0] < kept[0] < times[-1] else apex,
+            height=height if is_known else None,
+            area=area if is_known else None,
+            area_low=max(area - below, 0.0) if is_known else measured,
+            area_high=area + above if is_known else None,
+            saturated=saturated,
+            measured_area=measured,
+            width=right - left,
+            start=float(times[0]),
+            end=float(times[-1]),
+            note="; ".join(dict.fromkeys(filter(None, "; ".join([*notes, NOTE]).split("; ")))),
+            first=first,
+            curve=signal[part].copy(),
+            negative=_sign(old) < 0,
+            floor=floor[part].copy(),
+            channels=tuple(dict.fromkeys(name for p in old if saturated for name in p.channels)),
+        )
+
+    def _swap(self, old: list[Peak], new: list[Peak]) -> None:
+        kept = [peak for peak in self.peaks if not _is_among(peak, old)]
+        self.peaks = sorted([*kept, *new], key=lambda peak: peak.time)
+
+    def _peak_at(self, time: float) -> Peak:
+        peak = min(self.peaks, key=lambda peak: abs(peak.time - time), default=None)
+        if peak is None or abs(peak.time - time) > REACH * (peak.width or 0.0):
+            nearest = "" if peak is None else f"; the nearest is at {peak.time:.5g}"
+            raise InputError(
+                f"no peak is at {time:g}{nearest}. Correct the time, or put the line under the "
+                "[name] of the run that it is for."
+            )
+        return peak
+
+    def _sample(self, time: float) -> int:
+        start, end = self.times[[0, -1]]
+        slack = (end - start) / self.times.size
+        if not start - slack <= time <= end + slack:
+            raise InputError(
+                f"{time:g} is outside the run, {start:.5g} to {end:.5g}. Check its unit."
+            )
+        return int(np.abs(self.times - time).argmin())
+
+    def _span(self, start: float, end: float) -> tuple[int, int]:
+        first, last = self._sample(start), self._sample(end)
+        if last - first < 2:
+            raise InputError("the end must come at least two samples after the start.")
+        return first, last
+
+    @staticmethod
+    def _refuse_apexes(peaks: list[Peak], start: float, end: float) -> None:
+        for peak in peaks:
+            if start <= peak.time <= end:
+                raise InputError(f"it takes in the peak at {peak.time:.5g}. Delete that first.")
+
+    def _rides(self, peak: Peak) -> bool:
+        return bool(
+            np.abs(peak.floor - self.base[peak.samples]).max() > RIDING * np.abs(peak.curve).max()
+        )
+
+    def _line(self, first: int, last: int, levels: Sequence[float] = ()) -> Floats:
+        """The baseline, made straight between two samples: at these levels, or on the signal."""
+        line, part = self.base.copy(), slice(first, last + 1)
+        ends = levels or self.table.restored[[first, last]]
+        line[part] = np.interp(self.times[part], self.times[[first, last]], ends)
+        return line
+
+    def _floor(self, peaks: list[Peak]) -> Floats:
+        """What these peaks stand on. A host's floor goes under its riders."""
+        floor = self.base.copy()
+        for peak in sorted(peaks, key=lambda peak: not self._rides(peak)):
+            floor[peak.samples] = peak.floor
+        return floor
+
+    def _spread(self, peaks: list[Peak]) -> Floats:
+        total = np.zeros(self.times.size)
+        for peak in peaks:
+            total[peak.samples] += peak.curve
+        return total
+
+    def _left_for(self, peaks: list[Peak], floor: Floats) -> Floats:
+        """The signal above the floor that no other peak holds."""
+        others = self._spread([peak for peak in self.peaks if not _is_among(peak, peaks)])
+        sign = _sign(peaks)
+        # A raised floor, such as a rider's, has already taken that much of the others away.
+        lift = np.maximum(sign * (floor - self.table.baseline), 0)
+        return self.table.restored - floor - others + sign * np.clip(sign * others, 0, lift)
+
+
+def _last(peak: Peak) -> int:
+    return peak.samples.stop - 1
+
+
+def _sign(peaks: list[Peak]) -> int:
+    return -1 if peaks and all(peak.negative for peak in peaks) else 1
+
+
+def _is_among(peak: Peak, peaks: list[Peak]) -> bool:
+    return any(peak is other for other in peaks)
+
+
+def _doubts(peaks: list[Peak]) -> tuple[float, float]:
+    """How far these peaks' intervals reach below and above, as shares of their areas."""
+    known = [(p.area_low, p.area, p.area_high) for p in peaks if p.area is not None]
+    if not known:
+        return DEVIATIONS * c.TAIL_DEVIATION, DEVIATIONS * c.TAIL_DEVIATION
+    low, area, high = np.sum(np.array(known, dtype=float), axis=0)
+    return float(1 - low / area), float(high / area - 1)

@@ -1,0 +1,64 @@
+"""A calibration as rows and sentences, for the terminal and the HTML page alike."""
+
+from pathlib import Path
+
+from spikeproof.peaks.quantify.calibration import Analyte, Calibration
+from spikeproof.report.sheets import Sheet
+from spikeproof.report.terminal import print_sheet, say, shown
+
+
+def point_rows(analyte: Analyte) -> list[dict[str, str]]:
+    """Each standard, and its concentration as the line reads it back."""
+    return [
+        {
+            "file": Path(point.source).name,
+            "concentration": shown(point.concentration),
+            "area as measured": shown(point.measured_area),
+            "area": shown(point.area),
+            "read back": shown(analyte.concentration(point.area), 4),
+            "error": f"{analyte.concentration(point.area) / point.concentration - 1:+.1%}",
+            "note": "" if point.used else "left out",
+        }
+        for point in sorted(analyte.points, key=lambda point: point.concentration)
+    ]
+
+
+def line_of(analyte: Analyte) -> str:
+    """The analyte's time and formula."""
+    formula = f"area = {analyte.slope:.6g} × concentration {analyte.intercept:+.4g}"
+    return f"{analyte.name} at {analyte.time:.4g}: {formula}, R² {analyte.r_squared:.5f}"
+
+
+def limits_of(analyte: Analyte, unit: str) -> str:
+    """The limits of detection and quantification."""
+    if analyte.detection_limit is None or analyte.quantification_limit is None:
+        return "No limits of detection and quantification were estimated."
+    detection, quantification = (
+        f"{limit:.3g} {unit}".strip()
+        for limit in (analyte.detection_limit, analyte.quantification_limit)
+    )
+    return f"Estimated limit of detection {detection}, and of quantification {quantification}."
+
+
+def closing_notes(calibration: Calibration) -> list[str]:
+    """The notes, the internal standard and the detector."""
+    notes = list(calibration.notes)
+    if (inner := calibration.internal_standard) is not None:
+        notes.append(
+            f"Areas are scaled so that {inner.name}, at {inner.time:.4g}, has its mean area of "
+            f"{inner.area:.6g}."
+        )
+    if calibration.bend or not any(p.saturated for table in calibration.standards for p in table):
+        notes.append(f"Estimated detector: {calibration.bend or 'linear over these standards'}.")
+    return notes
+
+
+def show_calibration(calibration: Calibration) -> None:
+    """Print each analyte's line, standards and limits."""
+    for analyte in calibration.analytes:
+        say(line_of(analyte))
+        print_sheet(Sheet(point_rows(analyte)))
+        say(limits_of(analyte, calibration.unit))
+        print()
+    for note in closing_notes(calibration):
+        say(note)
