@@ -39,6 +39,7 @@ nav:
   - Theory:
       - The solvers in pictures: solvers.md
       - The chain solver: chain.md
+      - Wide kernels: count.md
       - Search: search.md
       - The moment method: moment.md
       - Local methods: baselines.md

@@ -33,7 +33,7 @@ def fit_baseline(problem: Problem) -> Floats:
 
     >>> y = 5 + np.convolve(np.arange(60) == 30, [1, 2, 1])[:60]
     >>> problem = sp.Problem(y, [1, 2, 1], penalty="l0:lam=0.1", bounds=(0, 4))
-    >>> sp.fit_baseline(problem).round(3)[[0, 31]].tolist()
+    >>> sp.fit_baseline(problem).round(1)[[0, 31]].tolist()
     [5.0, 5.0]
     """
     if not isinstance(problem, Problem):

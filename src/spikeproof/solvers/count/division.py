@@ -20,6 +20,9 @@ MOST_REPRICINGS = 3
 SAME_PRICE = 1e-6
 # Prices may offer no more than the fit of this many rows for driving a flat response up.
 TEMPTING_ROWS = 100
+# J falls as the solve goes on. A search stands until its piece may leave less than this share of
+# the gap that it was given.
+STILL_FINE = 0.7
 
 
 @dataclass(eq=False)
@@ -48,6 +51,11 @@ class Piece:
     def bound(self) -> float:
         """The bound of its own search."""
         return price_floor(self.band) if self.outcome is None else self.outcome.bound
+
+    @property
+    def wasted(self) -> float:
+        """The work that another search would repeat before it got any further."""
+        return self.outcome.work if self.outcome and not self.outcome.search else 0.0
 
     def strongest(self) -> list["Piece"]:
         """Itself or its parts, whichever bound it better."""
@@ -111,7 +119,9 @@ class Division:
                 continue
             inner = [i for i in (k, k + 1) if 0 < i < len(self.pieces)]
             if present - piece.outcome.value <= share / 2 or not inner:
-                piece.is_due = piece.outcome.stop is Stop.WORK_LIMIT or share < 0.7 * piece.allowed
+                piece.is_due = (
+                    piece.outcome.stop is Stop.WORK_LIMIT or share < STILL_FINE * piece.allowed
+                )
                 continue
             blamed = inner[-1] if self._differs_on_the_right(piece, piece.outcome) else inner[0]
             fresh = {

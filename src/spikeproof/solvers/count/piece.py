@@ -19,7 +19,11 @@ NO_TREE = PieceTree(
 
 
 class Task(NamedTuple):
-    """A piece, a point to start from, the gap to close, and the work and bytes to do it in."""
+    """A piece, a point to start from, the gap to close, and the work and bytes to do it in.
+
+    search: an earlier search of the piece, to go on with.
+    keep: the most bytes of an unfinished search that may come back in the outcome.
+    """
 
     band: Band
     start: Floats
@@ -27,6 +31,8 @@ class Task(NamedTuple):
     work: float
     memory: float
     is_recording: bool
+    search: Search | None = None
+    keep: float = 0.0
 
 
 class Outcome(NamedTuple):
@@ -39,19 +45,23 @@ class Outcome(NamedTuple):
     work: float
     nodes: int
     tree: PieceTree
+    search: Search | None
 
 
 def solve_piece(task: Task, clock: Clock) -> Outcome:
     """Search one piece."""
-    search = Search(task.band, task.start, task.allowed, task.is_recording)
-    stop = search.run(task.work, task.memory, clock)
+    search = task.search or Search(task.band, task.start, task.allowed, task.is_recording)
+    began = task.search.work.spent if task.search else 0.0
+    first_node = int(search.state["nodes"])
+    stop = search.run(began + task.work, task.memory, clock)
     bound, tree = search.bound, NO_TREE
     if stop is not Stop.CLOSED and bound <= (floor := price_floor(task.band)):
         bound = floor
     elif task.is_recording:
         tree = _pruned(search.tree, bound)
-    nodes = int(search.state["nodes"])
-    return Outcome(search.z, search.value, bound, stop, search.work.spent, nodes, tree)
+    work, nodes = search.work.spent - began, int(search.state["nodes"]) - first_node
+    kept = search if stop is Stop.WORK_LIMIT and search.bytes <= task.keep else None
+    return Outcome(search.z.copy(), search.value, bound, stop, work, nodes, tree, kept)
 
 
 def solve_pieces(job: tuple[Sequence[Task], Clock]) -> list[Outcome | None]:

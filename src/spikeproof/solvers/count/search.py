@@ -48,9 +48,9 @@ class Search:
         haste = HASTE if ceiling == math.inf else 0.0
         self.band, self.work = band, Workspace.of(band, SLACK_SHARE * allowed, haste)
         self.z = start.copy()
-        self.start_value = self._descend(self.z, 0.0)
+        value = self._descend(self.z, 0.0)
         states = np.zeros(1, STATE)
-        states[0] = (1, 1, 0, 0, self.start_value, allowed, ceiling, math.inf, is_recording)
+        states[0] = (1, 1, 0, 0, value, allowed, ceiling, math.inf, is_recording)
         self.state = states[0]
         nodes = np.empty(512 if band.is_linear else 512 + 8 * band.rows.size, NODE)
         points = np.empty(2048 + 16 * start.size, POINT)
@@ -73,6 +73,11 @@ class Search:
         """No point has a smaller criterion."""
         least_open = self.tree.nodes[self.tree.heap[0]]["bound"] if self.state["open"] else math.inf
         return float(min(self.state["closed"], least_open))
+
+    @property
+    def bytes(self) -> int:
+        """The size of the tree."""
+        return sum(array.nbytes for array in self.tree)
 
     def run(self, limit: float, memory: float, clock: Clock) -> Stop:
         """Search until the tree is finished, or the work, the bytes or the time run out."""
@@ -137,8 +142,7 @@ class Search:
         names = [name for name, size in wanted.items() if 2 * size > len(getattr(tree, name))]
         names = [name for name in names if name != "multipliers" or state["is_recording"]]
         names += ["heap", "path"] * ("nodes" in names)
-        held = sum(array.nbytes for array in tree)
-        if held + 2 * sum(getattr(tree, name).nbytes for name in names) > memory:
+        if self.bytes + 2 * sum(getattr(tree, name).nbytes for name in names) > memory:
             return False
         self.tree = tree._replace(**{name: _doubled(getattr(tree, name)) for name in names})
         return True

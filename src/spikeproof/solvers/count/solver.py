@@ -17,7 +17,7 @@ from spikeproof.numerics.settings import Progress, Settings
 from spikeproof.solvers.count.band import lay_out
 from spikeproof.solvers.count.curves import refusal
 from spikeproof.solvers.count.cuts import end_cuts
-from spikeproof.solvers.count.division import Division, Piece, total_bound
+from spikeproof.solvers.count.division import STILL_FINE, Division, Piece, total_bound
 from spikeproof.solvers.count.incumbent import Incumbent
 from spikeproof.solvers.count.piece import NO_TREE, Task
 from spikeproof.solvers.count.workers import solve_tasks
@@ -25,11 +25,14 @@ from spikeproof.solvers.count.workers import solve_tasks
 # With no limit stated, a solve may do this much work: under a minute, or more if it is long.
 DEFAULT_WORK, DEFAULT_WORK_PER_UNKNOWN = 3e10, 1e5
 # A piece's first search may take this much work, and each later one this many times the last.
-FIRST_WORK, WORK_GROWTH = 3e8, 6
+FIRST_WORK, WORK_GROWTH = 3e7, 4
+# A search of less work than this is not worth starting.
+LEAST_WORK = 1e3
 # The first local search takes this many unknowns at a time.
 BLOCK = 8192
-# The share of the memory limit for the trees. The rest is for the interpreter and the problem.
-TREE_MEMORY_SHARE = 0.6
+# The share of the memory limit for the trees that are growing, and for those kept between rounds.
+# The rest is for the interpreter and the problem.
+TREE_MEMORY_SHARE, KEPT_MEMORY_SHARE = 0.5, 0.2
 # Pieces are not asked for a gap below this share of J, which rounding would not allow.
 LEAST_GAP = 1e-13
 # Finished trees that leave a gap under this share of the fit with no spikes leave it to rounding.
@@ -131,7 +134,7 @@ class CountRun:
             is_slight = self.best.value - self.bound <= ROUNDING_GAP * scale
             return Stop.ROUNDING if is_slight else Stop.STALLED
         each = (self.work - self.spent) / len(due)
-        is_spent = all(each <= (piece.outcome.work if piece.outcome else 0) for piece in due)
+        is_spent = all(each <= piece.wasted + LEAST_WORK for piece in due)
         return Stop.WORK_LIMIT if is_spent else None
 
     def _search(self, division: Division) -> None:
@@ -140,13 +143,25 @@ class CountRun:
         allowed = max(self._allowed(), LEAST_GAP * max(abs(self.best.value), self.floor))
         each, tasks = (self.work - self.spent) / len(due), []
         memory = TREE_MEMORY_SHARE * 1e6 * self.settings.memory_limit
+        # Unfinished trees are kept, in a part of the memory, unless they would have to travel.
+        keep = KEPT_MEMORY_SHARE * 1e6 * self.settings.memory_limit / len(due)
         for piece in due:
-            piece.allowed = division.share_of(piece, allowed)
-            piece.work = min(max(FIRST_WORK, WORK_GROWTH * piece.work), each)
-            start = self.best.z[piece.span]
-            tasks.append(
-                Task(piece.band, start, piece.allowed, piece.work, memory, self.settings.proof)
+            share, search = (
+                division.share_of(piece, allowed),
+                piece.outcome.search if piece.outcome else None,
             )
+            if search is None or share < STILL_FINE * piece.allowed:
+                piece.allowed, search = share, None
+            piece.work = min(max(FIRST_WORK, WORK_GROWTH * piece.work), each)
+            task = Task(
+                piece.band,
+                self.best.z[piece.span],
+                piece.allowed,
+                piece.work,
+                memory,
+                self.settings.proof,
+            )
+            tasks.append(task if self.settings.map else task._replace(search=search, keep=keep))
         self.rounds += 1
         outcomes = solve_tasks(tasks, self.settings, self.clock, self._report_share)
         for piece, outcome in zip(due, outcomes, strict=True):
