@@ -43,15 +43,16 @@ def test_progress_only_shows_true_bounds(long):
     assert 0 < bounds[-1] <= long[1].value
 
 
-def test_ctrl_c_in_a_round_leaves_a_bound_that_verifies(long):
+def test_ctrl_c_in_a_round_leaves_a_bound_that_verifies():
     def interrupt(step):
         if re.fullmatch(r"round 1, 7\d%", step.stage):
             signal.raise_signal(signal.SIGINT)
 
-    result = sp.solve(long[0], progress=interrupt, threads=1, proof=True)
+    problem = wide_problem(30_000, fwhm=8, rate=0.01)
+    result = sp.solve(problem, progress=interrupt, threads=1, proof=True)
     assert (result.status, result.stop) == ("bounded", "interrupted")
-    assert 0 < result.lower_bound < 0.8 * long[1].value
-    assert sp.verify(long[0], result.proof)
+    assert 0 < result.lower_bound < 0.8 * result.value
+    assert sp.verify(problem, result.proof)
 
 
 def test_no_time_gives_the_bound_zero(long):
