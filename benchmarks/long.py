@@ -21,7 +21,9 @@ def lengths() -> None:
     print_header("T", "Seconds", "µs a sample", "Status", "Peak memory so far (MB)")
     costs = []
     for length, seeds in SEEDS.items():
-        results = [sp.solve(sp.simulate(length, seed=seed).problem) for seed in range(seeds)]
+        results = [
+            sp.solve(sp.simulate(length, seed=seed).problem, "chain") for seed in range(seeds)
+        ]
         seconds = np.median([result.seconds for result in results])
         costs.append(1e6 * seconds / length)
         memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000

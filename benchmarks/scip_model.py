@@ -3,6 +3,7 @@ sign of each s, the saturation as v·(χ + s) = s on each side, and the residual
 
 import time
 
+import numpy as np
 from pyscipopt import Model, quicksum
 
 import spikeproof as sp
@@ -10,8 +11,8 @@ import spikeproof as sp
 
 def solve_scip(
     problem: sp.Problem, tolerance: float, time_limit: float
-) -> tuple[float, float, float]:
-    """The value, the lower bound and the seconds that SCIP itself took."""
+) -> tuple[np.ndarray, float, float, float]:
+    """SCIP's point, its own value and lower bound, and the CPU seconds that it took."""
     model = Model()
     model.hideOutput()
     model.setParams({"limits/gap": tolerance, "limits/time": time_limit})
@@ -33,9 +34,11 @@ def solve_scip(
             sides.append(s)
         model.addCons(sides[0] - sides[1] == quicksum(row[k] * x[start + k] for k in range(width)))
     model.setObjective(quicksum(costs))
-    began = time.perf_counter()
+    began = time.process_time()
     model.optimize()
-    return model.getObjVal(), model.getDualbound(), time.perf_counter() - began
+    seconds = time.process_time() - began
+    point = np.clip([model.getVal(unknown) for unknown in x], problem.low, problem.high)
+    return point, model.getObjVal(), model.getDualbound(), seconds
 
 
 def _spike(model: Model, lam: float, gamma: float) -> tuple:

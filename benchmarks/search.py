@@ -39,7 +39,7 @@ def polished_truth(made):
 
 
 def proved_minimum(made):
-    result = sp.solve(made.problem, tolerance=SAME / 2)
+    result = sp.solve(made.problem, "chain", tolerance=SAME / 2)
     assert result.status == "optimal", result.message
     return result.value
 

@@ -40,9 +40,14 @@ def witnesses(problem, random, near):
 def faults_of(seed):
     """What is false in the solve, the proof, forgeries of it and the evidence of one problem."""
     random, problem, bounds = np.random.default_rng(seed), fuzzed_problem(seed), []
-    limits = [{}, {}, {"work_limit": 10 ** random.uniform(1, 4)}, {"memory_limit": 0.02}]
+    limits = [
+        {},
+        {},
+        {"work_limit": 10 ** random.uniform(2, 5)},
+        {"memory_limit": 10 ** random.uniform(-2, 0)},
+    ]
     options = {"work_limit": 3e5 if seed % 3 else 1e7, "tolerance": random.choice([1e-3, 1e-6, 0])}
-    options |= limits[random.integers(4)] | {"threads": 1, "proof": seed % 2 == 0}
+    options |= limits[random.integers(4)] | {"threads": 1, "proof": seed % 4 == 0}
     result = sp.solve(
         problem, "chain", progress=lambda now: bounds.append(now.lower_bound), **options
     )
@@ -57,6 +62,8 @@ def faults_of(seed):
         faults.append("a false status")
     if (result.status == "optimal") != (result.stop is sp.Stop.CLOSED):
         faults.append("a wrong stop")
+    if seed % 50 == 3 and not sp.solve(problem, "search", work_limit=1e6).lower_bound <= least:
+        faults.append("a false bound from the search")
     if result.proof is not None:
         faults += proof_faults(problem, result.proof, points, values, least, random)
     if seed % 4 == 1:

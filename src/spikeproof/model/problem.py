@@ -109,9 +109,20 @@ class Problem:
         if penalty.follows_columns:
             stretch = np.sqrt(2.0) * operator.column_norms(weights)
         freeze(y, weights, offset, low, high, stretch)
-        vars(self).update(y=y, operator=operator, weights=weights, offset=offset)
-        vars(self).update(response=response, penalty=penalty, loss=Loss.of(loss))
-        vars(self).update(low=low, high=high, stretch=stretch)
+        fields = {
+            "y": y,
+            "operator": operator,
+            "response": response,
+            "penalty": penalty,
+            "loss": Loss.of(loss),
+            "weights": weights,
+            "offset": offset,
+            "low": low,
+            "high": high,
+            "stretch": stretch,
+        }
+        for name, field in fields.items():
+            object.__setattr__(self, name, field)
         self._check_magnitudes()
         self._check_functions()
 
@@ -150,7 +161,8 @@ class Problem:
             offset=self.offset[rows],
             bounds=(self.low[first:stop], self.high[first:stop]),
         )
-        vars(part).update(stretch=self.stretch[first:stop])
+        # The part keeps the whole's stretch, although its own columns are cut short.
+        object.__setattr__(part, "stretch", self.stretch[first:stop])
         return part
 
     def signal(self, x: ArrayLike) -> Floats:

@@ -14,6 +14,8 @@ Enclose = Callable[[Integers, Interval], tuple[Interval, Interval]]
 PARTS, LEVELS = 4, 30
 # Splitting stops once there are this many cells a function, and this many besides.
 CELLS_EACH, CELLS_BESIDES = 40, 4000
+# A span may be too wide by this share of the function at its ends.
+SPAN_SLACK = 1e-4
 
 
 def least(enclosed: Enclose, ranges: Interval, cuts: Sequence[float], slack: float) -> Floats:
@@ -65,6 +67,6 @@ def span(function: Piecewise, low: float, high: float) -> Interval:
         heights, slopes = enclose(function, cells)
         return exactly(signs[owner]) * heights, exactly(signs[owner]) * slopes
 
-    slack = 1e-9 * np.abs(function([low, high])).max()
+    slack = SPAN_SLACK * np.abs(function([low, high])).max()
     ends = least(enclosed, widened(np.full(2, low), np.full(2, high)), function.breakpoints, slack)
     return Interval(ends[:1], -ends[1:])

@@ -20,11 +20,11 @@ from spikeproof.solvers.chain.incumbent import Incumbent
 from spikeproof.solvers.chain.refinement import Goal, Refinement
 from spikeproof.solvers.chain.workspace import sizes_of
 
-WINDOW = 384
+WINDOW = 256
 # A window reaches this many row widths past its own unknowns, on each side.
-MARGIN_WIDTHS = 8
+MARGIN_WIDTHS = 6
 # A section, the unit of parallel work, has this many windows.
-SECTION_WINDOWS = 5
+SECTION_WINDOWS = 8
 # A window is solved again from its cover, up to this many times in all, while the cover's gap is
 # over this many times the goal's.
 COVER_ROUNDS, COVER_SLACK = 3, 3.0
