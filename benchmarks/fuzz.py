@@ -34,7 +34,7 @@ def soundness(count: int = 20_000, first: int = 0) -> None:
         tally.update(faults)
         for fault in faults:
             print(f"seed {seed}: {fault}", flush=True)
-        if done % 1000 == 0 or done == count:
+        if done % 500 == 0 or done == count:
             print(f"{done} problems: {dict(tally) or 'no fault'}", flush=True)
 
 

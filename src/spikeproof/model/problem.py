@@ -135,7 +135,8 @@ class Problem:
     def empty_fit(self) -> float:
         """The size of the fit terms with no spikes, or as near to none as the bounds allow: the
         natural scale of J."""
-        readings = self.predict(np.clip(0.0, self.low, self.high))
+        nearest = np.maximum(np.minimum(self.high, 0.0), self.low)
+        readings = self.predict(nearest) if nearest.any() else self.response(self.offset)
         return float(np.abs(self.weights * self.loss(self.y - readings)).sum())
 
     def replace(self, **changes: Any) -> "Problem":

@@ -80,7 +80,7 @@ class Result:
         A closed gap overrides both, and a method that gives no `stop` has settled. `solve` fills
         in the seconds.
         """
-        x = np.clip(x, problem.low, problem.high) + 0.0
+        x = np.minimum(np.maximum(x, problem.low), problem.high) + 0.0
         freeze(x)
         value = problem.value(x)
         if stop is Stop.INTERRUPTED:

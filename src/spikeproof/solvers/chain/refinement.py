@@ -196,8 +196,9 @@ class Refinement:
             return Stop.CLOSED
         finer = Grid.blank(self.grid.lows.size + cuts, length)
         split_into(live.grid, live.cuts, finer)
-        is_unchanged = self._idle > 2 and np.array_equal(finer.filled().lows, self.grid.lows)
-        self._adopt(finer.filled())
+        finer = finer.filled()
+        is_unchanged = self._idle > 2 and np.array_equal(finer.lows, self.grid.lows)
+        self._adopt(finer)
         if is_unchanged:
             return Stop.STALLED
         return self.refusal() and self._ration(live)

@@ -90,7 +90,7 @@ class ChainRun:
 
     def _refine(self, refinement: Refinement) -> None:
         best = self.best
-        if self.settings.start is not None or self.problem.length < LONG:
+        if best.x.any():
             best.polish(best.x)
         # A proof can hold the bound 0, but not the search's.
         is_provable = not self.settings.proof or (
