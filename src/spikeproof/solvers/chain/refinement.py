@@ -27,7 +27,7 @@ LEAST_USEFUL_SHARE = 0.05
 # While a pass takes few terms, its fixed costs matter more than its size, and so what is far too
 # coarse gets several cuts at once: boxes from the start, and cells once the gap is small. These
 # are the terms of a cheap pass, and the terms an unknown besides.
-CHEAP_PASS, CHEAP_FOR_BOXES, CHEAP_FOR_CELLS = 25_000, 12_000, 1300
+CHEAP_PASS, CHEAP_FOR_BOXES, CHEAP_FOR_CELLS = 25_000, 12_000, 3500
 MOST_BOX_CUTS, MOST_CELL_CUTS, SMALL_GAP = 2, 5, 0.05
 # `Rule.share`. While most knots are still to be dropped, splitting few keeps the passes small.
 # What is left below LATE_GAP lies along valleys, and nearly all of it must be split in the end.
