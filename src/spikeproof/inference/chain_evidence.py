@@ -21,10 +21,11 @@ from spikeproof.numerics.lowered import HIGH, LOW, step_values
 from spikeproof.numerics.settings import Settings
 from spikeproof.solvers.chain.block import Chain
 from spikeproof.solvers.chain.budget import Budget
+from spikeproof.solvers.chain.goal import Goal
 from spikeproof.solvers.chain.grid import Grid, first_grid, join_grids
 from spikeproof.solvers.chain.incumbent import Incumbent
 from spikeproof.solvers.chain.passes import Pass, plan_pass
-from spikeproof.solvers.chain.refinement import Goal, Refinement
+from spikeproof.solvers.chain.refinement import Refinement
 from spikeproof.solvers.chain.windows import learn_in_windows
 from spikeproof.solvers.chain.workspace import MESSAGE
 

@@ -11,7 +11,7 @@ from spikeproof.model.arrays import Floats
 from spikeproof.numerics.compiled import helper, inline
 from spikeproof.numerics.lowered import READING, WEIGHT, Lowered
 from spikeproof.numerics.pieces import END, FIRST_COEFFICIENT, find_piece, piece_value
-from spikeproof.solvers.chain.curves import Curves
+from spikeproof.solvers.chain.curves import TILTED, Curves
 from spikeproof.solvers.chain.enclosure import (
     PAD,
     Range,
@@ -34,8 +34,9 @@ INFLATE = 1 + 1e-9
 @helper
 def enclose_term(
     lowered: Lowered, curves: Curves, u: int, piece: int, over: Range
-) -> tuple[Range, Range, float, float, float]:
-    """Over part of one piece of φ: f, f′, the greatest f″, the kinks of the loss, and rounding."""
+) -> tuple[Range, Range, float, float, float, bool]:
+    """Over part of one piece of φ: f, f′, the greatest f″, the kinks of the loss, rounding, and
+    whether the residual meets a breakpoint of the loss."""
     height, slope, bend, height_error = enclose(lowered.response, piece, over)
     y, weight = lowered.rows[u, READING], lowered.rows[u, WEIGHT]
     slack = height_error + PAD * (abs(y) + largest(height)) + 1e-250
@@ -45,6 +46,7 @@ def enclose_term(
     crossings = 1 if monotone else (lowered.response.shape[1] - FIRST_COEFFICIENT) >> 2
     squared, nodes = times(slope, slope), curves.loss_nodes
     term, rate, most_bend, kinks, error = (np.inf, -np.inf), (np.inf, -np.inf), 0.0, 0.0, 0.0
+    meets_join = False
     for k in range(locate(nodes, residual[0]), locate(nodes, residual[1]) + 1):
         index, part = find_piece(lowered.loss, nodes[k + 1]), segment(nodes, k, residual)
         loss, pull, stiffness, loss_error = enclose(lowered.loss, index, part)
@@ -54,6 +56,7 @@ def enclose_term(
         most_bend = max(most_bend, times(stiffness, squared)[1] - times(pull, bend)[0])
         error = max(error, loss_error + largest(pull) * slack)
         if part[1] == lowered.loss[index, END]:
+            meets_join = True
             left = enclose(lowered.loss, index, (part[1], part[1]))
             right = enclose(lowered.loss, index + 1, (part[1], part[1]))
             kinks += max(right[1][1] - left[1][0], 0.0) * largest(slope) * crossings
@@ -64,6 +67,7 @@ def enclose_term(
         weight * most_bend,
         weight * kinks,
         weight * error,
+        meets_join,
     )
 
 
@@ -89,10 +93,12 @@ def build_profile(
     Returns the number of segments, negated if f has a jump, and the allowance for rounding.
     """
     nodes, count, allowance, jumps, unseen = curves.response_nodes, 0, 0.0, False, 0.0
-    profile[0, KINKS] = 0.0
+    # A tilted row's dips were found over a wider range, which may have met a join of the loss.
+    profile[0, KINKS], meets_join = 0.0, curves.kind == TILTED
     for k in range(locate(nodes, over[0]), locate(nodes, over[1]) + 1):
         piece, part = find_piece(lowered.response, nodes[k + 1]), segment(nodes, k, over)
-        _, rate, bend, kinks, error = enclose_term(lowered, curves, u, piece, part)
+        _, rate, bend, kinks, error, meets = enclose_term(lowered, curves, u, piece, part)
+        meets_join |= meets
         allowance = max(allowance, error + largest(rate) * blur)
         profile[count, EDGE], profile[count, BEND_FROM] = part[0], 0.5 * bend * INFLATE
         profile[count + 1, KINKS] = profile[count, KINKS] + kinks
@@ -116,7 +122,8 @@ def build_profile(
         profile[k, BEND_UP_TO] = running = max(running, profile[k, BEND_FROM])
     for k in range(count - 2, -1, -1):
         profile[k, BEND_FROM] = max(profile[k, BEND_FROM], profile[k + 1, BEND_FROM])
-    unseen += lowered.rows[u, WEIGHT] * _loss_mismatch(lowered, curves) * max(count, 2)
+    if meets_join:
+        unseen += lowered.rows[u, WEIGHT] * _loss_mismatch(lowered, curves) * max(count, 2)
     return (-count if jumps else count), allowance + unseen
 
 

@@ -24,6 +24,7 @@ from spikeproof.solvers.chain.sweep import SHRINK
 TRIM_MARGIN = 1e-6
 # The urgency of a box that is split only if nothing else is.
 WAITING = 1e-30
+END_CUTS = 2
 
 
 class Pruned(NamedTuple):
@@ -49,6 +50,18 @@ def prune(
     out = Pruned(Grid.blank(size, length), np.empty(size), np.empty(size, np.int64))
     cuts, urgency = _prune(lowered, curves, grid, found, *best, rule, np.empty((2, length)), out)
     return out, cuts, urgency
+
+
+def cut_only_the_ends(live: Pruned) -> int:
+    """In place of the chosen cuts, cut each unknown's first and last box or cell; return how many
+    cuts that makes. The allowances for rounding grow with the grid's reach, and fall only as its
+    ends are dropped."""
+    grid = live.grid.filled()
+    lasts = grid.starts[1:] - 1
+    lasts -= grid.joined[lasts - 1]
+    live.cuts[:] = 0
+    live.cuts[grid.starts[:-1]] = live.cuts[lasts] = END_CUTS
+    return 2 * END_CUTS * lasts.size
 
 
 @kernel

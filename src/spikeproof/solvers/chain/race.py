@@ -5,6 +5,7 @@ a kink, and rule out wide stretches under any curves. Each turn is longer than t
 that has fallen behind starts again from what the other has left alive.
 """
 
+import math
 from collections.abc import Callable
 
 from spikeproof.errors import InputError
@@ -25,6 +26,8 @@ GROWTH = 3.0
 BOX_SHARE = 0.5
 # A way has fallen behind when the other's gap is under this share of its own.
 BEHIND = 0.5
+# The cells get only a share of their turn while the boxes' passes leave this share of their gap.
+HOPELESS, HOPELESS_SHARE = 0.05, 0.1
 # The rows' bounds may together lose this share of the gap that is allowed.
 SLACK_SHARE = 0.1
 
@@ -47,7 +50,11 @@ class Race:
             turn /= 20
         while True:
             gap = self.leader.gap
-            self._advance(self.cells, turn)
+            is_hopeless = (
+                self.boxes is not None
+                and self.boxes.own_gap < HOPELESS * self.cells.own_gap < math.inf
+            )
+            self._advance(self.cells, turn * (HOPELESS_SHARE if is_hopeless else 1.0))
             if not self._is_over():
                 self._advance(self._next_boxes(), BOX_SHARE * turn)
             if self._is_over():

@@ -1,7 +1,6 @@
 """The loop: sweep, improve the incumbent, drop what is ruled out, split what is too coarse."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,11 +9,11 @@ from spikeproof.solvers.chain.block import Chain
 from spikeproof.solvers.chain.budget import Budget
 from spikeproof.solvers.chain.curves import Curves
 from spikeproof.solvers.chain.findings import PATH_ALLOWANCE, Findings
+from spikeproof.solvers.chain.goal import Goal
 from spikeproof.solvers.chain.grid import Grid, split, split_into
 from spikeproof.solvers.chain.incumbent import Incumbent
 from spikeproof.solvers.chain.passes import Pass, plan_pass
-from spikeproof.solvers.chain.pruning import Pruned, prune
-from spikeproof.solvers.chain.steering import Rule, Steering
+from spikeproof.solvers.chain.pruning import Pruned, cut_only_the_ends, prune
 from spikeproof.solvers.chain.sweep import SHRINK
 
 MAX_PASSES = 400
@@ -24,45 +23,12 @@ PROGRESS = 0.95
 ROUNDING_MULTIPLE, STEADY_PASSES = 4.0, 5
 # A pass that can afford less than this share of the splits it needs is not worth making.
 LEAST_USEFUL_SHARE = 0.05
-# While a pass takes few terms, its fixed costs matter more than its size, and so what is far too
-# coarse gets several cuts at once: boxes from the start, and cells once the gap is small. These
-# are the terms of a cheap pass, and the terms an unknown besides.
-CHEAP_PASS, CHEAP_FOR_BOXES, CHEAP_FOR_CELLS = 25_000, 12_000, 3500
-MOST_BOX_CUTS, MOST_CELL_CUTS, SMALL_GAP = 2, 5, 0.05
-# `Rule.share`. While most knots are still to be dropped, splitting few keeps the passes small.
-# What is left below LATE_GAP lies along valleys, and nearly all of it must be split in the end.
-EARLY_SHARE, LATE_GAP, LATE_SHARE = 1.4, 0.015, 0.45
 # A path whose cost is this many times J below it is the artefact of a coarse grid, and is polished
 # only if the pass took this many terms an unknown.
 FAR, WORTH_POLISHING = 20.0, 1e4
-# Where passes are dear, it pays to split fewer boxes, and cells later.
-DEAR_TERMS, DEAR_LATE_GAP = 25_000, 0.003
-QUICK, THRIFTY = Steering(), Steering(box=0.5, penalty=0.13, penalty_beside_zero=2.8)
 
 # The grids of some passes, each with the curves under which it was priced.
 Trail = tuple[tuple[Grid, Curves], ...]
-
-
-@dataclass(frozen=True)
-class Goal:
-    """Stop once value − bound ≤ tolerance · max(|value|, scale).
-
-    With a `level`, keep every point whose J is no higher, and go on until no live cell's
-    correction is above `resolution`. With `cover`, the grids are to be joined into one that covers
-    the bounds, so nothing is trimmed and cells are split as sparingly as can be. With `cover` or
-    `proof`, the grids are kept.
-    """
-
-    tolerance: float
-    scale: float
-    level: float = -math.inf
-    resolution: float = math.inf
-    cover: bool = False
-    proof: bool = False
-
-    def allowed(self, value: float) -> float:
-        """The gap that ends the loop."""
-        return self.tolerance * max(abs(value), self.scale)
 
 
 class Refinement:
@@ -70,6 +36,7 @@ class Refinement:
 
     bound: is valid, and `proving` holds the grids that prove it.
     grid: holds every point that may still matter, and `trail` the grids that led to it.
+    own_gap: is the least gap of its own passes, leaving out what it took over.
     stop: is None, or says why there will be no more passes.
     """
 
@@ -81,7 +48,7 @@ class Refinement:
         self.trail: Trail = ()
         self.proving: Trail = ()
         self.stop: Stop | None = None
-        self._least_gap, self._idle = math.inf, 0
+        self.own_gap, self._idle = math.inf, 0
         self._rounding, self._steady = 0.0, 0
         self.grid = grid
         self.plan = plan_pass(chain, grid.starts, budget.memory)
@@ -164,8 +131,8 @@ class Refinement:
         if is_near or self._idle or self.plan.work > WORTH_POLISHING * best.x.size:
             best.follow(found.path)
         gap = best.value - bound
-        self._idle = self._idle + 1 if gap > PROGRESS * self._least_gap else 0
-        self._least_gap = min(self._least_gap, gap)
+        self._idle = self._idle + 1 if gap > PROGRESS * self.own_gap else 0
+        self.own_gap = min(self.own_gap, gap)
         if self._idle > 1:
             best.polish(found.path)
         if self._idle % 4 == 3 and not self.closed:
@@ -185,7 +152,8 @@ class Refinement:
     def _refine(self, found: Findings, bound: float) -> Stop | None:
         """Move on to the next grid, or say why there is none."""
         chain, best = self.chain, self.best
-        rule, length = self._rule(bound), best.x.size
+        rounding, length = self._rounding if self._steady else 0.0, best.x.size
+        rule = self.goal.rule(chain, self.plan.work, best.value, bound, rounding, self._idle > 1)
         live, cuts, urgency = prune(
             chain.lowered, chain.curves, self.grid, found, (best.x, best.steps), rule
         )
@@ -194,6 +162,9 @@ class Refinement:
         if urgency <= 1 and self.closed:
             self.grid = live.grid.filled()
             return Stop.CLOSED
+        # Every fourth pass cuts as usual: the ends may not drop until the rest is finer.
+        if self.passes % 4 and self._is_mostly_allowance(found, bound):
+            cuts = cut_only_the_ends(live)
         finer = Grid.blank(self.grid.lows.size + cuts, length)
         split_into(live.grid, live.cuts, finer)
         finer = finer.filled()
@@ -203,34 +174,10 @@ class Refinement:
             return Stop.STALLED
         return self.refusal() and self._ration(live)
 
-    def _rule(self, bound: float) -> Rule:
-        goal, chain, value = self.goal, self.chain, self.best.value
-        length, gap = self.best.x.size, value - bound
-        terms_each = (self.plan.work * chain.curves.cost - CHEAP_PASS) / length
-        is_dear = chain.lowered.width > 3 or self.plan.work > DEAR_TERMS * length
-        late_gap = DEAR_LATE_GAP if is_dear else LATE_GAP
-        is_late = gap < SMALL_GAP * abs(value) and not goal.cover
-        ends_inside = isinstance(chain.leaving, np.ndarray)
-        return Rule(
-            threshold=max(value, goal.level, bound),
-            value=value,
-            bound=bound,
-            share=EARLY_SHARE if goal.cover or gap > late_gap * abs(value) else LATE_SHARE,
-            floor=max(
-                0.5 * goal.allowed(value),
-                0.1 * self._rounding * (self._steady > 0),
-                1e-15 * abs(value),
-                1e-280,
-            ),
-            ceiling=goal.resolution,
-            most_cuts=MOST_CELL_CUTS if is_late and terms_each < CHEAP_FOR_CELLS else 1,
-            most_box_cuts=MOST_BOX_CUTS if terms_each < CHEAP_FOR_BOXES and not is_dear else 1,
-            trim=not goal.cover,
-            spare_flat_boxes=goal.resolution == math.inf and self._idle < 2 and not self._steady,
-            first=chain.first,
-            stop=int(chain.lowered.oldest[-1]) if ends_inside else length,
-            steering=THRIFTY if is_dear else QUICK,
-        )
+    def _is_mostly_allowance(self, found: Findings, bound: float) -> bool:
+        if self.chain.curves.is_specialised and not self._idle:
+            return False
+        return bool(found.steps[PATH_ALLOWANCE].sum() > 0.5 * (self.best.value - bound) > 0)
 
     def _adopt(self, grid: Grid) -> None:
         self.grid, self.plan = grid, plan_pass(self.chain, grid.starts, self.budget.memory)

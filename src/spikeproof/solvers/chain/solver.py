@@ -13,10 +13,11 @@ from spikeproof.numerics.settings import Progress, Settings
 from spikeproof.solvers.chain.block import Chain
 from spikeproof.solvers.chain.budget import Budget
 from spikeproof.solvers.chain.first_run import compile_if_needed
+from spikeproof.solvers.chain.goal import Goal
 from spikeproof.solvers.chain.grid import Grid, first_grid, join_grids
 from spikeproof.solvers.chain.incumbent import Incumbent
 from spikeproof.solvers.chain.race import Race
-from spikeproof.solvers.chain.refinement import Goal, Refinement
+from spikeproof.solvers.chain.refinement import Refinement
 from spikeproof.solvers.chain.windows import learn_in_windows
 from spikeproof.solvers.chain.witness import is_never_negative, proof_of
 

@@ -15,9 +15,10 @@ import numpy as np
 from spikeproof.model.arrays import Floats
 from spikeproof.solvers.chain.block import Block, Chain
 from spikeproof.solvers.chain.budget import Budget
+from spikeproof.solvers.chain.goal import Goal
 from spikeproof.solvers.chain.grid import Grid, finest_cover, first_grid, join_grids
 from spikeproof.solvers.chain.incumbent import Incumbent
-from spikeproof.solvers.chain.refinement import Goal, Refinement
+from spikeproof.solvers.chain.refinement import Refinement
 from spikeproof.solvers.chain.workspace import sizes_of
 
 WINDOW = 256
