@@ -15,7 +15,7 @@ from spikeproof.solvers.chain.curves import describe
 from spikeproof.solvers.chain.grid import coarsened, usable
 from spikeproof.solvers.chain.kinks import along_kinks
 from spikeproof.solvers.chain.refinement import Refinement
-from spikeproof.solvers.chain.tilt import tilted
+from spikeproof.solvers.chain.tilt import penalty_loss, tilted
 
 # The first turn is as long as this many first passes. The paper's problems need 40 to 150.
 FIRST_TURN = 400
@@ -30,6 +30,8 @@ BEHIND = 0.5
 HOPELESS, HOPELESS_SHARE = 0.05, 0.1
 # The rows' bounds may together lose this share of the gap that is allowed.
 SLACK_SHARE = 0.1
+# A tilt may cost the penalties this many times J.
+TILT_LOSS = 2.0
 
 
 class Race:
@@ -100,5 +102,11 @@ class Race:
         else:
             grid = source.grid
         slack = SLACK_SHARE * source.goal.allowed(best.value) / max(slopes.size, 1)
-        self.boxes = source.branch(tilted(lowered, general, grid, best.x, slopes, slack), grid)
+        curves = tilted(lowered, general, grid, best.x, slopes, slack)
+        # Over wide boxes a tilt costs the penalties more than it can gain, so those start level.
+        if not penalty_loss(lowered, curves, grid, best.x) <= TILT_LOSS * float(
+            abs(best.steps).sum()
+        ):
+            curves = tilted(lowered, general, grid, best.x, 0 * slopes, slack)
+        self.boxes = source.branch(curves, grid)
         return self.boxes

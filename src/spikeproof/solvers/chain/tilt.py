@@ -21,7 +21,7 @@ from spikeproof.solvers.chain.dips import (
 )
 from spikeproof.solvers.chain.enclosure import PAD
 from spikeproof.solvers.chain.grid import Grid
-from spikeproof.solvers.chain.knots import SLOPE, SLOPE_ERROR, knots_of
+from spikeproof.solvers.chain.knots import COST, SLOPE, SLOPE_ERROR, knots_of
 from spikeproof.solvers.chain.sums import entry
 from spikeproof.solvers.chain.terms import signal_range
 
@@ -40,6 +40,14 @@ def tilted(
     curves = general._replace(kind=TILTED, row_tilts=rows, unknown_tilts=unknowns)
     _tilt(lowered, curves, grid.starts, knots, x, slopes)
     return curves
+
+
+def penalty_loss(lowered: Lowered, curves: Curves, grid: Grid, x: Floats) -> float:
+    """By how much the tilts (Aᵀμ)_t·x_t and penalties, each at its least, fall below those at x."""
+    points = Grid(x, x, np.zeros(x.size, np.bool_), np.arange(x.size + 1))
+    at_x = knots_of(lowered, curves, points)[COST, : x.size]
+    costs = knots_of(lowered, curves, grid)[COST, : grid.lows.size]
+    return float((at_x - np.minimum.reduceat(costs, grid.starts[:-1])).sum())
 
 
 @kernel
