@@ -39,15 +39,21 @@ def soundness(count: int = 20_000, first: int = 0) -> None:
 
 
 def timed_solve(problem: sp.Problem, tolerance: float) -> tuple[sp.Result, float]:
-    """A solve on one thread, and its CPU seconds. It is cut off well after it would be too late."""
+    """A solve on one thread, and its CPU seconds. It is interrupted once it has had too many."""
+
+    def watch(_: sp.Progress) -> None:
+        if time.process_time() - began > SECONDS:
+            raise KeyboardInterrupt
+
     began = time.process_time()
-    result = sp.solve(problem, "chain", tolerance, time_limit=3 * SECONDS, threads=1)
+    result = sp.solve(problem, "chain", tolerance, work_limit=1e11, threads=1, progress=watch)
     return result, time.process_time() - began
 
 
-def closing(count: int = 1000, first: int = 100_000) -> None:
+def closing(count: int = 1000, first: int = 200_000) -> None:
     """By default on seeds that no tuning has used."""
-    for seed in range(200):
+    sp.solve(sp.simulate(20, decimation=2, penalty="l1:lam=0.05").problem, "chain", 1e-9)
+    for seed in range(40):
         sp.solve(wild_problem(seed, pieces=True), "chain", work_limit=3e5)
     print_header("Curves", f"Closed at 1e-6 in {SECONDS} s", "Median (ms)", "Seeds left open")
     for pieces in (False, True):
@@ -56,7 +62,7 @@ def closing(count: int = 1000, first: int = 100_000) -> None:
             result, taken = timed_solve(wild_problem(seed, pieces), 1e-6)
             seconds.append(taken)
             if result.status != "optimal" or taken > SECONDS:
-                left_open.append(f"{seed} ({result.stop})")
+                left_open.append(str(seed))
         closed, median = f"{count - len(left_open)} of {count}", f"{1e3 * np.median(seconds):.1f}"
         print_row("piecewise" if pieces else "named", closed, median, ", ".join(left_open))
     print_header("File", "Status at 1e-4", "Seconds")

@@ -18,7 +18,10 @@ if __name__ == "__main__":
         made = (
             sp.simulate(kernel=f"pascal:taps={taps}", signed=signed, seed=k) for k in range(seeds)
         )
-        results = [sp.solve(one.problem, tolerance=1e-4, time_limit=SECONDS) for one in made]
+        results = [
+            sp.solve(one.problem, method="chain", tolerance=1e-4, time_limit=SECONDS)
+            for one in made
+        ]
         seconds, gap = np.median([(result.seconds, result.gap) for result in results], axis=0)
         closed = f"{sum(result.status == 'optimal' for result in results)} of {seeds}"
         print_row(

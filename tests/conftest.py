@@ -9,7 +9,14 @@ for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(name, "1")
 
 # Each compiles its own kernels, which every test process then loads from the cache.
-WARM_UPS = ("sp.solve(problem); sp.posterior(problem)", "sp.solve(problem, 'search')")
+WARM_UPS = (
+    "sp.solve(problem); sp.posterior(problem); "
+    "valley = sp.simulate(20, decimation=2, penalty='l1:lam=0.05').problem; "
+    "sp.solve(valley, 'chain', 1e-9)",
+    "sp.solve(problem, 'search')",
+    "wide = sp.simulate(30, kernel='pascal:taps=9', signed=False).problem; "
+    "sp.evidence(wide, sp.solve(wide))",
+)
 
 
 def pytest_sessionstart(session):
