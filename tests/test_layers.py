@@ -27,6 +27,7 @@ EXCEPTIONS = {
     ("model.result", "report.views"),
     ("io.trace", "report.views"),
     ("peaks.table", "report.views"),
+    ("peaks.quantify.calibration", "report.views"),
 }
 # The modules that `solve` loads by name, such as "solvers.chain.solver:solve_chain".
 LOADED_BY_NAME = re.compile(rf"((?:{'|'.join(LAYERS)})\.[\w.]+):\w+")

@@ -1,6 +1,5 @@
 """What `solve` and `peaks` do with many files or a folder."""
 
-import hashlib
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -10,25 +9,17 @@ from typing import Any
 
 import typer
 
-from spikeproof.atomic import allow_replacing, check_outputs, files_under, identity, make_folder
+from spikeproof.atomic import allow_replacing, check_outputs, identity, make_folder
 from spikeproof.batch.journal import Journal, key_of
 from spikeproof.batch.runner import Failure, run_many
 from spikeproof.cli.options import print_json
 from spikeproof.cli.progress import status_line
 from spikeproof.errors import InputError, printable
-from spikeproof.io.documents import envelope
+from spikeproof.io.digest import digest_of
 from spikeproof.io.folders import is_run_folder, runs_in
+from spikeproof.report.batch_sheet import Document, batch_document, batch_sheet
 from spikeproof.report.sheets import Sheet, check_table_path, write_report
 from spikeproof.report.terminal import print_sheet, say
-
-VERSION = 1
-Document = dict[str, Any]
-
-
-def batch_document(documents: list[Document]) -> Document:
-    """What `--json` prints for many files or a folder."""
-    failed = sum("error" in document for document in documents)
-    return envelope("batch", VERSION, {"results": documents, "failed": failed})
 
 
 @dataclass(frozen=True)
@@ -62,8 +53,14 @@ class Batch:
         job: Callable[[Path], Document],
         files: list[Path],
         tabulate: Callable[[Document], Sheet],
+        show: Callable[[Sheet, list[Document]], None] | None = None,
+        finish: Callable[[list[Document]], list[Document]] | None = None,
     ) -> list[Document]:
-        """Run the job on each file, and report one combined table. Exit 1 if a file failed."""
+        """Run the job on each file, and report one combined table. Exit 1 if a file failed.
+
+        show: prints the table in its own way.
+        finish: writes any further outputs, and returns the documents as they are to be reported.
+        """
         check_outputs([self.output, self._journal_beside_output()])
         if self.output:
             check_table_path(self.output)
@@ -74,16 +71,21 @@ class Batch:
         )
         journal = Journal(place)
         documents = self._documents(job, files, journal, recipe)
+        if finish is not None:
+            documents = finish(documents)
         failed = [document for document in documents if "error" in document]
-        sheet = Sheet.stacked([_with_file(document, tabulate) for document in documents])
+        sheet = batch_sheet(documents, tabulate)
         whole = batch_document(documents)
         if self.output:
             write_report(self.output, sheet, whole)
-            journal.record_output(_content(self.output).hex())
+            journal.record_output(_content(self.output))
         if self.as_json:
             print_json(whole)
         else:
-            print_sheet(sheet.without("error"))
+            if show is None:
+                print_sheet(sheet.without("error"))
+            else:
+                show(sheet.without("error"), documents)
             say(
                 f"{len(files) - len(failed)} of {len(files)} files done."
                 + (f" Wrote {self.output}." if self.output else "")
@@ -127,7 +129,7 @@ class Batch:
         if not (path and path.is_file()):
             return []
         written = Journal(path).written
-        if self.output and _content(self.output).hex() in written:
+        if self.output and _content(self.output) in written:
             return [path, self.output]
         return [path]
 
@@ -144,24 +146,9 @@ def _is_whole(document: Any) -> bool:
     return "report" not in document or os.path.isfile(document["report"])
 
 
-def _with_file(document: Document, tabulate: Callable[[Document], Sheet]) -> Sheet:
-    if "error" in document:
-        return Sheet([{"file": document["file"], "error": document["error"]}])
-    return Sheet([{"file": document["file"], **row} for row in tabulate(document).rows or [{}]])
-
-
-def _content(path: Path) -> bytes:
+def _content(path: Path) -> str:
     """A digest of a file or a run's folder; its job will say why, if it cannot be read."""
-    if path.is_dir():
-        parts = (file for file in files_under(path) if file.suffix != ".journal")
-        return key_of(*(os.fsencode(file.name) + _content(file) for file in parts)).encode()
-    if not path.is_file():
-        return b""
-    try:
-        with path.open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").digest()
-    except OSError:
-        return b""
+    return digest_of(path) or ""
 
 
 def _cache() -> Path:

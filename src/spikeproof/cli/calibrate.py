@@ -56,9 +56,8 @@ def command(
     from spikeproof.io.readers import read_trace
     from spikeproof.peaks.quantify.calibration_file import calibration_document, save_calibration
     from spikeproof.peaks.quantify.series import calibrate
-    from spikeproof.report.calibration_plot import calibration_figure
     from spikeproof.report.calibration_text import show_calibration
-    from spikeproof.report.figures import check_plot_path, save_figure
+    from spikeproof.report.figures import check_plot_path
     from spikeproof.report.page import save_calibration_report
 
     files = _standards(files, [blank, corrections])
@@ -96,7 +95,7 @@ def command(
     if report:
         save_calibration_report(learned, report)
     if plot:
-        save_figure(calibration_figure(learned), plot)
+        learned.plot(plot)
     if as_json:
         options.print_json(calibration_document(learned))
     else:

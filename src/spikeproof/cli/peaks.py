@@ -1,13 +1,12 @@
 """`spikeproof peaks`."""
 
 import os
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Argument, Option
 
-from spikeproof.atomic import allow_replacing, check_ending, check_outputs, make_folder
+from spikeproof.atomic import check_ending, check_outputs
 from spikeproof.cli import options
 from spikeproof.cli.options import given, text
 from spikeproof.cli.progress import announce_compiling
@@ -76,11 +75,14 @@ def command(
     report: Annotated[
         Path | None,
         text(
-            "Write a zoomable HTML page; for many files, a folder of them.",
+            "Write a zoomable HTML page. For many runs, a folder gets each run's page too.",
             "FILE",
             "--report",
             "--html",
         ),
+    ] = None,
+    summary: Annotated[
+        Path | None, text("Write a table with a row for each run and its analytes.", "FILE")
     ] = None,
     restored: Annotated[Path | None, text("Write the restored trace as a table.", "FILE")] = None,
     plot: Annotated[Path | None, text("Draw the peaks as .png, .svg or .pdf.", "FILE")] = None,
@@ -109,22 +111,20 @@ def command(
     helpers = [Path(name) for name in shared if name and os.path.exists(name)]
     check_ending(report, ".html")
     announce_compiling()
-    if _is_one_run(files, report, journal or scheduler):
+    if not summary and _is_one_run(files, report, journal or scheduler):
         problem = proof and options.problem_beside(proof)
         outputs = _Outputs(output, report, restored, plot, proof, problem)
         _run_one(job, files[0], outputs, as_json, suitability)
         return
     if restored or plot or proof:
-        raise InputError("--restored, --plot and --proof take one run. Run it alone.")
+        raise InputError(
+            "--restored, --plot and --proof take one run. Run it alone, with no --summary."
+        )
     from spikeproof.cli.batch import Batch
-    from spikeproof.report.peak_text import peak_sheet
+    from spikeproof.cli.peaks_batch import run_batch
 
     batch = Batch(output, as_json, jobs, scheduler, journal, helpers)
-    found = batch.files(files)
-    if report:
-        found = [file for file in found if file.suffix != ".html" or file in files]
-        job = replace(job, pages=_folder_for_pages(report, found))
-    batch.run(job, found, peak_sheet)
+    run_batch(batch, job, files, report, summary, suitability)
 
 
 def _is_one_run(files: list[Path], report: Path | None, batch_option: object) -> bool:
@@ -137,28 +137,6 @@ def _is_one_run(files: list[Path], report: Path | None, batch_option: object) ->
     return is_run_folder(files[0]) and not (wants_pages or batch_option)
 
 
-def _folder_for_pages(report: Path, runs: list[Path]) -> Path:
-    """The folder, checked here because the workers that fill it do not know the other inputs.
-
-    A page is named after its run and six digits of a hash, so HTML under that name is ours.
-    """
-    folder, names = make_folder(report), {run.name for run in runs}
-    for page in folder.glob(f"*-{'[0-9a-f]' * 6}.html"):
-        if page.stem.rpartition("-")[0] in names:
-            if _is_html(page):
-                allow_replacing([page])
-            check_outputs([page])
-    return folder
-
-
-def _is_html(page: Path) -> bool:
-    try:
-        with page.open("rb") as stream:
-            return stream.read(20).lower().startswith(b"<!doctype html")
-    except OSError:
-        return False
-
-
 class _Outputs(NamedTuple):
     table: Path | None
     page: Path | None
@@ -169,7 +147,7 @@ class _Outputs(NamedTuple):
 
 
 def _run_one(job: "PeaksJob", file: Path, out: _Outputs, as_json: bool, suitability: bool) -> None:
-    from spikeproof.cli.batch import batch_document
+    from spikeproof.report.batch_sheet import batch_document
     from spikeproof.report.figures import check_plot_path
     from spikeproof.report.peak_text import show_peaks
     from spikeproof.report.sheets import check_table_path

@@ -7,6 +7,7 @@ from typing import Any
 
 from spikeproof.io.digest import digest_of
 from spikeproof.model.response import Response
+from spikeproof.peaks.quantify.corrections_file import Corrections
 
 
 def described(given: Mapping[str, Any]) -> dict[str, str]:
@@ -25,7 +26,11 @@ def _text(value: Any) -> str:
     if isinstance(path, str | os.PathLike) and path not in ("", "auto", "none"):
         digest = digest_of(path)
         return f"{path} (SHA-256 {digest})" if digest else str(path)
-    if isinstance(value, str | Real | Response | dict):
+    if isinstance(value, dict):
+        return ", ".join(f"{name}={entry}" for name, entry in value.items())
+    if isinstance(value, str | Real | Response):
         return str(value)
+    if isinstance(value, Corrections):
+        return ", ".join(map(str, value.lines))
     is_short = isinstance(value, list | tuple) and len(repr(value)) < 200
     return repr(value) if is_short else "given as data"

@@ -1,17 +1,19 @@
 """A batch as one table, with a row for each sample and a column for each analyte."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from spikeproof.errors import InputError
+from spikeproof.io.documents import envelope
 from spikeproof.peaks.quantify.identify import Target, identify, window_for
 from spikeproof.peaks.table import PeakTable
+from spikeproof.report.batch_sheet import Document
 from spikeproof.report.sheets import Sheet
 
-Document = dict[str, Any]
+VERSION = 1
 # Without a calibration, columns go to this many peaks at most, each with at least this share of the
 # largest area of some run.
 MOST_COLUMNS, LEAST_SHARE = 20, 0.01
@@ -72,6 +74,10 @@ class BySample:
             rows.append(row | {"unit": unit, "note": self.remarks(k)})
         return Sheet(rows)
 
+    def to_dict(self) -> Document:
+        """The sheet as a JSON document."""
+        return envelope("summary", VERSION, {"figure": self.figure, "samples": self.sheet().rows})
+
 
 def by_sample(tables: Iterable[Any]) -> list[dict[str, Any]]:
     """A row for each run, with each analyte's concentration and its interval.
@@ -87,7 +93,7 @@ def by_sample(tables: Iterable[Any]) -> list[dict[str, Any]]:
     return BySample.of(documents_of(tables, PeakTable.summary)).sheet().rows
 
 
-def documents_of(tables: Any, describe: Any) -> list[Document]:
+def documents_of(tables: Any, describe: Callable[[PeakTable], Document]) -> list[Document]:
     """`describe` of each PeakTable, and the message of each Failure."""
     items = [tables] if isinstance(tables, PeakTable) else tables
     items = list(items) if isinstance(items, Iterable) else []

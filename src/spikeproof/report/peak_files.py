@@ -1,19 +1,24 @@
 """Saving a peak table from Python, as `peaks --output` and `--report` do."""
 
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from spikeproof.atomic import PathLike, protecting
 from spikeproof.errors import InputError
 from spikeproof.peaks.table import PeakTable
-from spikeproof.report.page import write_page
+from spikeproof.report.batch_sheet import batch_document, batch_sheet
+from spikeproof.report.by_sample import documents_of
+from spikeproof.report.overview import overview_of
+from spikeproof.report.page import write_batch_page, write_page
 from spikeproof.report.peak_text import peak_sheet
 from spikeproof.report.sheets import SUFFIXES, write_report
 
 
-def save_peaks(table: PeakTable, path: PathLike) -> None:
+def save_peaks(table: PeakTable | Sequence[Any], path: PathLike) -> None:
     """Write a peak table, but never over the file that it was read from.
 
-    table: what `find_peaks` returned.
+    table: what `find_peaks` returned, or the list from `peaks_many`, which is saved as a batch.
     path: its suffix chooses the format: .csv, .tsv, .xlsx or .json, or .html for the zoomable page.
 
     >>> import spikeproof as sp
@@ -22,14 +27,21 @@ def save_peaks(table: PeakTable, path: PathLike) -> None:
     >>> Path("peaks.csv").read_text("utf-8-sig")[:16]
     'time,height,area'
     """
-    if not isinstance(table, PeakTable):
+    if not isinstance(table, PeakTable | list | tuple):
         raise InputError("save_peaks takes what find_peaks returned, and then a path.")
     suffix, known = Path(path).suffix.lower(), (*SUFFIXES, ".html")
     if suffix not in known:
         raise InputError(f"Cannot tell what to write to {path}. End it in {', '.join(known)}.")
-    with protecting([Path(table.trace.source)] if table.trace.source else []):
-        if suffix == ".html":
+    describe: Any = {".html": overview_of, ".json": PeakTable.to_dict}.get(
+        suffix, PeakTable.summary
+    )
+    documents = documents_of(table, describe)
+    with protecting([Path(document["file"]) for document in documents if document["file"]]):
+        if isinstance(table, PeakTable) and suffix == ".html":
             write_page(table, path)
+        elif isinstance(table, PeakTable):
+            write_report(path, peak_sheet(documents[0]), documents[0])
+        elif suffix == ".html":
+            write_batch_page(documents, path)
         else:
-            document = table.to_dict()
-            write_report(path, peak_sheet(document), document)
+            write_report(path, batch_sheet(documents, peak_sheet), batch_document(documents))

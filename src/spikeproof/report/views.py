@@ -25,6 +25,7 @@ from spikeproof.report.terminal import shown
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from spikeproof.peaks.quantify.calibration import Calibration
     from spikeproof.peaks.table import PeakTable
 
 # A notebook shows this many spikes or peaks at most.
@@ -77,6 +78,13 @@ def plot_table(table: "PeakTable", path: PathLike | None) -> "Figure":
     figure, (panel,) = new_figure(1, size=PANEL_SIZE)
     draw_peaks(panel, table)
     return _finished(figure, path)
+
+
+def plot_calibration(calibration: "Calibration", path: PathLike | None) -> "Figure":
+    """Each analyte's line and residuals."""
+    from spikeproof.report.calibration_plot import calibration_figure
+
+    return _finished(calibration_figure(calibration), path)
 
 
 def _finished(figure: Any, path: PathLike | None) -> "Figure":

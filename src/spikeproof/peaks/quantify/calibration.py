@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from spikeproof.atomic import PathLike
 from spikeproof.errors import InputError
 from spikeproof.io.trace import Trace
 from spikeproof.peaks.prepare.bends import Bend
@@ -18,6 +20,9 @@ from spikeproof.peaks.quantify.identify import (
 )
 from spikeproof.peaks.quantify.measure import DEVIATIONS
 from spikeproof.peaks.table import Peak, PeakTable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # A concentration this far outside the standards' range is marked as extrapolated.
 RANGE_SLACK = 1.05
@@ -184,6 +189,12 @@ class Calibration:
             concentration_unit=self.unit,
             analytes=tuple(analyte.name for analyte in self.analytes),
         )
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Draw each analyte's line and residuals, and save the figure if `path` is given."""
+        from spikeproof.report import views
+
+        return views.plot_calibration(self, path)
 
     def _targets(self, run_width: float) -> list[Target]:
         """The analytes, the internal standard and the landmarks. Version 1 stored no widths."""

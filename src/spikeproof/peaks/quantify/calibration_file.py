@@ -27,12 +27,26 @@ def calibration_document(calibration: Calibration) -> dict[str, Any]:
 
 
 def save_calibration(calibration: Calibration, path: PathLike) -> None:
-    """Write what `calibrate` returned to a JSON file, which `peaks --calibration` takes."""
+    """Write what `calibrate` returned to a JSON file, which `peaks --calibration` takes.
+
+    calibration: what `calibrate` returned. path: the file.
+
+    >>> peak = np.exp(-np.linspace(-9, 9, 200) ** 2)
+    >>> sp.save_calibration(sp.calibrate([peak, 2 * peak], [1, 2]), "line.json")
+    """
     write_document(path, "calibration", VERSION, _body(calibration))
 
 
 def load_calibration(path: PathLike) -> Calibration:
-    """Read a calibration file of this release or an earlier one."""
+    """Read a calibration file of this release or an earlier one.
+
+    path: what `save_calibration` or the command `calibrate` wrote.
+
+    >>> peak = np.exp(-np.linspace(-9, 9, 200) ** 2)
+    >>> sp.save_calibration(sp.calibrate([peak, 2 * peak], [1, 2], unit="uM"), "line.json")
+    >>> sp.load_calibration("line.json").unit
+    'uM'
+    """
     document = read_document(path, "calibration", [1, VERSION])
     check_keys(document, str(path), FIRST_KEYS, LATER_KEYS)
     bend, inner = document["bend"], document.get("internal_standard")

@@ -56,7 +56,7 @@ def calibrate(
     unit: of concentration, for the tables.
     internal_standard: the time of a compound that every standard and sample holds in the same
         amount, or {name: time}. Areas are then taken relative to its area.
-    The other arguments go to `find_peaks`.
+    channel, time_unit, blank, exclude, corrections: as for `find_peaks`.
 
     >>> times = np.linspace(0, 4, 400)
     >>> peak = np.exp(-(((times - 2) / 0.1) ** 2))

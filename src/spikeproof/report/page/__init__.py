@@ -78,7 +78,6 @@ def save_calibration_report(calibration: Calibration, path: PathLike) -> None:
     calibration: what `calibrate` returned. One from a file has no traces to overlay.
     path: an .html file.
 
-    >>> import numpy as np, spikeproof as sp
     >>> peak = np.exp(-np.linspace(-9, 9, 200) ** 2)
     >>> sp.save_calibration_report(sp.calibrate([peak, 2 * peak], [1, 2]), "line.html")
     """

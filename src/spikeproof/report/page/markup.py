@@ -7,13 +7,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from importlib.resources import files
+from pathlib import Path
 from string import Template
 from typing import Any
 
 from spikeproof import __version__
 from spikeproof.errors import printable
 
-TEXT_COLUMNS = ("analyte", "note", "sample", "file", "channel", "SHA-256")
+TEXT_COLUMNS = ("analyte", "sample", "file", "channel", "SHA-256")
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,15 @@ def page(title: str, body: Sequence[str], charts: Sequence[Any], units: Mapping[
     return Template(_resource("page.html")).substitute(
         title=_text(title), style=_resource("page.css"), chart=chart, body="\n".join(body)
     )
+
+
+def is_own_page(path: Path) -> bool:
+    """Whether a file is a page that `page` made."""
+    try:
+        with path.open("rb") as stream:
+            return b'<meta name="generator" content="spikeproof">' in stream.read(1000)
+    except OSError:
+        return False
 
 
 def heading(text: str) -> str:
@@ -110,7 +120,7 @@ def _cell(cell: Cell) -> str:
 
 
 def _alignment(title: str) -> str:
-    return "text" if title in TEXT_COLUMNS else ""
+    return "text note" if title == "note" else "text" * (title in TEXT_COLUMNS)
 
 
 def _data(**numbers: int | None) -> str:

@@ -92,26 +92,42 @@ function line(run, name, yOf, colour) {
 const visiblePeaks = (run) => run.peaks.filter((peak) => peak.end >= view[0] && peak.start <= view[1]);
 
 function fillPeaks(run, yOf) {
-  const visible = visiblePeaks(run);
-  for (const peak of visible) {
+  for (const peak of visiblePeaks(run)) {
     const at = (k, height) => pen.lineTo(xOf(run.times[peak.first + k]), yOf(peak.floor[k] + height));
-    const number = run.peaks.indexOf(peak) + 1;
     pen.fillStyle = peak.saturated ? COLOURS.restored : COLOURS.peak;
-    pen.globalAlpha = number % 2 ? 0.2 : 0.32;
+    pen.globalAlpha = run.peaks.indexOf(peak) % 2 ? 0.32 : 0.2;
     pen.beginPath();
     peak.curve.forEach((height, k) => at(k, height));
     for (let k = peak.curve.length - 1; k >= 0; k--) at(k, 0);
     pen.fill();
-    Object.assign(pen, { globalAlpha: 1, textAlign: "center" });
-    const top = yOf(run.restored[indexOf(run, peak.time)]);
-    if (peak.name || visible.length < 60) pen.fillText(peak.name ?? number, xOf(peak.time), top - 9);
+  }
+  pen.globalAlpha = 1;
+}
+
+// Named peaks are labelled first, and then the taller ones, wherever there is still room.
+function labelPeaks(run, yOf) {
+  const labels = visiblePeaks(run).map((peak) => {
+    const text = peak.name ?? String(run.peaks.indexOf(peak) + 1);
+    const y = yOf(run.restored[indexOf(run, peak.time)]) - 9;
+    return { peak, text, x: xOf(peak.time), y, reach: pen.measureText(text).width / 2 + 2 };
+  });
+  labels.sort((a, b) => !a.peak.name - !b.peak.name || a.y - b.y);
+  const placed = [];
+  pen.textAlign = "center";
+  for (const { peak, text, x, y, reach } of labels) {
+    if (placed.some((other) => Math.abs(other.x - x) < other.reach + reach && Math.abs(other.y - y) < 12)) continue;
+    placed.push({ x, y, reach });
+    pen.fillStyle = peak.saturated ? COLOURS.restored : COLOURS.peak;
+    pen.fillText(text, x, y - 2 * MARK * (y > yOf(peak.floor[0]) - 4 * MARK));
   }
 }
 
 // The integration marks: a tick up from the floor at each start, and one down at each end.
+// Those of a peak only a few pixels wide would hide it, and wait for a zoom.
 function markPeaks(run, yOf, colour) {
   pen.fillStyle = colour;
   for (const { start, end, floor } of visiblePeaks(run)) {
+    if (xOf(end) - xOf(start) < MARK) continue;
     pen.fillRect(xOf(start) - 0.5, yOf(floor[0]) - 2 * MARK, 1.5, 2 * MARK + 2);
     pen.fillRect(xOf(end) - 0.5, yOf(floor.at(-1)) - 2, 1.5, 2 * MARK + 2);
   }
@@ -147,6 +163,7 @@ function drawRuns(height) {
     if (hasMarks) fillPeaks(chosen, yOf);
     for (const name of shown) line(chosen, name, yOf, COLOURS[name]);
     if (hasMarks) markPeaks(chosen, yOf, COLOURS.peak);
+    if (hasMarks) labelPeaks(chosen, yOf);
   }
   drawCeilings(inFront, yOf);
   pen.restore();
