@@ -93,3 +93,58 @@ def test_bad_flags_exit_2_and_leave_the_input_alone(flags):
     before = Path("run.csv").read_bytes()
     assert run("peaks", "run.csv", *flags).status == 2
     assert Path("run.csv").read_bytes() == before
+
+
+def test_a_folder_of_standards_and_a_folder_of_samples_give_one_table():
+    for folder in ("standards", "samples"):
+        Path(folder).mkdir()
+    for level in LEVELS:
+        mixture(f"standards/mix_{level}.csv", level, 60, np.inf)
+    mixture("samples/=half.csv", 35, 30, np.inf)
+    mixture("samples/none.csv", 0, 60, np.inf)
+    run("calibrate", "standards", "--analyte", "a=2", "--internal-standard", "4", "--plot", "c.png")
+    line = "peaks samples --calibration calibration.json --jobs 1 --summary s.csv --report b.html"
+    for _ in range(2):
+        outcome = run(*line.split(), "--json")
+        assert outcome.status == 0
+    assert "chart" not in outcome.json["results"][0]
+    half, none = csv.DictReader(Path("s.csv").read_text("utf-8-sig").splitlines())
+    assert (half["file"], float(half["a"])) == ("'=half.csv", pytest.approx(70, rel=0.01))
+    assert (none["a"], none["note"]) == ("", "a: not found.")
+    files = sorted(Path("samples").iterdir())
+    tables = sp.peaks_many(files, calibration="calibration.json", jobs=1)
+    assert sp.by_sample(tables)[0]["a"] == float(half["a"])
+    sp.save_peaks(tables, "python.html")
+    assert Path("python.html").read_bytes() == Path("b.html").read_bytes()
+
+
+def test_the_flags_for_a_sequence_reach_every_run_and_are_recorded():
+    mixture("a.csv", 50, 40, np.inf)
+    mixture("b.csv", 60, 40, np.inf)
+    mixture("blank.csv", 10, 0, np.inf)
+    Path("fix.txt").write_text("spikeproof-corrections 1\n[b]\nsplit 2\n")
+    flags = "--blank blank.csv --exclude 3, --corrections fix.txt --jobs 1 --json"
+    a, b = run("peaks", "a.csv", "b.csv", *flags.split()).json["results"]
+    areas = [peak["area"] for peak in a["peaks"] + b["peaks"]]
+    assert areas == pytest.approx([2400, 1500, 1500], rel=0.06)
+    assert a["options"].keys() == {"blank", "exclude", "corrections"}
+    assert run("peaks", "a.csv", "--corrections", "fix.txt", "--report", "fix.txt").status == 2
+
+
+def test_a_batch_analyses_its_standard_once(monkeypatch):
+    sources = []
+
+    def counted(trace, **options):
+        sources.append(trace.source)
+        return sp.find_peaks(trace, **options)
+
+    monkeypatch.setattr("spikeproof.cli.peaks_job.find_peaks", counted)
+    runs = [mixture(f"{level}.csv", level, 0) for level in (20, 30)]
+    assert run("peaks", *runs, "--standard", mixture("weak.csv", 5, 0), "--jobs", 1).status == 0
+    assert sources == ["weak.csv", *runs]
+
+
+def test_a_batch_leaves_somebody_elses_index_alone():
+    Path("index.html").write_text("<!DOCTYPE html>Mine")
+    assert run("peaks", "run.csv", mixture("b.csv", 5, 0), "--report", ".").status == 2
+    assert Path("index.html").read_text().endswith("Mine")

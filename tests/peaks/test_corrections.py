@@ -70,7 +70,7 @@ def test_a_rider_and_its_host_keep_their_sum():
         ("baseline 5.8 6.2 900 900", "no area"),
         ("baseline 5.8 6.2 4", "Write it as"),
         ("delete nan", "Write it as"),
-        ("merge,4,12,6", "may be decimal"),
+        ("merge,4,12", "may be decimal"),
         ("erase 2", "is unknown"),
     ],
 )
@@ -84,7 +84,10 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding):
     text = "spikeproof-corrections 1;;\r\n\r\n[5 µM #2]\r\nMerge;4,0;4,12 # één\r\ndelete,6.0,\r\n"
     Path(tmp_path / "c.txt").write_bytes(text.encode(encoding))
     lines = load_corrections(tmp_path / "c.txt").lines
-    assert [(c.run, str(c)) for c in lines] == [("5 µM #2", "merge 4 4.12"), ("5 µM #2", "delete 6")]
+    assert [(c.run, str(c)) for c in lines] == [
+        ("5 µM #2", "merge 4 4.12"),
+        ("5 µM #2", "delete 6"),
+    ]
 
 
 @pytest.mark.parametrize(

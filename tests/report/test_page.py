@@ -1,29 +1,33 @@
 """The HTML report, in a real browser."""
 
+import hashlib
 import os
 import shutil
 from dataclasses import replace
 
+import numpy as np
 import pytest
+from command import run
 from selenium import webdriver
 from selenium.webdriver.common.by import By
 
 import spikeproof as sp
-from spikeproof.report.page import write_page
 
 NAME = "</script><img src=x onerror=\"document.title='run'\"> $style"
+FILE = "a&amp; #%$b$ "
 FLAGS = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
 FLAGS += " --disable-component-update --disable-sync --window-size=1200,1000"
-ORANGE_PIXELS = """
-const chart = document.getElementById("chart");
+PIXELS_OF = """
+const chart = document.getElementById("chart"), [colour] = arguments;
 const { data } = chart.getContext("2d").getImageData(0, 0, chart.width, chart.height);
-const isOrange = (red, i) => i % 4 == 0 && red > 190 && data[i + 2] < 40 && data[i + 3] > 150;
-return data.filter(isOrange).length;
+const isLike = (i) => colour.every((value, k) => Math.abs(data[i + k] - value) < 25);
+return data.filter((_, i) => i % 4 == 0 && data[i + 3] > 110 && isLike(i)).length;
 """
+ORANGE = [0xD5, 0x5E, 0x00]
 
 
 @pytest.fixture(scope="module")
-def page(tmp_path_factory):
+def opened(tmp_path_factory):
     browser, driver = (
         shutil.which("chromium") or shutil.which("google-chrome"),
         shutil.which("chromedriver"),
@@ -31,8 +35,6 @@ def page(tmp_path_factory):
     if not (browser and driver):
         pytest.skip("needs Chromium and chromedriver on the PATH")
     folder = tmp_path_factory.mktemp("page")
-    trace = replace(sp.example_chromatogram().trace, name=NAME, signal_unit=NAME)
-    write_page(sp.find_peaks(trace), folder / "page.html")
     options = webdriver.ChromeOptions()
     options.binary_location = browser
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
@@ -41,9 +43,32 @@ def page(tmp_path_factory):
         "--no-sandbox"
     ] * as_root:
         options.add_argument(flag)
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as opened:
-        opened.get((folder / "page.html").as_uri())
-        yield opened
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as session:
+        yield session
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """A run's page, a batch's and a calibration's, with markup wherever a user's text can go."""
+    folder, example = tmp_path_factory.mktemp("pages"), sp.example_chromatogram().trace
+    trace = replace(example, name=NAME, signal_unit=NAME)
+    sp.save_peaks(sp.find_peaks(trace), folder / "run.html")
+    (folder / "runs").mkdir()
+    for level in (10, 20, 40):
+        signal = np.minimum(level * np.exp(-(((example.times - 4) / 0.1) ** 2)), 35)
+        table = np.c_[example.times, signal]
+        np.savetxt(folder / f"runs/{FILE}{level}.csv", table, header="time_min mAU", comments="")
+    line, named = folder / "line.json", ["--analyte", f"{NAME}=4", "--unit", NAME]
+    run("calibrate", folder / "runs", *named, "-o", line, "--report", folder / "line.html")
+    flags = "--calibration", line, "--min-height", 2, "--jobs", 1, "--report", folder / "batch"
+    assert run("peaks", folder / "runs", *flags).status == 0
+    return folder
+
+
+@pytest.fixture
+def page(opened, folder, request):
+    opened.get((folder / getattr(request, "param", "run.html")).as_uri())
+    return opened
 
 
 def view(page):
@@ -51,16 +76,51 @@ def view(page):
     return [float(chart.get_attribute(f"data-{end}")) for end in ("from", "to")]
 
 
+@pytest.mark.parametrize("page", ["run.html", "batch/index.html", "line.html"], indirect=True)
 def test_a_files_own_text_stays_text_and_nothing_fails(page):
-    assert page.find_element(By.TAG_NAME, "h1").text.startswith(NAME)
-    assert page.find_elements(By.TAG_NAME, "img") == []
+    assert NAME in page.find_element(By.TAG_NAME, "body").text
+    assert page.find_elements(By.CSS_SELECTOR, "[onerror]") == []
+    assert view(page) == [0, 10]
     assert page.get_log("browser") == []
 
 
+@pytest.mark.parametrize("page", ["batch/index.html", "line.html"], indirect=True)
+def test_a_page_names_the_version_the_ceiling_and_each_files_hash(page, folder):
+    digest = hashlib.sha256((folder / f"runs/{FILE}40.csv").read_bytes()).hexdigest()
+    footer = page.find_element(By.TAG_NAME, "footer").text
+    assert f"spikeproof {sp.__version__}" in footer
+    assert f"mAU 35 {digest}" in footer
+
+
+@pytest.mark.parametrize("page", ["batch/index.html"], indirect=True)
+def test_a_batchs_cell_brings_its_peak_forward_and_its_link_opens_the_run(page):
+    cells = page.find_elements(By.CSS_SELECTOR, "td[data-peak]")
+    assert [float(cell.text.split()[0]) for cell in cells] == pytest.approx([10, 20, 40], rel=0.01)
+    cells[2].click()
+    assert page.find_element(By.ID, "chart").get_attribute("data-chosen") == "2"
+    assert 3 < view(page)[0] < 4 < view(page)[1] < 5
+    page.find_element(By.LINK_TEXT, f"{FILE}40.csv").click()
+    assert "1 peak, 1 saturated" in page.find_element(By.TAG_NAME, "h1").text
+    assert "min_height 2" in page.find_element(By.TAG_NAME, "footer").text
+
+
+@pytest.mark.parametrize("page", ["line.html"], indirect=True)
+def test_a_calibrations_picture_loads_beside_its_limits(page):
+    assert page.find_element(By.TAG_NAME, "img").get_property("naturalWidth") > 500
+    assert "limit of detection" in page.find_element(By.TAG_NAME, "body").text
+
+
+def test_the_ceiling_and_the_marks_are_drawn(page):
+    assert page.execute_script(PIXELS_OF, [0xA3, 0x3F, 0x86]) > 100
+    marked = page.execute_script(PIXELS_OF, [0x00, 0x72, 0xB2])
+    page.find_element(By.ID, "peaks").click()
+    assert marked > 100 > 10 * page.execute_script(PIXELS_OF, [0x00, 0x72, 0xB2])
+
+
 def test_the_restored_signal_is_drawn_until_it_is_switched_off(page):
-    shown = page.execute_script(ORANGE_PIXELS)
+    shown = page.execute_script(PIXELS_OF, ORANGE)
     page.find_element(By.ID, "restored").click()
-    assert page.execute_script(ORANGE_PIXELS) < shown / 2
+    assert page.execute_script(PIXELS_OF, ORANGE) < shown / 2
 
 
 def test_a_row_a_drag_and_the_button_each_move_the_view(page):

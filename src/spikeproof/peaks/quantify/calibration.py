@@ -224,8 +224,8 @@ def doubt_notes(table: PeakTable, name: str, found: Match) -> list[str]:
     """A note if the compound has no peak, or if another naming is nearly as good."""
     others = " or ".join(f"{table[k].time:.4g}" for k in found.rivals if k is not None)
     if found.peak is None:
-        hint = f" It may be the peak at {others}." if others else ""
-        return [f"No peak of {name} was found near {found.expected:.4g}.{hint}"]
+        hints = [f"Warning: {name} is ambiguous. It may be the peak at {others}."] * bool(others)
+        return [f"No peak of {name} was found near {found.expected:.4g}.", *hints]
     if not found.rivals:
         return []
     choices = [f"the peak at {others}"] * bool(others) + ["absent"] * (None in found.rivals)

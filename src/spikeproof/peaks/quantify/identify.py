@@ -20,7 +20,7 @@ STRETCH, SHIFT_OF_TIME, SHIFT_OF_WIDTH = 0.02, 0.01, 0.5
 SCATTER_OF_TIME, SCATTER_OF_WIDTH = 0.005, 0.25
 # Prices of a missing peak, in variances. An internal standard was added to every run, whereas a
 # landmark, which is any other peak of the standards, may well be absent from a sample.
-ANALYTE, INTERNAL_STANDARD, LANDMARK = 9.0, 16.0, 4.0
+ANALYTE, INTERNAL_STANDARD, LANDMARK = 9.0, 16.0, 6.0
 # A naming that costs this much more is about 7 times less likely.
 DOUBT = 4.0
 # A compound is sought within this share of its time, or this many widths.
