@@ -1,7 +1,6 @@
 """Long signals, limits, and how `solve` chooses."""
 
 import pickle
-import re
 import signal
 
 import numpy as np
@@ -44,11 +43,14 @@ def test_progress_only_shows_true_bounds(long):
 
 
 def test_ctrl_c_in_a_round_leaves_a_bound_that_verifies():
+    stages = []
+
     def interrupt(step):
-        if re.fullmatch(r"round 1, 7\d%", step.stage):
+        stages.append(step.stage)
+        if step.stage == "round 1, 70%" and stages.count(step.stage) == 1:
             signal.raise_signal(signal.SIGINT)
 
-    problem = wide_problem(30_000, fwhm=8, rate=0.01)
+    problem = wide_problem(10_000, fwhm=8, rate=0.01)
     result = sp.solve(problem, progress=interrupt, threads=1, proof=True)
     assert (result.status, result.stop) == ("bounded", "interrupted")
     assert 0 < result.lower_bound < 0.8 * result.value
