@@ -55,7 +55,7 @@ theme:
   palette:
     primary: white
     accent: blue
-  features: [navigation.tabs, navigation.sections, navigation.footer, content.code.copy]
+  features: [navigation.tabs, navigation.expand, navigation.footer, toc.integrate, content.code.copy]
 
 markdown_extensions:
   - pymdownx.highlight

@@ -1,5 +1,6 @@
 """Every example in the README and the docs runs, and every link leads somewhere."""
 
+import inspect
 import re
 import shlex
 from pathlib import Path
@@ -61,6 +62,16 @@ def test_the_links_lead_somewhere(page):
 def test_every_page_is_listed(index, form):
     listing = (ROOT / index).read_text("utf-8")
     assert [page.name for page in PAGES[1:] if form.format(page.name) not in listing] == []
+
+
+def test_the_architecture_page_adds_a_penalty_and_a_response(monkeypatch):
+    page = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    blocks = re.findall(r"^```py\n(.*?)^```", page, re.M | re.S)
+    for role, block in zip((sp.Penalty, sp.Response), blocks, strict=True):
+        monkeypatch.setattr(role, "kinds", dict(role.kinds))
+        exec(block, dict(vars(inspect.getmodule(role))))
+    made = sp.simulate(10, penalty="charge:lam=0.02,slope=0.01", response="knee:level=0.2")
+    assert sp.verify(made.problem, sp.solve(made.problem, proof=True).proof)
 
 
 def test_the_citation_has_the_version():
