@@ -2,12 +2,16 @@
 
 import doctest
 import importlib
+import inspect
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import spikeproof as sp
+from spikeproof.batch.options import PeakOptions, SolveManyOptions
+from spikeproof.numerics.settings import SolveOptions
 
 PACKAGE = Path(sp.__file__).parent
 WITH_EXAMPLES = [
@@ -34,3 +38,28 @@ def test_every_public_name_loads_and_a_misspelt_one_does_not():
     assert all(getattr(sp, name).__doc__ for name in sp.__all__)
     assert set(dir(sp)) == {*sp.__all__, "__version__"}
     assert not hasattr(sp, "slove")
+
+
+def keywords_of(function):
+    parameters = inspect.signature(function).parameters.values()
+    return [p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+
+
+def test_the_typed_options_are_those_that_are_taken():
+    solving = {"method", *keywords_of(sp.Settings)}
+    assert SolveOptions.__optional_keys__ == solving
+    modelling = set(keywords_of(sp.Problem)[1:])
+    assert SolveManyOptions.__optional_keys__ == solving - {"progress"} | modelling
+    assert PeakOptions.__optional_keys__ == set(keywords_of(sp.find_peaks)[1:])
+
+
+def test_every_public_function_documents_its_parameters_and_has_an_example():
+    lacking = []
+    for name in sp.__all__:
+        function = getattr(sp, name)
+        if inspect.isfunction(function) or function in (sp.Problem, sp.RationalProblem):
+            prose, _, example = function.__doc__.partition(">>>")
+            words = re.findall(r"\w+", prose)
+            lacking += [f"{name}: {p}" for p in keywords_of(function) if p not in words]
+            lacking += [] if example else [f"{name}: an example"]
+    assert lacking == []

@@ -58,6 +58,14 @@ def test_a_plot_is_saved_without_pyplot(result, tmp_path, monkeypatch):
         result.plot("spikes.png")
 
 
+@pytest.mark.parametrize(("signal", "missing"), [([1, np.nan, 3], 1), ([np.nan] * 3, 3)])
+def test_a_trace_shows_itself_with_its_gaps(signal, missing):
+    trace = sp.Trace.of([0, 30, 60], signal, "s", name=HOSTILE, signal_unit=HOSTILE)
+    assert f"Trace: {HOSTILE} samples 3 missing {missing} time 0 to 1 min" in text_of(trace)
+    assert trace.to_frame()["time_min"].tolist() == [0, 0.5, 1]
+    assert trace.plot()._repr_png_().startswith(b"\x89PNG")
+
+
 @pytest.fixture(scope="module")
 def table():
     trace = sp.example_chromatogram().trace

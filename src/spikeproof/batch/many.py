@@ -4,12 +4,13 @@ import inspect
 import json
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from spikeproof.atomic import PathLike
 from spikeproof.batch.journal import Journal, key_of
+from spikeproof.batch.options import PeakOptions, SolveManyOptions
 from spikeproof.batch.runner import Failure, run_many
 from spikeproof.errors import InputError
 from spikeproof.io.result_file import result_document, result_from
@@ -29,7 +30,7 @@ def solve_many(
     scheduler: str | None = None,
     journal: PathLike | None = None,
     progress: Callable[[int, int], None] | None = None,
-    **options: Any,
+    **options: Unpack[SolveManyOptions],
 ) -> list[Result | Failure]:
     """Solve each problem, and return the results in order; a Failure stands for one that failed.
 
@@ -44,24 +45,23 @@ def solve_many(
     >>> [result.status for result in solve_many(problems, jobs=1)]
     ['optimal', 'optimal']
     """
-    model = {
-        name: options.pop(name) for name in inspect.signature(Problem).parameters if name in options
-    }
+    settings: dict[str, Any] = {"threads": 1, **options}
+    names = inspect.signature(Problem).parameters
+    model = {name: settings.pop(name) for name in names if name in settings}
     items = _as_list(problems)
     if any(isinstance(item, Problem) == bool(model) for item in items) or (
         model and "kernel" not in model
     ):
         raise InputError("Give a list of Problems, or a 2-D array together with kernel=...")
-    options = {"threads": 1, **options}
-    if checked_settings(**options).proof and journal:
+    if checked_settings(**settings).proof and journal:
         raise InputError("A journal does not keep proofs. Drop journal or proof.")
     record, results = Journal(journal), dict[int, Any]()
-    keys = [_key(item, model, options) if journal else "" for item in items]
+    keys = [_key(item, model, settings) if journal else "" for item in items]
     for i, key in enumerate(keys):
         if key in record.finished:
             results[i] = result_from(record.finished[key], str(journal))
     left = [i for i in range(len(items)) if i not in results]
-    job = partial(_solve_one, model, options)
+    job = partial(_solve_one, model, settings)
     for k, result in run_many(job, [items[i] for i in left], jobs, scheduler, grouped=True):
         results[left[k]] = result
         if journal and isinstance(result, Result):
@@ -77,7 +77,7 @@ def peaks_many(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
-    **options: Any,
+    **options: Unpack[PeakOptions],
 ) -> "list[PeakTable | Failure]":
     """The peak table of each run, in order; a Failure stands for one that failed.
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from spikeproof.model.arrays import as_floats
 from spikeproof.model.penalty import Penalty
 from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result
+from spikeproof.numerics.settings import SolveOptions
 from spikeproof.solvers.solve import solve
 
 # By default a spike's price runs through these multiples of what the problem's penalty asks.
@@ -40,7 +41,7 @@ class PathPoint:
 
 
 def penalty_path(
-    problem: Problem, lams: ArrayLike | None = None, **options: Any
+    problem: Problem, lams: ArrayLike | None = None, **options: Unpack[SolveOptions]
 ) -> list[PathPoint]:
     """Solve for each lam, from the largest down, each time starting from the last answer.
 

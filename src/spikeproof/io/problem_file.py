@@ -19,7 +19,14 @@ LAYOUT_KEYS = ("length", "kernel", "kept", "rows", "times", "positions")
 
 
 def load_problem(path: PathLike) -> Problem:
-    """Read a problem file."""
+    """Read a problem file.
+
+    path: a JSON file, such as `save_problem` and `spikeproof simulate` write.
+
+    >>> save_problem(Problem([0, 1, 2, 1], [1, 2, 1]), "problem.json")
+    >>> load_problem("problem.json").y.tolist()
+    [0.0, 1.0, 2.0, 1.0]
+    """
     document = read_document(path, "problem", [VERSION])
     check_keys(document, str(path), ("format", "version", "y"), LAYOUT_KEYS + MODEL_KEYS)
     y = as_floats(document["y"], "y", allow_nan=True)
@@ -46,7 +53,12 @@ def _read_operator(document: dict[str, Any], y: Floats) -> BandedOperator:
 
 
 def save_problem(problem: Problem, path: PathLike) -> None:
-    """Write a problem file from which `load_problem` rebuilds the same problem exactly."""
+    """Write a problem file from which `load_problem` rebuilds the same problem exactly.
+
+    path: where to write it, by custom with the suffix .json.
+
+    >>> save_problem(Problem([0, 1, 2, 1], [1, 2, 1]), "problem.json")
+    """
     operator = problem.operator
     body: dict[str, Any] = {"length": problem.length}
     on_own_axis = True

@@ -22,6 +22,7 @@ __all__ = ["Channel", "read_trace", "read_traces", "trace_from"]
 def read_traces(path: PathLike, decimal: str | None = None) -> list[Trace]:
     """Every channel of a file or of a run's folder (.D, .raw), wavelengths and ions last.
 
+    path: the format is told from its content.
     decimal: '.' or ',', for text that could be read both ways.
 
     >>> from pathlib import Path
@@ -52,6 +53,7 @@ def read_traces(path: PathLike, decimal: str | None = None) -> list[Trace]:
 def read_trace(path: PathLike, channel: Channel = None, decimal: str | None = None) -> Trace:
     """One channel of a file or of a run's folder.
 
+    path: the format is told from its content.
     channel: its name, whole words of its name, or its number; a wavelength such as '254'; or an
         ion such as 'mz=147'. With none, the only signal, which for a mass spectrometer is the TIC.
     decimal: '.' or ',', for text that could be read both ways.

@@ -21,12 +21,29 @@ def result_document(result: Result) -> dict[str, Any]:
 
 
 def save_result(result: Result, path: PathLike) -> None:
-    """Write a result file. A proof has a file of its own; see `save_proof`."""
+    """Write a result file. A proof has a file of its own; see `save_proof`.
+
+    result: what `solve` returned.
+    path: where to write it, by custom with the suffix .json.
+
+    >>> import spikeproof as sp
+    >>> save_result(sp.solve(sp.simulate(10).problem), "result.json")
+    """
     write_document(path, "result", VERSION, result.to_dict())
 
 
 def load_result(path: PathLike) -> Result:
-    """Read a result file."""
+    """Read a result file.
+
+    path: a file that `save_result` wrote, or that holds what `solve --json` printed.
+
+    Returns the result. Whatever the command added, such as the evidence, is in its `details`.
+
+    >>> import spikeproof as sp
+    >>> save_result(sp.solve(sp.simulate(10).problem), "result.json")
+    >>> load_result("result.json").status
+    'optimal'
+    """
     return result_from(read_document(path, "result", [VERSION]), str(path))
 
 

@@ -2,13 +2,17 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from spikeproof.atomic import PathLike
 from spikeproof.errors import InputError
 from spikeproof.io.spectra import Spectra
 from spikeproof.model.arrays import Floats, as_floats, freeze
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MAX_SAMPLES = 10_000_000
 TOO_MANY_SAMPLES = f"A channel has over {MAX_SAMPLES:,} samples. Split the run."
@@ -76,6 +80,23 @@ class Trace:
         axis = axis * (minutes or 1.0)
         freeze(axis, y)
         return cls(axis, y, time_unit="min" if minutes else None, notes=notes, **labels)
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """A figure of the signal against time, saved if `path` is given."""
+        from spikeproof.report import views
+
+        return views.plot_trace(self, path)
+
+    def to_frame(self) -> Any:
+        """The times and the signal as a pandas data frame."""
+        from spikeproof.report import views
+
+        return views.trace_frame(self)
+
+    def _repr_html_(self) -> str:
+        from spikeproof.report import views
+
+        return views.trace_html(self)
 
 
 def traces_of_spectra(

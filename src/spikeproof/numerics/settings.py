@@ -23,13 +23,12 @@ class Progress:
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 
-class Options(TypedDict, total=False):
-    """The keywords that `solve` passes on to `Settings`, for editors and type checkers."""
+class QuietOptions(TypedDict, total=False):
+    """`Options` but for `progress`, which has another meaning in a batch."""
 
     memory_limit: float
     start: ArrayLike | None
     threads: int | None
-    progress: Callable[[Progress], None] | None
     work_limit: float | None
     proof: bool
     map: Map | None
@@ -40,6 +39,24 @@ class Options(TypedDict, total=False):
     backend: str
     oracle: bool | Literal["printed"]
     constraints: Sequence[Any]
+
+
+class Options(QuietOptions, total=False):
+    """The keywords that `solve` passes on to `Settings`, for editors and type checkers."""
+
+    progress: Callable[[Progress], None] | None
+
+
+class MainOptions(TypedDict, total=False):
+    """The keywords that `solve` names in its signature."""
+
+    method: str | None
+    tolerance: float
+    time_limit: float | None
+
+
+class SolveOptions(MainOptions, Options):
+    """Every keyword of `solve`, for a function that passes them on to it."""
 
 
 @dataclass(frozen=True)
