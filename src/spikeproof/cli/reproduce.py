@@ -24,9 +24,7 @@ def command(
     output: Annotated[
         Path, Option("--output", "-o", help="The folder for tables, plots and the journal.")
     ] = Path("reproduction"),
-    quick: Annotated[
-        bool, Option("--quick", help="Fewer cases: two minutes, not an hour.")
-    ] = False,
+    quick: Annotated[bool, Option("--quick", help="Fewer cases: minutes, not an hour.")] = False,
     full: Annotated[
         bool, Option("--full", help="50 cases at every order and noise: hours.")
     ] = False,
