@@ -49,7 +49,7 @@ def descend(
                 changed |= _attempt(band, work, z, settled, first, stop, t, t, t, z[t])
         if not changed:
             break
-    return _criterion(band, work, z, 0, z.size)
+    return _criterion(band, work, z, np.int64(0), z.size)
 
 
 @helper

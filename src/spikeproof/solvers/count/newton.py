@@ -6,16 +6,16 @@ Its result only supplies points and multipliers, so nothing here needs to be exa
 import numpy as np
 
 from spikeproof.numerics.compiled import helper, inline
-from spikeproof.solvers.count.band import Band, add_column, correlate, dot, rows_of
+from spikeproof.solvers.count.band import Band, add_column, correlate
 from spikeproof.solvers.count.envelope import fit_term, stand_in
+from spikeproof.solvers.count.factor import set_newton_step, update_factor
 from spikeproof.solvers.count.workspace import Workspace
 
-# A pivot of the factor keeps at least this share of its diagonal entry.
-LEAST_PIVOT = 1e-11
 # A line search ends when the slope is down to this share of the first one.
 FLAT_ENOUGH, MOST_TRIALS = 0.1, 40
-# The fit ends after this many rounds in a row that free nothing and do not halve its gap.
-MOST_IDLE = 6
+# The fit ends after this many rounds in a row that free nothing and do not halve its gap, or
+# after this much work, so that the clock is never left waiting.
+MOST_IDLE, MOST_WORK = 6, 1e8
 # Until the fit seems done, about this many candidates in a row's width are looked at.
 SAMPLES = 14
 
@@ -32,7 +32,7 @@ def minimise(
     """
     tally = work.tallies[0]
     tally.free = tally.factored = 0
-    is_relaxed = cutoff < np.inf
+    is_relaxed, began = cutoff < np.inf, tally.spent
     for i in range(tally.segments):
         for j in range(work.segments[i].first, work.segments[i].stop):
             candidate = work.candidates[j]
@@ -47,7 +47,7 @@ def minimise(
         enough = tally.slack
         if is_relaxed:
             enough = max(enough, tally.haste * abs(tally.fit + tally.charges + priced - cutoff))
-        is_last = idle >= MOST_IDLE or done == rounds
+        is_last = idle >= MOST_IDLE or done == rounds or tally.spent > began + MOST_WORK
         if stride > 1 and is_relaxed and (gap <= enough or is_last or tally.free == before):
             gap = _price_candidates(band, work, np.int64(1))[0]
         if gap <= enough or is_last:
@@ -142,8 +142,8 @@ def _set_slopes(
 def _newton_step(band: Band, work: Workspace, first: int, stop: int, is_relaxed: bool) -> bool:
     """Take one step, and say whether a candidate reached a bound and left the free ones."""
     tally = work.tallies[0]
-    _factorise(band, work)
-    _solve(work)
+    update_factor(band, work)
+    set_newton_step(work)
     longest, descent, priced = 1.0, 0.0, 0.0
     for u in range(first, stop):
         work.change[u] = 0.0
@@ -214,55 +214,3 @@ def _line_search(
         if not short < length < long:
             length = (short + long) / 2 if short > 0 else long / 8
     return length
-
-
-@helper
-def _factorise(band: Band, work: Workspace) -> None:
-    """Update the factor from the first free candidate whose row of it has changed."""
-    tally, factor, weighted = work.tallies[0], work.factor, work.change
-    for i in range(tally.factored, tally.free):
-        own = work.candidates[work.free[i]]
-        unknown = band.unknowns[own.unknown]
-        first, stop = rows_of(band, own.unknown)
-        entries = band.entries[unknown.profile, first - unknown.origin :]
-        target, curvatures = weighted[first:stop], work.curvatures[first:stop]
-        for k in range(target.size):
-            target[k] = own.sign * entries[k] * curvatures[k]
-        oldest = i
-        while (
-            oldest > 0 and own.unknown - work.candidates[work.free[oldest - 1]].unknown < band.width
-        ):
-            oldest -= 1
-        work.overlap[i] = oldest
-        for k in range(oldest, i + 1):
-            other = work.candidates[work.free[k]]
-            begin, end = rows_of(band, other.unknown)
-            begin, end, entry = max(begin, first), min(end, stop), 0.0
-            if begin < end:
-                unknown = band.unknowns[other.unknown]
-                entry = other.sign * dot(
-                    weighted[begin:end], band.entries[unknown.profile, begin - unknown.origin :]
-                )
-            rest = entry - dot(factor[i, i - k + 1 : i - oldest + 1], factor[k, 1 : k - oldest + 1])
-            if k < i:
-                factor[i, i - k] = rest / factor[k, 0]
-            else:
-                factor[i, 0] = np.sqrt(max(rest, LEAST_PIVOT * entry, 1e-200))
-        tally.spent += (i - oldest + 2) * (20 + target.size / 6)
-    tally.factored = tally.free
-
-
-@helper
-def _solve(work: Workspace) -> None:
-    """Set the step to −H⁻¹·gradient."""
-    count, factor, step = work.tallies[0].free, work.factor, work.step
-    for i in range(count):
-        candidate = work.candidates[work.free[i]]
-        total = -(candidate.pull + candidate.cost)
-        for k in range(work.overlap[i], i):
-            total -= factor[i, i - k] * step[k]
-        step[i] = total / factor[i, 0]
-    for i in range(count - 1, -1, -1):
-        step[i] /= factor[i, 0]
-        for k in range(work.overlap[i], i):
-            step[k] -= factor[i, i - k] * step[i]

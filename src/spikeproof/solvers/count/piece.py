@@ -31,8 +31,8 @@ class Task(NamedTuple):
     work: float
     memory: float
     is_recording: bool
-    search: Search | None = None
-    keep: float = 0.0
+    search: Search | None
+    keep: float
 
 
 class Outcome(NamedTuple):

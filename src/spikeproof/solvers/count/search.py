@@ -21,6 +21,12 @@ LOCAL_SHARE = 0.1
 # The share of the allowed gap that a convex fit may leave open, and that of its distance from the
 # cutoff, where all that matters is on which side it lies.
 SLACK_SHARE, HASTE = 0.05, 0.7
+FIRST_NODES = 512
+
+_ROOT, _FIRST_STATE = np.zeros(1, NODE), np.zeros(1, STATE)
+_ROOT["own"] = _ROOT["bound"] = -math.inf
+_ROOT["shaved"] = _FIRST_STATE["closed"] = math.inf
+_FIRST_STATE["nodes"] = _FIRST_STATE["open"] = 1
 
 
 def improve(band: Band, z: Floats, own: slice, limit: float) -> tuple[float, float]:
@@ -48,20 +54,10 @@ class Search:
         haste = HASTE if ceiling == math.inf else 0.0
         self.band, self.work = band, Workspace.of(band, SLACK_SHARE * allowed, haste)
         self.z = start.copy()
-        value = self._descend(self.z, 0.0)
-        states = np.zeros(1, STATE)
-        states[0] = (1, 1, 0, 0, value, allowed, ceiling, math.inf, is_recording)
-        self.state = states[0]
-        nodes = np.empty(512 if band.is_linear else 512 + 8 * band.rows.size, NODE)
-        points = np.empty(2048 + 16 * start.size, POINT)
-        support = np.flatnonzero(start)
-        points["candidate"][: support.size] = support + start.size * (start[support] < 0)
-        points["x"][: support.size] = np.abs(start[support])
-        self.state["points"] = support.size
-        nodes[0] = (-1, 0, 0, 0, 0, 0, 0, support.size, -1, 0.0, -math.inf, -math.inf, math.inf)
-        heap, path = np.zeros((2, nodes.size), np.int64)
-        multipliers = np.empty((nodes.size if is_recording else 0, band.rows.size))
-        self.tree = Tree(nodes, points, heap, path, multipliers, self.z, states)
+        self.tree = _root(band, self.z, is_recording)
+        self.state = self.tree.states[0]
+        self.state["best"] = self._descend(self.z, 0.0)
+        self.state["allowed"], self.state["ceiling"] = allowed, ceiling
 
     @property
     def value(self) -> float:
@@ -146,6 +142,21 @@ class Search:
             return False
         self.tree = tree._replace(**{name: _doubled(getattr(tree, name)) for name in names})
         return True
+
+
+def _root(band: Band, z: Floats, is_recording: bool) -> Tree:
+    """A tree of one open node, whose convex fit starts from z. It keeps its best point in z."""
+    nodes = np.empty(FIRST_NODES + (0 if band.is_linear else 8 * band.rows.size), NODE)
+    points = np.empty(4 * FIRST_NODES + 16 * z.size, POINT)
+    support = z.nonzero()[0]
+    points["candidate"][: support.size] = support + z.size * (z[support] < 0)
+    points["x"][: support.size] = np.abs(z[support])
+    nodes[:1], states = _ROOT, _FIRST_STATE.copy()
+    nodes["point_end"][0] = states["points"] = support.size
+    states["is_recording"] = is_recording
+    heap, path = np.zeros((2, nodes.size), np.int64)
+    multipliers = np.empty((nodes.size if is_recording else 0, band.rows.size))
+    return Tree(nodes, points, heap, path, multipliers, z, states)
 
 
 def _doubled(array: np.ndarray) -> np.ndarray:

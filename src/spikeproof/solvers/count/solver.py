@@ -81,7 +81,7 @@ class CountRun:
             while not (stop := self._why_stop(division)):
                 self._search(division)
                 if self.best.value - self.bound > self._allowed():
-                    division.review(max(self._allowed(), LEAST_GAP * abs(self.best.value)))
+                    division.review(self._sought())
             self.stop = stop
 
     def result(self) -> Result:
@@ -101,17 +101,19 @@ class CountRun:
     def _proof(self, result: Result) -> Proof:
         trees = (piece.outcome.tree if piece.outcome else NO_TREE for piece in self.pieces)
         forest = Forest(tuple(piece.left for piece in self.pieces[1:]), tuple(trees))
-        names, no_nodes = (
-            (fingerprint(self.problem), self.problem.penalty.to_dict()),
-            Nodes(*np.zeros((3, 0))),
-        )
-        blank = Proof(*names, result.x, result.value, 0.0, None, (), no_nodes, forest=forest)
+        digest, penalty = fingerprint(self.problem), self.problem.penalty.to_dict()
+        no_grids = (), Nodes(*np.zeros((3, 0)))
+        blank = Proof(digest, penalty, result.x, result.value, 0.0, None, *no_grids, forest=forest)
         return blank.about(result, self.bound, self.settings.tolerance)
 
     def _allowed(self) -> float:
         """The gap that ends the solve. It is a little under the tolerance, since the result's
         value is summed in another order."""
         return 0.999 * self.settings.tolerance * max(abs(self.best.value), self.floor)
+
+    def _sought(self) -> float:
+        """The gap that the pieces are asked for between them."""
+        return max(self._allowed(), LEAST_GAP * max(abs(self.best.value), self.floor))
 
     def _find_a_point(self) -> None:
         length, overlap = self.problem.length, 2 * self.layout.band.width
@@ -140,28 +142,9 @@ class CountRun:
     def _search(self, division: Division) -> None:
         """One round: search the pieces that are due, and take their points and bounds."""
         due = [piece for piece in division.pieces if piece.is_due]
-        allowed = max(self._allowed(), LEAST_GAP * max(abs(self.best.value), self.floor))
-        each, tasks = (self.work - self.spent) / len(due), []
-        memory = TREE_MEMORY_SHARE * 1e6 * self.settings.memory_limit
-        # Unfinished trees are kept, in a part of the memory, unless they would have to travel.
-        keep = KEPT_MEMORY_SHARE * 1e6 * self.settings.memory_limit / len(due)
-        for piece in due:
-            share, search = (
-                division.share_of(piece, allowed),
-                piece.outcome.search if piece.outcome else None,
-            )
-            if search is None or share < STILL_FINE * piece.allowed:
-                piece.allowed, search = share, None
-            piece.work = min(max(FIRST_WORK, WORK_GROWTH * piece.work), each)
-            task = Task(
-                piece.band,
-                self.best.z[piece.span],
-                piece.allowed,
-                piece.work,
-                memory,
-                self.settings.proof,
-            )
-            tasks.append(task if self.settings.map else task._replace(search=search, keep=keep))
+        tasks = [
+            self._task(piece, division.share_of(piece, self._sought()), len(due)) for piece in due
+        ]
         self.rounds += 1
         outcomes = solve_tasks(tasks, self.settings, self.clock, self._report_share)
         for piece, outcome in zip(due, outcomes, strict=True):
@@ -177,6 +160,18 @@ class CountRun:
         if (bound := total_bound(pieces)) > self.bound:
             self.bound, self.pieces = bound, [replace(piece) for piece in pieces]
         self._report(f"round {self.rounds}, {len(pieces)} pieces")
+
+    def _task(self, piece: Piece, allowed: float, due: int) -> Task:
+        """The next search of one of `due` pieces. It goes on with the last one if it can."""
+        search = piece.outcome.search if piece.outcome else None
+        if search is None or allowed < STILL_FINE * piece.allowed:
+            piece.allowed, search = allowed, None
+        piece.work = min(max(FIRST_WORK, WORK_GROWTH * piece.work), (self.work - self.spent) / due)
+        memory = 1e6 * self.settings.memory_limit
+        limits = piece.allowed, piece.work, TREE_MEMORY_SHARE * memory
+        # An unfinished tree is not kept if it would have to travel.
+        keep = 0.0 if self.settings.map else KEPT_MEMORY_SHARE * memory / due
+        return Task(piece.band, self.best.z[piece.span], *limits, self.settings.proof, search, keep)
 
     def _report_share(self, done: float) -> None:
         self._report(f"round {self.rounds}, {done:.0%}")
