@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.stats import exponnorm, linregress, norm
-from shared_files import SHARED, needs_data
+from shared_files import DATA, SHARED, needs_data
 
 import spikeproof as sp
 from spikeproof.peaks.quantify.identify import Target, identify, window_for
@@ -124,6 +124,20 @@ def test_suitability_matches_the_definitions_on_a_known_shape():
     assert second.plates == pytest.approx(5.54 * (apex / width) ** 2, rel=0.02)
     assert second.resolution == pytest.approx(1.18 * (apex - 3) / (width + 0.0706), rel=0.01)
     assert first.resolution is None
+
+
+@needs_data
+def test_tailing_agrees_with_the_vendors_table():
+    table = sp.find_peaks(DATA / "formats/shimadzu_multichannel.txt", channel=3)
+    tailings = [peak.tailing for peak in table if peak.area_percent > 2]
+    assert tailings[:3] == pytest.approx([1.192, 1.152, 1.154], abs=0.01)
+
+
+def test_a_top_standard_without_the_analyte_is_left_out():
+    standards = [trace_of((4, 10 * level * (level < 100)), (6, 50)) for level in LEVELS]
+    line = sp.calibrate(standards, LEVELS, analytes={"a": 4})
+    assert line.analytes[0].slope == pytest.approx(10, rel=0.01)
+    assert "1 of its standards" in line.notes[0]
 
 
 def test_a_fused_pair_has_no_tailing_factor():

@@ -16,22 +16,15 @@ from spikeproof.peaks.analysis import find_peaks
 from spikeproof.peaks.prepare.bends import Bend
 from spikeproof.peaks.provenance import described
 from spikeproof.peaks.quantify.calibration import (
-    LEAST_RECOVERY,
     Calibration,
     Marker,
     channel_of,
-    doubt_notes,
-    match,
 )
-from spikeproof.peaks.quantify.identify import LANDMARK, Match, Target, window_for
+from spikeproof.peaks.quantify.identify import window_for
+from spikeproof.peaks.quantify.in_standards import find_in_standards
 from spikeproof.peaks.quantify.levels import levels_of
 from spikeproof.peaks.quantify.lines import Series, learn_bend, undone_area
 from spikeproof.peaks.table import Peak, PeakTable
-
-# In the top standard, an analyte has at least this share of the largest area near its time. In the
-# others, it has this share of what its concentration leads one to expect.
-MAJOR, LEAST_OF_EXPECTED = 0.05, 0.2
-MOST_LANDMARKS = 8
 
 
 def calibrate(
@@ -85,7 +78,7 @@ def calibrate(
 
     levels |= {name: np.ones(len(tables)) for name in inner}
     times = {name: as_number(t, f"The time of {name}") for name, t in (analytes or {}).items()}
-    peaks, landmarks, notes = _find(tables, levels, times | inner)
+    peaks, landmarks, notes = find_in_standards(tables, levels, times | inner)
     inner_peaks = [pair for name in inner for pair in _in_every_standard(name, tables, peaks[name])]
     series = [_series(name, tables, peaks[name], levels[name], inner_peaks) for name in names]
     is_restored = any(table.model["ceiling"] is not None or table.restoration for table in tables)
@@ -106,7 +99,7 @@ def calibrate(
         first.signal_unit,
         tuple(notes),
         next((_marker(name, inner_peaks, bend) for name in inner), None),
-        landmarks,
+        tuple(_marker("", _present(tables, column), None) for column in landmarks),
         channel_of(first),
         described({"analytes": times or None, "internal_standard": inner or None} | options),
         {table.trace.source: table.sha256 for table in tables if table.sha256},
@@ -138,75 +131,8 @@ def _measured(standard: Any, options: dict[str, Any]) -> PeakTable:
     return find_peaks(table.trace, ceiling="none", **options) if is_soft else table
 
 
-def _find(
-    tables: list[PeakTable], levels: dict[str, Floats], times: dict[str, float]
-) -> tuple[dict[str, list[Peak | None]], tuple[Marker, ...], list[str]]:
-    """Each compound's peak in each standard, the landmarks, and notes on what is in doubt."""
-    tops = {name: tables[int(row.argmax())] for name, row in levels.items()}
-    in_top = {name: _in_top(top, name, times) for name, top in tops.items()}
-    top = next(iter(tops.values()))
-    others = [
-        p
-        for p in top
-        if all(abs(p.time - own.time) > (p.width or 0) / 2 for own in in_top.values())
-    ]
-    least = MAJOR * min(peak.measured_area for peak in in_top.values())
-    others = sorted(others, key=lambda peak: -peak.measured_area)[:MOST_LANDMARKS]
-    marks = [_target(peak, price=LANDMARK) for peak in others if peak.measured_area > least]
-    matches: list[list[Match]] = []
-    for k, table in enumerate(tables):
-        targets = []
-        for name, peak in in_top.items():
-            share = LEAST_OF_EXPECTED * levels[name][k] / levels[name].max()
-            share = min(share, LEAST_RECOVERY) if np.ptp(levels[name]) == 0 else share
-            targets.append(_target(peak, least_area=share * peak.measured_area or np.inf))
-        matches.append(match(table, targets + marks))
-    columns = [
-        [None if m.peak is None else table[m.peak] for table, m in zip(tables, column, strict=True)]
-        for column in zip(*matches, strict=True)
-    ]
-    seen = [[(t, p) for t, p in zip(tables, row, strict=True) if p] for row in columns[len(tops) :]]
-    notes = [
-        f"{Path(table.trace.source).name or f'Standard {k}'}: {note}"
-        for k, (table, row) in enumerate(zip(tables, matches, strict=True), 1)
-        for name, found in zip(tops, row, strict=False)
-        if found.peak is not None
-        for note in doubt_notes(table, name, found)
-    ]
-    landmarks = tuple(_marker("", pairs, None) for pairs in seen if 2 * len(pairs) > len(tables))
-    return dict(zip(tops, columns, strict=False)), landmarks, notes
-
-
-def _in_top(top: PeakTable, name: str, times: dict[str, float]) -> Peak:
-    """A compound's peak in its top standard. The times that a user gives are rough, so an impurity
-    that happens to lie nearer to one is passed over."""
-    if not top.peaks:
-        raise InputError(
-            f"The top standard of {name} has no peak. Check the files and the channel."
-        )
-    width, targets = top.model["width"], []
-    for time in times.values():
-        window = window_for(time, width)
-        near = [peak for peak in top if abs(peak.time - time) <= window]
-        own = [p for p in near if min(times.values(), key=lambda t: abs(t - p.time)) == time]
-        least = MAJOR * max((peak.measured_area for peak in own), default=0.0)
-        targets.append(Target(time, max(width, window / 2), window, least_area=least))
-    found = dict(zip(times, match(top, targets), strict=True))
-    if name not in found:
-        taken = {one.peak for one in found.values()}
-        free = (peak for k, peak in enumerate(top) if k not in taken)
-        return max(free, key=lambda peak: peak.measured_area, default=top[0])
-    if (k := found[name].peak) is None:
-        raise InputError(
-            f"The top standard has no peak of {name} near {times[name]:g}. Check its time and the "
-            "channel."
-        )
-    return top[k]
-
-
-def _target(peak: Peak, **options: float) -> Target:
-    width = peak.width or 0.0
-    return Target(peak.time, width, window_for(peak.time, width), **options)
+def _present(tables: list[PeakTable], peaks: list[Peak | None]) -> list[tuple[PeakTable, Peak]]:
+    return [(table, peak) for table, peak in zip(tables, peaks, strict=True) if peak]
 
 
 def _in_every_standard(

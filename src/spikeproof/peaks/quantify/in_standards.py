@@ -1,0 +1,111 @@
+"""Finding each compound in each standard, from the rough times that the user gave."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from spikeproof.errors import InputError
+from spikeproof.model.arrays import Floats
+from spikeproof.peaks.quantify.calibration import LEAST_RECOVERY, doubt_notes, match
+from spikeproof.peaks.quantify.identify import LANDMARK, Target, window_for
+from spikeproof.peaks.table import Peak, PeakTable
+
+# Near a given time, peaks under this share of the largest are impurities.
+MAJOR = 0.05
+# A standard's peak has at least this share of the area that its concentration leads one to expect.
+LEAST_OF_EXPECTED = 0.2
+MOST_LANDMARKS = 8
+
+
+class Found(NamedTuple):
+    """Each compound's and each landmark's peak in every standard, and notes on what is in doubt."""
+
+    compounds: dict[str, list[Peak | None]]
+    landmarks: list[list[Peak | None]]
+    notes: list[str]
+
+
+def find_in_standards(
+    tables: list[PeakTable], levels: dict[str, Floats], times: dict[str, float]
+) -> Found:
+    """Take each compound's largest peak as its model, and match every standard with the models.
+
+    levels: each compound's concentrations. times: their times, which one of them may lack.
+    """
+    rough = [_rough_peaks(table, times) for table in tables]
+    models = {name: _model(name, tables, rough, row, times) for name, row in levels.items()}
+    marks = _landmarks(tables[next(iter(models.values()))[0]], [p for _, p in models.values()])
+    rows, notes = [], []
+    for k, table in enumerate(tables):
+        targets = [
+            _target(peak, least_area=_least_share(levels[name], k, top) * peak.measured_area)
+            for name, (top, peak) in models.items()
+        ]
+        matches = match(table, targets + marks)
+        rows.append([None if found.peak is None else table[found.peak] for found in matches])
+        title = Path(table.trace.source).name or f"Standard {k + 1}"
+        for name, found in zip(models, matches, strict=False):
+            if found.peak is not None:
+                notes += [f"{title}: {note}" for note in doubt_notes(table, name, found)]
+    columns = [list(column) for column in zip(*rows, strict=True)]
+    seen = [c for c in columns[len(models) :] if 2 * sum(map(bool, c)) > len(tables)]
+    return Found(dict(zip(models, columns, strict=False)), seen, notes)
+
+
+def _rough_peaks(table: PeakTable, times: dict[str, float]) -> dict[str, Peak]:
+    """The peaks at the given times. An impurity that happens to lie nearer is passed over."""
+    width, targets = table.model["width"], []
+    for time in times.values():
+        window = window_for(time, width)
+        near = [peak for peak in table if abs(peak.time - time) <= window]
+        own = [p for p in near if min(times.values(), key=lambda t: abs(t - p.time)) == time]
+        least = MAJOR * max((peak.measured_area for peak in own), default=0.0)
+        targets.append(Target(time, max(width, window / 2), window, least_area=least))
+    matches = zip(times, match(table, targets), strict=True)
+    return {name: table[found.peak] for name, found in matches if found.peak is not None}
+
+
+def _model(
+    name: str,
+    tables: list[PeakTable],
+    rough: list[dict[str, Peak]],
+    levels: Floats,
+    times: dict[str, float],
+) -> tuple[int, Peak]:
+    """The standard in which a compound's peak is largest, and that peak."""
+    if name in times:
+        pairs = [(k, peaks[name]) for k, peaks in enumerate(rough) if levels[k] and name in peaks]
+        problem = f"No standard has a peak of {name} near {times[name]:g}. Check its time"
+    else:
+        top = int(levels.argmax())
+        pairs = [(top, peak) for peak in tables[top] if peak not in rough[top].values()]
+        problem = f"The top standard of {name} has no peak. Check the files"
+    if not pairs:
+        raise InputError(f"{problem} and the channel.")
+    return max(pairs, key=lambda pair: pair[1].measured_area)
+
+
+def _landmarks(table: PeakTable, models: list[Peak]) -> list[Target]:
+    least = MAJOR * min(peak.measured_area for peak in models)
+    others = [
+        peak
+        for peak in sorted(table, key=lambda peak: -peak.measured_area)
+        if peak.measured_area > least
+        and all(abs(peak.time - model.time) > (peak.width or 0.0) / 2 for model in models)
+    ]
+    return [_target(peak, price=LANDMARK) for peak in others[:MOST_LANDMARKS]]
+
+
+def _least_share(levels: Floats, standard: int, top: int) -> float:
+    """The least share of the model's area that the compound's peak has in a standard."""
+    if levels[standard] == 0:
+        return np.inf
+    if np.ptp(levels) == 0:
+        return LEAST_RECOVERY
+    return LEAST_OF_EXPECTED * min(float(levels[standard] / levels[top]), 1.0)
+
+
+def _target(peak: Peak, **options: float) -> Target:
+    width = peak.width or 0.0
+    return Target(peak.time, width, window_for(peak.time, width), **options)
