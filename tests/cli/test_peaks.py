@@ -122,9 +122,11 @@ def test_the_flags_for_a_sequence_reach_every_run_and_are_recorded():
     mixture("a.csv", 50, 40, np.inf)
     mixture("b.csv", 60, 40, np.inf)
     mixture("blank.csv", 10, 0, np.inf)
-    Path("fix.txt").write_text("spikeproof-corrections 1\n[b]\nsplit 2\n")
+    Path("fix.txt").write_text("spikeproof-corrections 1\n[b]\nsplit 2\n[c]\ndelete 2\n")
     flags = "--blank blank.csv --exclude 3, --corrections fix.txt --jobs 1 --json"
-    a, b = run("peaks", "a.csv", "b.csv", *flags.split()).json["results"]
+    outcome = run("peaks", "a.csv", "b.csv", *flags.split())
+    assert "[c] in the corrections" in outcome.err
+    a, b = outcome.json["results"]
     areas = [peak["area"] for peak in a["peaks"] + b["peaks"]]
     assert areas == pytest.approx([2400, 1500, 1500], rel=0.06)
     assert a["options"].keys() == {"blank", "exclude", "corrections"}

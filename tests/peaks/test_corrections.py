@@ -48,6 +48,13 @@ def test_a_corrected_peak_stays_restored():
     assert after.measured_area == pytest.approx(before.measured_area, rel=0.01)
 
 
+def test_a_peak_that_the_record_cuts_off_keeps_its_modelled_part():
+    late = MINUTES > 1.96
+    first, second, *_ = sp.find_peaks((MINUTES[late], RUN.signal[late]), corrections=["split 2.03"])
+    assert 60 * (first.area + second.area) == pytest.approx(600, rel=0.03)
+    assert ("cut off" in first.note, "cut off" in second.note) == (True, False)
+
+
 def test_a_rider_and_its_host_keep_their_sum():
     host = 100 * norm.pdf(MINUTES, 3, 0.3) + 0.5 * norm.pdf(MINUTES, 3.6, 0.02) + NOISE
     before, after = (

@@ -1,5 +1,6 @@
 """`spikeproof peaks` on many runs."""
 
+import sys
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -44,6 +45,9 @@ def run_batch(
     check_outputs([page, summary, batch.output])
     if summary:
         check_table_path(summary)
+    if corrections := job.options.get("corrections"):
+        for name in corrections.unused_headings([str(run) for run in runs]):
+            print(f"Warning: [{name}] in the corrections is none of these runs.", file=sys.stderr)
     show = partial(_show, () if suitability else SUITABILITY, [page, summary])
     batch.run(job, runs, peak_sheet, show, partial(_finish, page, summary))
 

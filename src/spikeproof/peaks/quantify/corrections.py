@@ -1,8 +1,4 @@
-"""Applying a chemist's corrections to a finished table.
-
-A corrected peak is integrated as a data system would: the restored signal above a floor, between
-two samples, with a perpendicular drop where it meets a neighbour.
-"""
+"""Applying a chemist's corrections to a finished table."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -11,14 +7,10 @@ import numpy as np
 
 from spikeproof.errors import InputError
 from spikeproof.model.arrays import Floats
-from spikeproof.peaks import constants as c
-from spikeproof.peaks.fit.shapes import half_height_span
-from spikeproof.peaks.quantify.assemble import NOTABLE_LOSS
 from spikeproof.peaks.quantify.corrections_file import Corrections, place_of
-from spikeproof.peaks.quantify.measure import DEVIATIONS
+from spikeproof.peaks.quantify.redrawn import redrawn, sign_of
 from spikeproof.peaks.table import Peak, PeakTable
 
-NOTE = "corrected by hand"
 # A time names the nearest peak, if that is within this many of its widths.
 REACH = 1.0
 # A peak whose floor lies this share of its height above the baseline rides on another.
@@ -93,7 +85,7 @@ class _Editor:
             raise InputError(f"no peak lies from {start:g} to {end:g}. To make one, use add.")
         self.base = self._line(first, last, levels)
         apexes = [self._sample(peak.time) for peak in old]
-        depth = (self.table.restored - self.base) * _sign(old)
+        depth = (self.table.restored - self.base) * sign_of(old)
         valleys = [a + int(depth[a : b + 1].argmin()) for a, b in pairwise(apexes)]
         self._divide(old, self.base, [first, *valleys, last])
 
@@ -115,49 +107,11 @@ class _Editor:
         if under:
             host = max(under, key=lambda peak: abs(peak.curve[self._sample(new.time) - peak.first]))
             signal = self._spread([host, *old]) - self._spread([new])
-            redrawn = self._drawn([host], signal, self._floor([host]), host.first, _last(host))
-            self._swap([host], [redrawn])
+            rest = self._drawn([host], signal, self._floor([host]), host.first, _last(host))
+            self._swap([host], [rest])
 
     def _drawn(self, old: list[Peak], signal: Floats, floor: Floats, first: int, last: int) -> Peak:
-        """The peak that `signal` makes between two samples, in place of `old`."""
-        part, table = slice(first, last + 1), self.table
-        times, curve = self.times[part], signal[part] * _sign(old)
-        seconds = times * (60.0 if table.trace.time_unit else 1.0)
-        area, height = float(np.trapezoid(curve, seconds)), float(curve.max(initial=0))
-        if area <= 0:
-            raise InputError(
-                f"it leaves no area from {self.times[first]:.5g} to {self.times[last]:.5g}. "
-                "Check the times."
-            )
-        lost = np.clip((table.restored - table.readings)[part], 0, np.maximum(curve, 0))
-        saturated = any(p.saturated for p in old) and bool(lost.max() > NOTABLE_LOSS * height)
-        measured = area - saturated * float(np.trapezoid(lost, seconds))
-        is_known = not (saturated and any(peak.area is None for peak in old))
-        # Without a peak to inherit from, the noise of the two feet decides the interval.
-        noise = DEVIATIONS * table.model["noise"] * np.ptp(seconds) / np.sqrt(2) * (not old)
-        below, above = (float(np.hypot(share * area, noise)) for share in _doubts(old))
-        left, right = half_height_span(times, curve)
-        apex = float(times[curve.argmax()])
-        kept = [p.time for p in old if abs(p.time - apex) < (right - left) / 4]
-        notes = dict.fromkeys(p.note for p in old if saturated and p.saturated)
-        return Peak(
-            time=kept[0] if kept and times[0] < kept[0] < times[-1] else apex,
-            height=height if is_known else None,
-            area=area if is_known else None,
-            area_low=max(area - below, 0.0) if is_known else measured,
-            area_high=area + above if is_known else None,
-            saturated=saturated,
-            measured_area=measured,
-            width=right - left,
-            start=float(times[0]),
-            end=float(times[-1]),
-            note="; ".join(dict.fromkeys(filter(None, "; ".join([*notes, NOTE]).split("; ")))),
-            first=first,
-            curve=signal[part].copy(),
-            negative=_sign(old) < 0,
-            floor=floor[part].copy(),
-            channels=tuple(dict.fromkeys(name for p in old if saturated for name in p.channels)),
-        )
+        return redrawn(self.table, old, signal, floor, slice(first, last + 1))
 
     def _swap(self, old: list[Peak], new: list[Peak]) -> None:
         kept = [peak for peak in self.peaks if not _is_among(peak, old)]
@@ -222,7 +176,7 @@ class _Editor:
     def _left_for(self, peaks: list[Peak], floor: Floats) -> Floats:
         """The signal above the floor that no other peak holds."""
         others = self._spread([peak for peak in self.peaks if not _is_among(peak, peaks)])
-        sign = _sign(peaks)
+        sign = sign_of(peaks)
         # A raised floor, such as a rider's, has already taken that much of the others away.
         lift = np.maximum(sign * (floor - self.table.baseline), 0)
         return self.table.restored - floor - others + sign * np.clip(sign * others, 0, lift)
@@ -232,18 +186,5 @@ def _last(peak: Peak) -> int:
     return peak.samples.stop - 1
 
 
-def _sign(peaks: list[Peak]) -> int:
-    return -1 if peaks and all(peak.negative for peak in peaks) else 1
-
-
 def _is_among(peak: Peak, peaks: list[Peak]) -> bool:
     return any(peak is other for other in peaks)
-
-
-def _doubts(peaks: list[Peak]) -> tuple[float, float]:
-    """How far these peaks' intervals reach below and above, as shares of their areas."""
-    known = [(p.area_low, p.area, p.area_high) for p in peaks if p.area is not None]
-    if not known:
-        return DEVIATIONS * c.TAIL_DEVIATION, DEVIATIONS * c.TAIL_DEVIATION
-    low, area, high = np.sum(np.array(known, dtype=float), axis=0)
-    return float(1 - low / area), float(high / area - 1)

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePath, PureWindowsPath
 from typing import Any
@@ -56,6 +57,11 @@ class Corrections:
 
     lines: tuple[Correction, ...]
     source: str = ""
+
+    def unused_headings(self, sources: Sequence[str]) -> list[str]:
+        """The headings that name none of these runs, and so may be misspelt."""
+        lines = {line.run: line for line in self.lines}
+        return [run for run, line in lines.items() if not any(map(line.is_for, sources))]
 
 
 def as_corrections(given: Any) -> Corrections:
