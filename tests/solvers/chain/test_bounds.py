@@ -97,3 +97,9 @@ def test_results_do_not_depend_on_units(y_unit, x_unit):
     assert other.status == "optimal"
     assert other.value / y_unit**2 == pytest.approx(one.value, rel=1e-6)
     assert np.allclose(other.x / x_unit, one.x, atol=1e-4)
+
+
+def test_a_hard_window_leaves_the_others_their_share_of_the_work(monkeypatch):
+    monkeypatch.setattr(solver, "LONG", 1000)
+    problem = sp.simulate(2000, seed=1, decimation=2).problem
+    assert solve(problem, work_limit=1.2e9, threads=1).status == "optimal"

@@ -52,14 +52,6 @@ class Grid(NamedTuple):
         part, starts = slice(self.starts[first], self.starts[stop]), self.starts[first : stop + 1]
         return Grid(self.lows[part], self.highs[part], self.joined[part], starts - starts[0])
 
-    def owners(self) -> Integers:
-        """The unknown of each knot."""
-        return np.repeat(np.arange(self.starts.size - 1), np.diff(self.starts))
-
-    def reaches(self) -> Floats:
-        """Where each knot ends, together with the cell that follows it."""
-        return np.where(self.joined, np.roll(self.lows, -1), self.highs)
-
 
 def join_grids(grids: list[Grid]) -> Grid:
     """The grids of consecutive runs of unknowns, as one."""

@@ -29,6 +29,9 @@ SECTION_WINDOWS = 8
 # A window is solved again from its cover, up to this many times in all, while the cover's gap is
 # over this many times the goal's.
 COVER_ROUNDS, COVER_SLACK = 3, 3.0
+# A window that takes as long as this many first passes has a valley or a kink, which is left to
+# the passes over the whole signal.
+MOST_FIRST_PASSES = 1000
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
@@ -53,6 +56,8 @@ def margin_of(chain: Chain) -> int:
 def covering_grid(chain: Chain, best: Incumbent, goal: Goal, budget: Budget) -> Grid:
     """Solve a chain, and return a grid that covers the bounds as finely as its passes did."""
     grid = first_grid(chain.lowered, chain.curves)
+    first_pass = 2 * sizes_of(chain.lowered, chain.curves, grid.starts).work
+    budget.work = min(budget.work, MOST_FIRST_PASSES * first_pass)
     for _ in range(COVER_ROUNDS):
         refinement = Refinement(chain, grid, best, replace(goal, cover=True), budget).run()
         grid = finest_cover([grid, *(swept for swept, _ in refinement.trail[1:])])
@@ -82,7 +87,11 @@ def learn_section(section: Section) -> tuple[Grid, Floats, float]:
         lead, end = max(first - margin, 0), min(stop + margin, whole.lowered.length)
         chain = Chain(whole.lowered.window(lead, end), whole.curves)
         best = Incumbent(chain.lowered, section.x[lead:end])
-        grid = covering_grid(chain, best, section.goal, budget)
+        # Each window has its own part of the work, so that a hard one cannot starve the rest.
+        part = (budget.work - budget.spent) * (stop - first) / (section.stop - first)
+        own = replace(budget, work=part, spent=0.0)
+        grid = covering_grid(chain, best, section.goal, own)
+        budget.spent += own.spent
         grids.append(grid.window(first - lead, stop - lead))
         points.append(best.x[first - lead : stop - lead])
     return join_grids(grids), np.concatenate(points), budget.spent
