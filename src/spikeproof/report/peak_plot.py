@@ -9,6 +9,8 @@ from spikeproof.peaks.table import PeakTable
 from spikeproof.report.figures import BLUE, GREEN, GREY, RED, legend_above, new_figure, save_figure
 
 LABELLED, MOST_POINTS = 25, 1500
+# A label takes this share of the time axis.
+LABEL_ROOM = 0.012
 
 
 def plot_peaks(table: PeakTable, path: PathLike) -> None:
@@ -20,13 +22,13 @@ def plot_peaks(table: PeakTable, path: PathLike) -> None:
 
 def draw_peaks(panel: Any, table: PeakTable) -> None:
     """`plot_peaks`, on given axes."""
-    labelled = sorted(range(len(table)), key=lambda k: -table[k].measured_area)[:LABELLED]
+    labelled = _labelled(table)
     for k, peak in enumerate(table):
         part, curve = peak.samples, peak.curve
         floor, colour = peak.floor, RED if peak.saturated else BLUE
         panel.fill_between(table.times[part], floor, floor + curve, color=colour, alpha=0.2, lw=0)
         panel.plot([peak.start, peak.end], floor[[0, -1]], "|", color=colour, ms=9)
-        if k in labelled or peak.analyte:
+        if k in labelled:
             top = peak.time, np.interp(peak.time, table.times, table.restored)
             panel.annotate(
                 peak.analyte or str(k + 1),
@@ -51,6 +53,16 @@ def draw_peaks(panel: Any, table: PeakTable) -> None:
     panel.set_ylabel(units["height"] or "signal", parse_math=False)
     panel.margins(x=0, y=0.07)
     legend_above(panel)
+
+
+def _labelled(table: PeakTable) -> list[int]:
+    """The analytes, and the largest other peaks whose numbers have room."""
+    chosen = [k for k, peak in enumerate(table) if peak.analyte]
+    room = LABEL_ROOM * np.ptp(table.times)
+    for k in sorted(range(len(table)), key=lambda k: -table[k].measured_area)[:LABELLED]:
+        if all(abs(table[k].time - table[other].time) > room for other in chosen):
+            chosen.append(k)
+    return chosen
 
 
 def curve_figure(table: PeakTable) -> Any:

@@ -123,11 +123,12 @@ function labelPeaks(run, yOf) {
 }
 
 // The integration marks: a tick up from the floor at each start, and one down at each end.
-// Those of a peak only a few pixels wide would hide it, and wait for a zoom.
+// They would hide a peak a few pixels wide, or in an overlay a low one, so those wait for a zoom.
 function markPeaks(run, yOf, colour) {
   pen.fillStyle = colour;
-  for (const { start, end, floor } of visiblePeaks(run)) {
-    if (xOf(end) - xOf(start) < MARK) continue;
+  for (const { start, end, floor, curve, name } of visiblePeaks(run)) {
+    const isLow = !name && curve.every((height) => Math.abs(yOf(height) - yOf(0)) < 2 * MARK);
+    if (xOf(end) - xOf(start) < MARK || (isLow && !chosen)) continue;
     pen.fillRect(xOf(start) - 0.5, yOf(floor[0]) - 2 * MARK, 1.5, 2 * MARK + 2);
     pen.fillRect(xOf(end) - 0.5, yOf(floor.at(-1)) - 2, 1.5, 2 * MARK + 2);
   }
