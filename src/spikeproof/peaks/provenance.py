@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any
 
 from spikeproof.io.digest import digest_of
+from spikeproof.io.trace import Trace
 from spikeproof.model.response import Response
 from spikeproof.peaks.quantify.corrections_file import Corrections
 
@@ -25,7 +26,8 @@ def _text(value: Any) -> str:
     path = value if isinstance(value, str | os.PathLike) else getattr(value, "source", None)
     if isinstance(path, str | os.PathLike) and path not in ("", "auto", "none"):
         digest = digest_of(path)
-        return f"{path} (SHA-256 {digest})" if digest else str(path)
+        name = f"{path}, {value.name}" if isinstance(value, Trace) else str(path)
+        return f"{name} (SHA-256 {digest})" if digest else name
     if isinstance(value, dict):
         return ", ".join(f"{name}={entry}" for name, entry in value.items())
     if isinstance(value, str | Real | Response):
