@@ -65,7 +65,7 @@ def test_noise_of_a_tenth_leads_with_the_papers_number_of_cases():
     assert plan.noises_main_first == [0.1, 0.01, 0.05, 0.15]
     for oracle in (False, True):
         counts = [len(plan.seeds(solver, 0.1)) for solver in plan.hierarchy(0.1, oracle=oracle)]
-        assert counts[:2] == [50, 50] and counts[2] >= (10 if oracle else 1)
+        assert counts[:2] == [50, 50] and counts[2] >= 10
 
 
 def test_table_one_has_31_cells_that_the_formulas_do_not_give(finished):

@@ -116,7 +116,7 @@ PLANS = {
             relaxation(4, True): Cases(10),
             relaxation(2, False): Cases(50),
             relaxation(3, False): Cases(50),
-            relaxation(4, False): Cases(6),
+            relaxation(4, False): Cases(10),
             TIGHT: Cases(1),
         },
         order=3,
