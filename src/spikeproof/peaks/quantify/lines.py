@@ -18,6 +18,8 @@ from spikeproof.peaks.table import Peak, PeakTable
 PIPETTING = 0.015
 # One that misses its line by more than this share, and by more than its noise, is left out.
 OUTLIER = 0.2
+# A standard with this share of the largest area may be bent.
+LARGE = 0.05
 # A bend needs this many levels, must lower the areas' robust misfit by this much (one standard
 # that is 6% off costs 1.6), and must give back at least this share of the top area.
 LEAST_LEVELS, BEND_EVIDENCE, LEAST_GAIN = 4, 2.0, 0.05
@@ -52,8 +54,11 @@ class Series:
     def line(self, areas: Floats) -> tuple[float, float, Floats, Flags]:
         """The slope, the intercept, each point's miss in deviations, and which points count."""
         levels = self.levels
-        highs, own = np.array([(peak.area_high, peak.area) for _, peak, _ in self.found]).T
-        doubts = np.log(highs / own) / DEVIATIONS
+        lows, own, highs = np.array([(p.area_low, p.area, p.area_high) for _, p, _ in self.found]).T
+        below, above = np.log(own / np.maximum(lows, 1e-9 * own)), np.log(highs / own)
+        # A large peak's upper end may allow for the very bend that is sought, and must not hide it.
+        is_large = own > LARGE * own.max()
+        doubts = np.where(is_large, np.minimum(below, above), above) / DEVIATIONS
         relative = np.hypot(PIPETTING, doubts)
         slope, intercept = (
             float(np.exp(_weighted_median(np.log(areas / levels), relative**-2))),
