@@ -13,10 +13,6 @@ import time
 import numpy as np
 from common import DATA, print_header, print_row
 
-REAL_RUN = (
-    "--column DATA4 --baseline auto --kernel gaussian:fwhm=5 --spacing 3 "
-    "--response clip:level=8000 --penalty l0:lam=1e4 --bounds 0,30000"
-)
 CHANNELS = {
     "capillary": "DATA4",
     "sanger": "DATA1",
@@ -38,7 +34,7 @@ def seconds(*arguments: object, repeats: int = 3, **environment: str) -> float:
 
 
 def solving(folder: str) -> None:
-    """The commands around one of the paper's problems, and the real run."""
+    """The commands around one of the paper's problems."""
     problem, proof = f"{folder}/p.json", f"{folder}/p.npz"
     seconds("simulate", problem, "--decimation", 4, repeats=1)
     seconds("solve", problem, "--proof", proof, repeats=1)
@@ -47,8 +43,6 @@ def solving(folder: str) -> None:
     print_row("solve --json", f"{seconds('solve', problem, '--json'):.2f}")
     print_row("solve, with evidence", f"{seconds('solve', problem):.2f}")
     print_row("verify", f"{seconds('verify', problem, proof):.2f}")
-    real = DATA / "saturated/capillary_fragments_raw.csv"
-    print_row("solve, the real run", f"{seconds('solve', real, *REAL_RUN.split()):.2f}")
     print_row(
         "solve, first ever", f"{seconds('solve', problem, repeats=1, NUMBA_CACHE_DIR=folder):.0f}"
     )

@@ -16,7 +16,7 @@ from common import DATA, SHARED, print_header, print_row
 import spikeproof as sp
 
 WIDE = SHARED / "wide-cases"
-SECONDS, PEER_SECONDS = 10, 60
+SECONDS, PEER_SECONDS = 10, 40
 GAUSSIAN = np.exp2(-4 * (np.arange(-9, 10) / 8) ** 2)
 LINEAR = {"response": "linear", "penalty": "l0:lam=0.008", "noise": 0.02}
 
