@@ -1,6 +1,6 @@
 """The tables of docs/peaks-method.md.
 
-    python benchmarks/peaks.py vendors|generated|clipped|sensitivity|speed [--peers PYTHON]
+    python benchmarks/peaks.py vendors|generated|isolated|clipped|sensitivity|speed [--peers PYTHON]
 
 PYTHON is an interpreter that has mocca2 and hplc-py, which pin other versions than ours.
 """
@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 from common import DATA, print_header, print_row
+from peak_cases import CASES, SHARES, clip_case
 from peak_clipping import CEILINGS, RUNS, clip_run
 from peak_scores import HELD_OUT, TUNING, Row, Score, read_columns, rows_of
 from scipy import ndimage, signal
@@ -112,6 +113,16 @@ def clipped() -> None:
                 print_row(label, ceiling, kind, area.size, error, f"{holds:.0%} at ±{reach:.0%}")
 
 
+def isolated() -> None:
+    """Isolated real peaks under a hard ceiling."""
+    print_header("Clipped at", "Median error", "Intervals hold")
+    outcomes = np.array([clip_case(case) for case in CASES]).transpose(1, 2, 0)
+    for share, (area, low, high) in zip(SHARES, outcomes, strict=True):
+        held, reach = np.sum((low <= 1) & (high >= 1)), np.median(high - low) / 2
+        error = np.median(abs(area - 1))
+        print_row(f"{share:.0%}", f"{error:.1%}", f"{held} of {area.size} at ±{reach:.0%}")
+
+
 def sensitivity() -> None:
     """The vendors' runs, with each constant moved by 30% each way."""
     from spikeproof.peaks import constants
@@ -141,7 +152,7 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (generated, clipped, sensitivity, speed)}
+    tables = {table.__name__: table for table in (generated, isolated, clipped, sensitivity, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=["vendors", *tables])
     parser.add_argument("--peers", metavar="PYTHON")

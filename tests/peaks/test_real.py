@@ -25,8 +25,10 @@ def near(table, time):
 @pytest.mark.parametrize(("file", "channel"), VENDORS)
 def test_areas_agree_with_the_vendors_table(file, channel):
     table, areas = sp.find_peaks(DATA / "formats" / file, channel=channel), VENDORS[file, channel]
+    # The ANDI run's last peak has a long low foot, of which the vendor takes less.
+    error = 0.025 if file == "andi_hplc_uv.cdf" else 0.02
     assert [near(table, time).area for time in areas] == pytest.approx(
-        list(areas.values()), rel=0.05
+        list(areas.values()), rel=error
     )
     assert all(near(table, t).area_low < a < near(table, t).area_high for t, a in areas.items())
     assert not any(peak.saturated for peak in table)
@@ -111,6 +113,15 @@ def test_a_softly_saturated_series_is_calibrated():
 
 
 def test_an_impurity_is_not_swallowed_as_its_neighbour_grows():
-    for file in DATA.glob("calibration/adenosine/*.ch"):
-        impurity = near(sp.find_peaks(file), 7.68)
-        assert abs(impurity.time - 7.68) < 0.03 or "may hide another peak" in impurity.note
+    tables = [sp.find_peaks(file) for file in sorted(DATA.glob("calibration/adenosine/*.ch"))]
+    *apart, merged = (near(table, 7.68) for table in tables)
+    assert [peak.area for peak in apart] == pytest.approx([180] * 5, rel=0.2)
+    assert abs(merged.time - 7.68) < 0.03 or "may hide another peak" in merged.note
+    constant = [near(table, 8.67).area for table in tables]
+    assert max(constant) < 1.1 * min(constant)
+
+
+@pytest.mark.parametrize("channel", [None, "mz=204"])
+def test_the_flanks_of_an_overloaded_peak_are_no_steps(channel):
+    table = sp.find_peaks(DATA / "multichannel/gcms.D", channel=channel, reference="none")
+    assert not any("steps" in note for note in table.notes)

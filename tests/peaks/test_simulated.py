@@ -63,7 +63,7 @@ CASES = {
     "rider with no maximum": (
         1e5 * exponnorm.pdf(T, 4, 400, 8.5) + gauss(560, 20, 500),
         [1e5, 500],
-        0.15,
+        0.12,
     ),
     "undersampled": (gauss(300.3, 1.5, 100) + gauss(500.5, 1.5, 200), [100, 200], 0.02),
     "gap at the apex": (np.where(np.abs(T - 500) < 6, np.nan, PEAK), [1000], 0.02),

@@ -14,6 +14,8 @@ FALSE_ALARMS = 0.05
 QUIET_RATIO = 2.0
 # Samples over which the scatter is measured beside a peak. Tuned.
 LOCAL_SAMPLES = 25
+# Noise has truly grown along a run once it is this many times larger. Chance gives 1.4. Measured.
+REAL_SWELL = 1.6
 # Valleys this many times steadier than the readings are a floor under a crowd. White noise
 # gives 1.3, and exponential noise 3. Geometry.
 FLOOR_RATIO = 4.5
@@ -37,12 +39,19 @@ HUMP_RATIO = 22.0
 CORE = 2.5
 # A tail ends where it bends by less than this share of the peak's height. Tuned.
 TAIL_END = 4e-4
+# A slope past the end of a tail has levelled off once this share of its fall is left. Choice.
+SETTLED = 0.1
 # A valley may lie on the baseline once it is this many half-widths from every apex. Tuned.
 CLEAR_VALLEY = 3.5
+# Few fronts and tails stand above these shares of the height, halved at every half-width. Tuned.
+LONGEST_FRONT_SHARE, LONGEST_TAIL_SHARE = 0.1, 0.33
 # A straight baseline under a crowd is tied to a valley within this many widths. Tuned.
 LONGEST_LINE = 50.0
 # A peak stands this share above the signal of others under it; less is a ripple. Tuned.
 LEAST_RELIEF = 0.015
+# High on a flank, a shoulder under this share of the signal is part of its host's shape, unless
+# the global fit finds a peak there. Tuned.
+LEAST_SHOULDER = 0.12
 # A run points down if its dips are this many times deeper than its peaks are tall. Choice.
 DOWNWARD = 5.0
 
@@ -59,6 +68,12 @@ CORNER = 25.0
 DOUBLET_MISS = 0.006
 # A top that sinks by this share of its height is two peaks, unless it is ragged. Tuned.
 DEEP_DIP = 0.15
+# Peaks above this share of the tallest may be blunted by a bend that shows no ceiling. Choice.
+NEAR_TOP = 0.7
+# A top is blunt if a bend cuts the misfit this many times. Tuned.
+BLUNT_GAIN = 2.0
+# A bend that takes more than this factor off an area makes a top that shows the ceiling. Choice.
+MOST_UNNOTICED = 1.5
 # An estimated curve is undone while its slope is above this share of the slope at 0. Tuned.
 TRUSTED_SLOPE = 0.7
 
@@ -70,6 +85,11 @@ SHAPE_ERROR = 0.01
 GOOD_FIT = 0.015
 # A peak under this share of its neighbour's height is skimmed off its tail. Convention.
 SKIM_SHARE = 0.1
+# A shoulder under this share of the next peak's height is clear of its front, which a Gaussian
+# passes 1.4 half-widths from its apex. Choice.
+FRONT_FOOT = 0.25
+# A shoulder is a shelf if it levels off to this share of the slope of its outer flank. Choice.
+SHELF_SLOPE = 0.15
 # What a peak costs in the global fit, in variances of the misfit. Tuned.
 PEAK_PRICE = 25.0
 # Peaks closer than this many widths are one. Convention: a resolution of 0.3.
@@ -89,6 +109,16 @@ WIDTH_SPREAD = 0.2
 HEIGHT_SPREAD = 1.5
 # A hidden peak up to this many times its ceiling is no sign of a second one. Tuned.
 USUAL_EXCESS = 3.5
+# Readings under this share of the ceiling say nothing of the top. Choice.
+LOWEST_SHARE = 0.02
+# Costs are divided by this before they weigh the accounts, since every shape is wrong. Tuned.
+TEMPERING = 2.0
+# The prior odds of each further peak under a plateau. Tuned.
+FURTHER_PEAK = 0.04
+# The least probability of a count that its interval must span. Choice: intervals are for 95%.
+CREDIBLE = 0.05
+# The odds in favour of the count that the global fit proposed, or else of one peak. Tuned.
+PROPOSED_ODDS = 2.0
 # What no fit reveals: the deviation of the log area, per unit of log(height / ceiling). Tuned.
 UNSEEN = 0.06
 # The deviation of what a detector may lose before a flat ceiling, as a share of the area as read.
@@ -102,7 +132,11 @@ WIDEST_INTERVAL = 6.0
 # Where to end a tail is a convention, worth this share of an area. Tuned.
 TAIL_DEVIATION = 0.013
 # The share of the way to another defensible baseline that counts as one deviation. Tuned.
-BASELINE_DEVIATION = 0.4
+BASELINE_DEVIATION = 0.6
+# A line from valley to valley is defensible while one is at most this many times the other. Tuned.
+VALLEY_RATIO = 3.0
+# The share of the way to another division of an overlap that counts as one deviation. Tuned.
+SPLIT_DEVIATION = 0.75
 # The share of what it gives back by which a curve learned from a reference or from standards may
 # be wrong, as one deviation. Measured on the calibration benchmark.
 LEARNED_DEVIATION = 0.04

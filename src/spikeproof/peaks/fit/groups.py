@@ -113,6 +113,10 @@ def _stands(prepared: Prepared, stretch: Stretch, smooth: Floats, bump: Bump) ->
     at = bump.apex - stretch.first
     if not 0 <= at < smooth.size or smooth[at] <= 0:
         return False
+    reach = int(3 * bump.width)
+    is_high = smooth[at] > c.FRONT_FOOT * smooth[max(at - reach, 0) : at + reach + 1].max()
+    if bump.shoulder and is_high and bump.height < c.LEAST_SHOULDER * smooth[at]:
+        return False
     least = 3 * prepared.noise.of_bulge(bump.width, bump.apex)
     return bump.saturated or bool(smooth[at] > max(least, bump.height / 4))
 

@@ -11,6 +11,7 @@ from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result
 from spikeproof.peaks import constants as c
 from spikeproof.peaks.fit import global_fit
+from spikeproof.peaks.fit.blunt import allow_for_bend
 from spikeproof.peaks.fit.components import Component, components_of
 from spikeproof.peaks.fit.groups import Group, fit_group, groups_of
 from spikeproof.peaks.fit.hidden import has_kink, is_doubtful, shape_of_front, with_hidden_peaks
@@ -57,6 +58,8 @@ def resolve(prepared: Prepared, stretches: list[Stretch], hints: Hints, proof: b
             proposals[id(block.group)] = block, peaks
 
     parts, counted = [], []
+    tallest = max(group.height for group in groups)
+    is_unbent = prepared.linearised.response is None and not prepared.linearised.censored.any()
     for group in groups:
         doubtful, proposed = proposals.get(id(group), (None, None))
         shown = len(group.shoulders)
@@ -67,6 +70,8 @@ def resolve(prepared: Prepared, stretches: list[Stretch], hints: Hints, proof: b
             _add_support(doubtful, own)
             counted.append((run.time_at(group.axis[0]), run.time_at(group.axis[-1])))
         _note_misfits(group, own, proposed is not None and len(proposed) > len(own))
+        if is_unbent and group.height > c.NEAR_TOP * tallest:
+            allow_for_bend(group, own)
         parts += own
     notes = [f"Only the {MOST_FITS} tallest groups of peaks had their shapes fitted."]
     return Resolved(parts, problem, result, sorted(counted), notes * (len(groups) > MOST_FITS))

@@ -17,15 +17,6 @@ from spikeproof.peaks.fit.fitting import STEP, Fit, Readings, fit_peaks
 from spikeproof.peaks.fit.own_shape import Expected
 from spikeproof.peaks.fit.shapes import TWO_TAILED, Family
 
-# Readings under this share of the ceiling say nothing of the top.
-LOWEST_SHARE = 0.02
-# Costs are divided by this before they weigh the accounts, since every shape is somewhat wrong.
-TEMPERING = 2.0
-# The prior odds of each further peak under a plateau, and the least probability that is credible.
-FURTHER_PEAK, CREDIBLE = 0.04, 0.01
-# The odds in favour of the count that the global fit proposed, or else of one peak.
-PROPOSED_ODDS = 2.0
-
 
 @dataclass(frozen=True)
 class Flanks:
@@ -125,11 +116,11 @@ def _flank_readings(flanks: Flanks) -> Readings | None:
     ceiling, values = flanks.ceiling, flanks.values
     if ceiling <= 0 or first == 0 or last == values.size - 1:
         return None
-    usable = ~flanks.censored & (values > LOWEST_SHARE * ceiling)
+    usable = ~flanks.censored & (values > c.LOWEST_SHARE * ceiling)
     usable[[first - 1, last + 1]] = ~flanks.censored[[first - 1, last + 1]]
     if usable.sum() < 2:
         return None
-    share = np.clip(values / ceiling, LOWEST_SHARE, 1.0)
+    share = np.clip(values / ceiling, c.LOWEST_SHARE, 1.0)
     misfit = c.FLANK_ERROR * (1 if flanks.is_sharp else 3) * ceiling / share**2
     upper = np.count_nonzero(usable & (share > 0.2))
     # Thinning a long flank bounds the work, and costs nothing once it is oversampled.
@@ -181,7 +172,7 @@ def _account(
     # If even the best fit misses, the data are rougher than assumed, and say less.
     roughness = max(min(fit.cost for fit in fits) / 4, 1.0)
     costs, freedoms = np.array([(fit.cost, fit.freedom) for fit in fits]).T
-    scores = -(costs / roughness + freedoms) / (2 * TEMPERING)
+    scores = -(costs / roughness + freedoms) / (2 * c.TEMPERING)
     weights = np.exp(scores - logsumexp(scores))
     logs, variances, heights, surprises = np.zeros((4, len(fits)))
     for k, fit in enumerate(fits):
@@ -200,19 +191,21 @@ def _account(
     # Flanks say less under a soft ceiling, beside a neighbour, and where no shape fits them.
     unseen *= np.sqrt(1 + 4 * (not flanks.is_sharp) + 4 * flanks.is_crowded + np.log(roughness))
     deviation = np.hypot(np.sqrt(variance), unseen * np.log(max(weights @ heights, 1)))
-    evidence = -(costs / max(least_cost / 4, 1.0) + freedoms) / (2 * TEMPERING) - surprises / 2
-    prior = (len(fits[0].guesses) - 1) * np.log(FURTHER_PEAK)
+    evidence = -(costs / max(least_cost / 4, 1.0) + freedoms) / (2 * c.TEMPERING) - surprises / 2
+    prior = (len(fits[0].guesses) - 1) * np.log(c.FURTHER_PEAK)
     area = float(weights @ np.exp(logs))
     return Account(tuple(fits), weights, area, float(deviation), float(evidence.max() + prior))
 
 
 def _chosen(accounts: list[Account], favoured: int) -> Restoration:
     logs = np.array([account.log_probability for account in accounts])
-    logs += np.log(PROPOSED_ODDS) * np.array([len(a.leader.guesses) == favoured for a in accounts])
+    logs += np.log(c.PROPOSED_ODDS) * np.array(
+        [len(a.leader.guesses) == favoured for a in accounts]
+    )
     probabilities = np.exp(logs - logsumexp(logs))
     best = accounts[int(probabilities.argmax())]
     low = high = 1.0
-    credible = [(a, p) for a, p in zip(accounts, probabilities, strict=True) if p > CREDIBLE]
+    credible = [(a, p) for a, p in zip(accounts, probabilities, strict=True) if p > c.CREDIBLE]
     for account, probability in credible:
         # An unlikely account needs less of its own spread inside the interval.
         reach = min(account.deviation, 1.0) * (2 if account is best or probability > 0.3 else 1)

@@ -23,7 +23,11 @@ def by_valleys(axis: Floats, signal: Floats, peaks: Floats, shoulders: Flags | N
     apexes = np.clip(axis.searchsorted(peaks[:, 1] - 0.5), 1, axis.size - 2)
     smooth = smoothed(signal, peaks[:, 2].min() / 10)
     curves, dropped = np.zeros((len(peaks), axis.size)), np.ones(len(peaks), np.bool_)
-    skimmed = ~dropped if shoulders is None else shoulders | _riders(smooth, apexes)
+    skimmed = ~dropped
+    if shoulders is not None:
+        shelves = [_is_shelf(smooth, apexes, k, width) for k, width in enumerate(peaks[:, 2])]
+        stands = _before_fronts(smooth, apexes) | np.array(shelves)
+        skimmed = (shoulders & ~stands) | _riders(smooth, apexes)
     for k in np.flatnonzero(skimmed):
         others = np.delete(apexes, k)
         limits = others[others < apexes[k]].max(initial=0), others[others > apexes[k]]
@@ -42,11 +46,16 @@ def by_valleys(axis: Floats, signal: Floats, peaks: Floats, shoulders: Flags | N
 
 
 def _valley(smooth: Floats, first: int, last: int) -> int:
-    """The lowest point between two apexes; beside a shoulder, the one furthest under the chord."""
+    """The lowest point between two apexes; beside a shoulder, the flattest."""
     between = smooth[first : last + 1]
     at = int(between.argmin())
-    if min(at, between.size - 1 - at) <= between.size // 10:
+    is_slight = between[at] > (1 - c.LEAST_RELIEF) * min(between[0], between[-1])
+    if is_slight and min(at, between.size - 1 - at) <= between.size // 10:
         at = int((between - np.linspace(between[0], between[-1], between.size)).argmin())
+        # A valley that fills up ends as the flattest point of the shoulder.
+        slopes = np.abs(np.gradient(between)) if between.size > 1 else between
+        is_rising = between[0] < between[-1]
+        at = int(slopes[: at + 1].argmin() if is_rising else at + slopes[at:].argmin())
     return first + at
 
 
@@ -60,6 +69,33 @@ def _riders(smooth: Floats, apexes: Integers) -> np.ndarray:
     return riders
 
 
+def _is_shelf(smooth: Floats, apexes: Integers, k: int, width: float) -> bool:
+    """Whether a shoulder is all but a maximum, and so must be divided as one would be."""
+    apex = apexes[k]
+    # A neighbour's own top is level too, and must stay out of reach.
+    reach = max(min(width, np.abs(np.delete(apexes, k) - apex).min(initial=smooth.size) / 2), 1)
+    first, stop = max(int(apex - reach), 0), int(apex + reach) + 2
+    slopes = np.diff(smooth[first:stop])
+    at = min(apex - first, slopes.size - 1)
+    # The outer flank is the one that leads away from the neighbour.
+    is_on_tail = smooth[first] > smooth[first:stop][-1]
+    inner, outer = (
+        (slopes[: at + 1], slopes[at:]) if is_on_tail else (slopes[at:], slopes[: at + 1])
+    )
+    return bool(np.abs(inner).min() < c.SHELF_SLOPE * np.abs(outer).max())
+
+
+def _before_fronts(smooth: Floats, apexes: Integers) -> Flags:
+    """Which peaks stand at the foot of the next one's front. A front is short, so the signal
+    there is their own, and a skim would give it away."""
+    low, order = np.zeros(apexes.size, np.bool_), np.argsort(apexes)
+    for left, right in pairwise(order):
+        height = smooth[apexes[left]]
+        is_on_tail = smooth[: apexes[left]].max() > 2 * height
+        low[left] = height < c.FRONT_FOOT * smooth[apexes[right]] and not is_on_tail
+    return low
+
+
 def _skimmed(
     axis: Floats, signal: Floats, smooth: Floats, apex: int, width: float, first: int, last: int
 ) -> Floats:
@@ -69,7 +105,7 @@ def _skimmed(
     # The offset keeps the logarithm finite where a tail meets the floor. High on a flank, where
     # the neighbour is no exponential, it makes the curve a straight tangent.
     share = abs(smooth[apex]) / smooth.max()
-    offset = abs(smooth[apex]) * (1 / 20 + (share / c.SKIM_SHARE) ** 2) + 1e-300
+    offset = abs(smooth[apex]) * (1 / 100 + (share / c.SKIM_SHARE) ** 4) + 1e-300
     logs, a, b = np.log(np.maximum(smooth, 0) + offset), first, last
     for _ in range(4):
         a = first + int(np.argmax((logs[b] - logs[first:apex]) / (axis[b] - axis[first:apex])))

@@ -75,8 +75,10 @@ def _ties(
         reach = int(10 * bump.width)
         near = np.arange(max(apex - reach, 0), min(apex + reach, level.size))
         distances = np.where(near < apex, (apex - near) / bump.before, (near - apex) / bump.after)
-        # Few tails fall more slowly than this.
-        tails[near] += above[apex] * 2.0**-distances / 3
+        if _is_on_pedestal(bump, above[apex:]):
+            continue
+        shares = np.where(near < apex, c.LONGEST_FRONT_SHARE, c.LONGEST_TAIL_SHARE)
+        tails[near] += above[apex] * 2.0**-distances * shares
         is_clear[near] &= distances >= c.CLEAR_VALLEY
     lowest = (a + int(above[a : b + 1].argmin()) for a, b in pairwise(apexes))
     valleys = np.array([at for at in lowest if above[at] > tails[at]], np.int64)
@@ -91,6 +93,13 @@ def _ties(
                 tied.append(at)
                 pending += [(a, at), (at, b)]
     return sorted(tied)
+
+
+def _is_on_pedestal(bump: Bump, onward: Floats) -> bool:
+    """Whether a maximum is only the rim of a pedestal, just before a far taller peak."""
+    following = onward[: int(3 * bump.width) + 1].max()
+    is_plain = not (bump.shoulder or bump.saturated)
+    return bool(is_plain and bump.height < c.SKIM_SHARE * onward[0] < c.SKIM_SHARE**2 * following)
 
 
 def _taut(axis: Floats, level: Floats, tolerance: Floats, ties: list[int]) -> Floats:

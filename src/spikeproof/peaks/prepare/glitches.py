@@ -10,6 +10,8 @@ from spikeproof.peaks.prepare.noise import Noise
 
 # A sample is judged by this many on each side.
 SIDE = 3
+# The front of an overloaded peak is sought over this many samples.
+LONGEST_FRONT = 100
 
 
 def mend_bad_samples(readings: Floats, noise: Noise) -> tuple[Floats, Flags]:
@@ -81,6 +83,16 @@ def find_steps(axis: Floats, signal: Floats, censored: Flags, noise: Noise) -> F
         is_abrupt = abs(size) > max(least[at], c.ABRUPT * roughness * (roughness > least[at] / 3))
         # The sudden front of an overloaded peak is followed by a fall, and a step is not.
         turn = abs(after.mean() - before.mean()) - least[at] / side
-        if is_abrupt and abs(size) > 10 * c.ABRUPT * turn:
+        # On a peak's flank, a few steeper samples are part of its shape.
+        is_step = is_abrupt and abs(size) > c.ABRUPT * max(10 * turn, abs(after.mean()) / 2)
+        if is_step and not _is_sheer_back(signal, jumps, at, -size):
             jumps[at : at + 3] = excess[at - 1 : at + 2]
     return np.cumsum(jumps)
+
+
+def _is_sheer_back(signal: Floats, jumps: Floats, at: int, fall: float) -> bool:
+    """Whether a fall only gives back what the signal had just gained, as an overloaded peak's."""
+    earlier = slice(max(at - LONGEST_FRONT, 0), at)
+    before, after = signal[earlier] - np.cumsum(jumps[earlier]), signal[at + 2 :][:LONGEST_FRONT]
+    drift = np.quantile(after, 0.25) - after[0]
+    return bool(fall > 0 and before[-1] - before.min() > fall / 2 and drift < fall / 16)

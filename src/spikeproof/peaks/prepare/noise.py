@@ -64,17 +64,20 @@ def measure_noise(signal: Floats) -> Noise:
     # Rounding makes steps in a slow signal, and no smoothing takes those out.
     least = max(finest, 0.35 * quantum)
     scales = scales_of(signal)
-    spectrum = _spectrum(scales, least)
     scatter = _running_scatter(signal)
     floor = _valley_scatter(signal)
     crowded = scatter > c.FLOOR_RATIO * np.maximum(floor, least)
     # Valleys in a crowd differ through its peaks too, so that they overstate the noise.
     floor /= 2
+    scatter = np.maximum(np.where(crowded, floor, scatter), least)
+    swell, quiet = _swell(scatter)
+    if swell.max() > c.REAL_SWELL:
+        # The spectrum must be that of the quietest part, since the swell multiplies it again.
+        scales = [replace(scale, bulge=scale.bulge / swell[:: scale.stride]) for scale in scales]
+    spectrum = _spectrum(scales, least)
     if crowded.mean() > 0.5:
         gains = np.array([white_gain(scale.lag) for scale in scales])
         spectrum = np.maximum(np.minimum(spectrum, np.median(floor) * gains), least)
-    scatter = np.maximum(np.where(crowded, floor, scatter), least)
-    swell, quiet = _swell(scatter)
     # A running median is itself noisy, so only a clear excess is believed.
     excess = maximum_filter1d(scatter, c.LOCAL_SAMPLES // 2 * 2 + 1)
     white = np.where(scatter > c.QUIET_RATIO * quiet * swell, excess, quiet * swell)

@@ -13,6 +13,7 @@ from spikeproof.peaks import constants as c
 from spikeproof.peaks.prepare.bumps import Bump
 from spikeproof.peaks.prepare.floors import draw_floor
 from spikeproof.peaks.prepare.noise import Noise
+from spikeproof.peaks.prepare.scales import smoothed
 
 # The distances at which a tail is tested, in half-widths from its apex.
 PROBES = np.geomspace(2.2, 50, 28)
@@ -56,10 +57,20 @@ def lift_stretches(
             end, room = _extend(rest, bumps, waiting, members, seed, direction, noise)
             ends.append(end)
             rooms.append(room)
-        own = tuple(bumps[k] for k in sorted(members))
         first, last = ends
+        # A wide peak that was passed over as a host is no host if the stretch encloses it.
+        for k in range(min(members), max(members)):
+            wide = bumps[k]
+            if waiting[k] and first < wide.apex - 2 * wide.before < last - 2 * wide.width:
+                waiting[k] = False
+                members.append(k)
+        own = tuple(bumps[k] for k in sorted(members))
         if last - first < 2:
             continue
+        hosts = [bumps[k] for k in range(max(seed - 8, 0), min(seed + 9, len(bumps))) if waiting[k]]
+        before = _slope_beyond(rest, first, last, own[0], rooms[0], hosts, noise)
+        after = _slope_beyond(rest, last, first, own[-1], rooms[1], hosts, noise)
+        first, last, rooms = first - before, last + after, [rooms[0] - before, rooms[1] - after]
         floor, other, is_sure = draw_floor(
             axis, rest, first, last, (rooms[0], rooms[1]), own, noise
         )
@@ -113,6 +124,40 @@ def _extend(
         is_past = abs(bumps[other].apex - bumps[leader].apex) > PROBES[-1] * bumps[leader].width / 2
         if is_past or bumps[other].height > c.SKIM_SHARE * bumps[leader].height:
             leader = other
+
+
+def _slope_beyond(
+    signal: Floats,
+    end: int,
+    other_end: int,
+    outer: Bump,
+    room: int,
+    hosts: list[Bump],
+    noise: Noise,
+) -> int:
+    """How much further a stretch must reach if its end was left on a slope that soon levels off.
+
+    A tail with a slight shoulder is straight for a while, and a tall peak's foot is slight beside
+    its height. Neither is the baseline, unless it is the flank of one of the `hosts`.
+    """
+    direction, length = (1 if end > other_end else -1), abs(end - other_end)
+    onward = signal[end::direction][: min(room, length // 2)]
+    if onward.size < 9 or any(abs(host.apex - end) < c.CORE * host.width for host in hosts):
+        return 0
+    onward = smoothed(onward, onward.size / 30)
+    places, half = np.arange(onward.size), onward.size // 2
+    ground = np.polyval(np.polyfit(places[half:], onward[half:], 1), places)
+    excess = onward - ground
+    # On a baseline that curves upward, the signal beyond the end stays above the chord.
+    chord = onward[0] + (signal[end] - signal[other_end]) / length * half
+    least = noise.threshold(1) * float(noise.of_bulge(half / 2, end))
+    is_level = np.abs(excess[half:]).max() < c.SETTLED * excess[0]
+    if not is_level or min(excess[0], 2 * (chord - onward[half])) < max(least, excess[0] / 2):
+        return 0
+    # A fall that is deeper than the outer peak is tall belongs to the baseline.
+    if excess[0] > signal[outer.apex] - signal[end]:
+        return 0
+    return int(np.argmax(excess < c.SETTLED / 2 * excess[0]))
 
 
 def _is_peer(other: Bump, outer: Bump, leader: Bump) -> bool:

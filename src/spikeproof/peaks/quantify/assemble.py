@@ -92,7 +92,7 @@ def _interval(
     above = np.hypot(DEVIATIONS * found.above, (most - 1) * area)
     if part.saturated and "ceiling" in prepared.linearised.description:
         # A detector may bend earlier than its top reveals, which only ever takes area away.
-        above += DEVIATIONS * c.EARLY_BEND * measured
+        above = np.hypot(above, DEVIATIONS * c.EARLY_BEND * measured)
     # Saturation only ever takes area away.
     low = max(area - below, min(measured, area) - DEVIATIONS * found.below, 0.0)
     return float(low), float(area + above)

@@ -68,7 +68,7 @@ def measure(prepared: Prepared, part: Component, lowest: Floats) -> Measurement:
     either_way.append(float(np.trapezoid(overlap, axis)) * traded)
     share = part.share * np.ones(axis.size)
     either_way.append(float(np.trapezoid(share * prepared.linearised.error[group.part], axis)))
-    shifts = np.array([*splits, 0.0]) / DEVIATIONS * 1.2
+    shifts = np.array([*splits, 0.0]) * c.SPLIT_DEVIATION
     one_way = np.array([shifts.min(), shifts.max(), *_baseline_errors(part, share, lowest)])
     below, above = (
         float(np.linalg.norm([*either_way, *one_way[sign * one_way > 0]])) for sign in (-1, 1)
@@ -99,7 +99,11 @@ def _baseline_errors(part: Component, share: Floats, lowest: Floats) -> list[flo
     other = stretch.sign * (floor - stretch.other_floor[group.within])
     lower = np.maximum(floor - lowest[group.part], 0) * (stretch.sign > 0 and not stretch.is_sure)
     first, last = np.flatnonzero(share >= min(0.5, share.max()))[[0, -1]]
-    valleys = np.interp(axis, axis[[first, last]], group.signal[[first, last]])
+    levels = group.signal[[first, last]]
+    # Nobody draws a baseline from the foot of a peak up to a high valley.
+    highest = max(c.VALLEY_RATIO * levels.min(), c.SKIM_SHARE * part.curve.max())
+    levels = np.minimum(levels, highest)
+    valleys = np.interp(axis, axis[[first, last]], levels)
     # A rider has already been skimmed off what lies under it.
     higher = np.clip(valleys, 0, np.maximum(part.curve, 0)) * (not part.is_described)
     lower = np.minimum(lower, part.curve.max())
