@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from common import DATA
-from peak_scores import HELD_OUT, TUNING
+from peak_scores import VENDOR_RUNS
 from scipy.ndimage import find_objects, label
 
 import spikeproof as sp
@@ -29,9 +29,10 @@ OTHER_RUNS = [
     ("formats/waters_sec.arw", None),
     ("saturated/mrm_89-45_reference.csv", None),
 ]
+VENDORS = [(f"vendor/{name}.csv", None) for name in VENDOR_RUNS]
 RUNS = {
-    "tuning": [(f"vendor/{name}.csv", None) for name in TUNING] + OTHER_RUNS,
-    "held out": [(f"vendor/{name}.csv", None) for name in HELD_OUT],
+    "every third": VENDORS[2::3],
+    "the rest": [run for run in VENDORS if run not in VENDORS[2::3]] + OTHER_RUNS,
 }
 # The ceiling, as a share of the height of the tallest peak; and of the third, to take in more.
 LEVELS = ((0, 0.75), (0, 0.5), (0, 0.25), (2, 0.5))

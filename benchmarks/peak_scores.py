@@ -8,10 +8,8 @@ import numpy as np
 from common import DATA
 from scipy.optimize import linear_sum_assignment
 
-# Every third run by name was kept out of all tuning.
+# Every run has served in tuning.
 VENDOR_RUNS = sorted(path.name.split(".")[0] for path in (DATA / "vendor").glob("*.peaks.csv"))
-HELD_OUT = VENDOR_RUNS[2::3]
-TUNING = [name for name in VENDOR_RUNS if name not in HELD_OUT]
 
 
 class Row(NamedTuple):

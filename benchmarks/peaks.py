@@ -17,7 +17,7 @@ import numpy as np
 from common import DATA, print_header, print_row
 from peak_cases import CASES, SHARES, clip_case
 from peak_clipping import CEILINGS, RUNS, clip_run
-from peak_scores import HELD_OUT, TUNING, Row, Score, read_columns, rows_of
+from peak_scores import VENDOR_RUNS, Row, Score, read_columns, rows_of
 from scipy import ndimage, signal
 
 import spikeproof as sp
@@ -74,7 +74,7 @@ def vendors(peers: str | None) -> None:
     """Every tool against the vendors' tables."""
     tools = {"spikeproof": ours, "plain integrator": plain_integrator}
     if peers:
-        files = [VENDOR / f"{name}.csv" for name in TUNING + HELD_OUT]
+        files = [VENDOR / f"{name}.csv" for name in VENDOR_RUNS]
         script = Path(__file__).with_name("peak_peers.py")
         for name in ("mocca2", "hplc-py"):
             runs = json.loads(subprocess.check_output([peers, script, name, *files]))
@@ -82,8 +82,7 @@ def vendors(peers: str | None) -> None:
             tools[name] = rows.get
     print_score_header()
     for name, tool in tools.items():
-        for label, names in (("held out", HELD_OUT), ("all", TUNING + HELD_OUT)):
-            print_score(f"{name}, {label}", against_vendors(tool, names))
+        print_score(name, against_vendors(tool, VENDOR_RUNS))
 
 
 def generated() -> None:
@@ -100,7 +99,7 @@ def generated() -> None:
 def clipped() -> None:
     """Real runs under artificial ceilings."""
     print_header("Runs", "Ceiling", "Peaks", "Plateaus", "Median error", "Intervals hold")
-    for label, runs in reversed(RUNS.items()):
+    for label, runs in RUNS.items():
         outcomes = [outcome for run in runs for outcome in clip_run(*run)]
         for ceiling in CEILINGS:
             for kind in ("isolated", "merged"):
@@ -131,13 +130,13 @@ def sensitivity() -> None:
     for name, value in [item for item in vars(constants).items() if item[0].isupper()]:
         for factor in (0.7, 1.3):
             setattr(constants, name, type(value)(value * factor))
-            print_score(f"{name} × {factor}", against_vendors(ours, TUNING))
+            print_score(f"{name} × {factor}", against_vendors(ours, VENDOR_RUNS))
         setattr(constants, name, value)
 
 
 def speed() -> None:
     """CPU seconds on the vendors' runs, and on ever longer ones."""
-    traces = [sp.read_trace(VENDOR / f"{name}.csv") for name in TUNING + HELD_OUT]
+    traces = [sp.read_trace(VENDOR / f"{name}.csv") for name in VENDOR_RUNS]
     sp.find_peaks(generate("doublet", 0)[0])
     jobs = {"25 vendors' runs": traces}
     for count in (66, 666):

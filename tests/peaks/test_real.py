@@ -125,3 +125,14 @@ def test_an_impurity_is_not_swallowed_as_its_neighbour_grows():
 def test_the_flanks_of_an_overloaded_peak_are_no_steps(channel):
     table = sp.find_peaks(DATA / "multichannel/gcms.D", channel=channel, reference="none")
     assert not any("steps" in note for note in table.notes)
+
+
+def test_a_bend_that_shows_no_ceiling_is_inside_the_interval():
+    truth = sp.find_peaks(DATA / "vendor/hp6890_tcd2b.csv")
+    whole = near(truth, 2.83)
+    floor, ceiling = whole.floor.mean(), 0.75 * whole.height
+    net = truth.readings - floor
+    bent = replace(truth.trace, signal=floor + net / (1 + (net / ceiling) ** 6) ** (1 / 6))
+    peak = near(sp.find_peaks(bent), 2.83)
+    assert "blunt top" in peak.note
+    assert peak.area < 0.9 * whole.area < whole.area < peak.area_high

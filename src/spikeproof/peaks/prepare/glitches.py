@@ -85,7 +85,7 @@ def find_steps(axis: Floats, signal: Floats, censored: Flags, noise: Noise) -> F
         turn = abs(after.mean() - before.mean()) - least[at] / side
         # On a peak's flank, a few steeper samples are part of its shape.
         is_step = is_abrupt and abs(size) > c.ABRUPT * max(10 * turn, abs(after.mean()) / 2)
-        if is_step and not _is_sheer_back(signal, jumps, at, -size):
+        if is_step and not _is_sheer_back(signal, jumps, int(at), -size):
             jumps[at : at + 3] = excess[at - 1 : at + 2]
     return np.cumsum(jumps)
 
