@@ -9,14 +9,17 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 from common import DATA, print_header, print_row
 
+import spikeproof as sp
+
 CHANNELS = {
     "capillary": "DATA4",
     "sanger": "DATA1",
-    "gcms": "mz49",
+    "gcms_solvent": "mz49",
     "shimadzu_multi": "3",
     "mrm_chrom": "TIC",
 }
@@ -48,15 +51,25 @@ def solving(folder: str) -> None:
     )
 
 
+def channel_flags(file: Path) -> list[str]:
+    """The channel of interest, or the first one of a run that has no default."""
+    for key, name in CHANNELS.items():
+        if file.name.startswith(key):
+            return [f"--channel={name}"]
+    try:
+        sp.read_trace(file)
+    except sp.InputError:
+        first = sp.read_traces(file)[0]
+        return [f"--channel={first.number or first.name}"]
+    return []
+
+
 def peaks() -> None:
     """Every real file outside the dilution series."""
     times = {}
     for file in sorted(DATA.glob("*/*.*")):
-        if "report" not in file.name:
-            channel = [
-                f"--channel={name}" for key, name in CHANNELS.items() if file.name.startswith(key)
-            ]
-            times[file.name] = seconds("peaks", file, *channel, repeats=1)
+        if "report" not in file.name and file.parent.name != "vendor":
+            times[file.name] = seconds("peaks", file, *channel_flags(file), repeats=1)
     slowest = ", ".join(f"{name} {times[name]:.0f} s" for name in sorted(times, key=times.get)[-2:])
     memory = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1000
     print_header("Files", "Median seconds", "Slowest", "Most memory (MB)")

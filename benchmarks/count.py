@@ -81,7 +81,7 @@ def long() -> None:
 
 def peers() -> None:
     """The linear cases beside SCIP and el0ps. J is evaluated here at each peer's point."""
-    print_header("Taps", "Solver", "Time", "J / minimum", "Proved", "Ratio to ours")
+    print_header("Taps", "Solver", "Time", "J / minimum", "Says optimal", "Ratio to ours")
     small = sp.simulate(20, signed=False, **LINEAR).problem
     _el0ps(small, _matrix(small))
     for taps in (9, 19):
@@ -130,7 +130,10 @@ def _el0ps(problem: sp.Problem, matrix: np.ndarray) -> tuple[np.ndarray, bool, f
     from el0ps.solver import BnbSolver
 
     solver, began = BnbSolver(time_limit=PEER_SECONDS, relative_gap=1e-6), time.perf_counter()
-    box, lam = Bounds(-1e-12, float(problem.high[0])), problem.penalty.parameters["lam"] / 2
+    box, lam = (
+        Bounds(problem.low - 1e-12, problem.high + 0.0),
+        problem.penalty.parameters["lam"] / 2,
+    )
     found = solver.solve(Leastsquares(np.array(problem.y)), box, matrix, lam)
     return found.x, found.status.value == "optimal", time.perf_counter() - began
 

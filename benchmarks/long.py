@@ -1,10 +1,9 @@
-"""Long signals with one proof, and the linear ℓ0 case beside el0ps: docs/speed.md.
+"""Long signals with one proof: docs/speed.md.
 
 python benchmarks/long.py
 """
 
 import resource
-import time
 
 import numpy as np
 from common import IMAGES, print_header, print_row
@@ -13,7 +12,6 @@ import spikeproof as sp
 from spikeproof.report.figures import BLUE, new_figure, save_figure
 
 SEEDS = {100: 21, 1000: 5, 10_000: 3, 100_000: 1, 1_000_000: 1}
-PEER_SECONDS = 30
 
 
 def lengths() -> None:
@@ -40,35 +38,5 @@ def lengths() -> None:
     save_figure(figure, IMAGES / "long-signals.png")
 
 
-def beside_el0ps() -> None:
-    """el0ps minimises half of our J."""
-    from el0ps.datafit import Leastsquares
-    from el0ps.penalty import Bigm
-    from el0ps.solver import BnbSolver
-
-    def peer(problem: sp.Problem) -> tuple[float, object]:
-        matrix = np.array([problem.operator.apply(unit) for unit in np.eye(problem.length)]).T
-        solver, began = BnbSolver(time_limit=PEER_SECONDS, relative_gap=1e-6), time.perf_counter()
-        found = solver.solve(Leastsquares(np.array(problem.y)), Bigm(1.0), matrix, 0.01)
-        return time.perf_counter() - began, found
-
-    problems = [
-        sp.simulate(n, response="linear", penalty="l0:lam=0.02").problem for n in (20, 100, 1000)
-    ]
-    sp.solve(problems[0])
-    peer(problems[0])
-    print_header("T", "spikeproof", "el0ps", "el0ps's J / ours")
-    for problem in problems[1:]:
-        ours, (seconds, found) = sp.solve(problem), peer(problem)
-        ratio = problem.value(found.x) / ours.value
-        print_row(
-            problem.length,
-            f"{ours.seconds:.3f} s, {ours.status}",
-            f"{seconds:.1f} s, {found.status.value}",
-            f"{ratio:.4f}",
-        )
-
-
 if __name__ == "__main__":
     lengths()
-    beside_el0ps()

@@ -9,7 +9,7 @@ from common import print_header, print_row
 import spikeproof as sp
 
 # Taps, whether signed, and seeds.
-CASES = ((4, True, 10), (5, True, 10), (6, False, 10), (7, False, 10), (9, False, 1))
+CASES = ((4, True, 10), (5, True, 10), (6, False, 10), (7, False, 10))
 SECONDS = 60
 
 if __name__ == "__main__":

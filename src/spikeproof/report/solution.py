@@ -74,7 +74,7 @@ class Solution:
             row["between"] = ""
         if spike.sum_low is not None and spike.sum_high is not None:
             least, most = spike.sum_low, spike.sum_high
-            row["between"] = f"{spike.position_low:g} and {spike.position_high:g}"
+            row["between"] = f"{spike.position_low:.8g} and {spike.position_high:.8g}"
         low, high = self.problem.low[spike.index], self.problem.high[spike.index]
         extent = f"{_outward(least, -1)} to {_outward(most, 1)}"
         if most >= high and least > max(low, 0):
