@@ -33,6 +33,18 @@ def test_a_proof_is_accepted_after_saving(proved, tmp_path):
     assert sp.verify(proved[0], sp.load_proof(tmp_path / "proof.npz"))
 
 
+def test_a_proof_holds_nothing_from_unwritten_memory(proved, monkeypatch):
+    def dirty(shape, dtype=float):
+        array = np.zeros(shape, dtype)
+        array.reshape(-1).view(np.uint8).fill(255)
+        return array
+
+    monkeypatch.setattr(np, "empty", dirty)
+    again = sp.solve(proved[0], proof=True).proof
+    for tree, same in zip(again.forest.trees, proved[1].forest.trees, strict=True):
+        assert all(map(np.array_equal, tree, same))
+
+
 def test_a_dropped_leaf_is_rejected(proved):
     tree = PieceTree(*(array[:-1] for array in proved[1].forest.trees[0]))
     assert "leaves out a case" in reason(proved[0], with_tree(proved[1], tree))

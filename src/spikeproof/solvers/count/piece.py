@@ -90,6 +90,8 @@ def _pruned(tree: Tree, bound: float) -> PieceTree:
     nodes, kinds = nodes[order], kinds[order].astype(np.int64)
     spans = np.column_stack([nodes["first"], nodes["middle"], nodes["stop"]]).astype(np.int64)
     is_leaf = kinds == Branch.LEAF
-    spans[is_leaf] = 0
-    levels = np.where(is_leaf, 0.0, nodes["level"])
+    # The fields that a kind of branch does not use were never written.
+    spans[is_leaf, 0] = spans[kinds != Branch.SPLIT, 1] = 0
+    spans[is_leaf | (kinds == Branch.RANGE), 2] = 0
+    levels = np.where(is_leaf | (kinds == Branch.SPLIT), 0.0, nodes["level"])
     return PieceTree(kinds, spans, levels, tree.multipliers[nodes["multipliers"][is_leaf]])
