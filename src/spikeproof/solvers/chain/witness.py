@@ -24,18 +24,18 @@ def proof_of(
         bound, trail = 0.0, ()
     if not math.isfinite(bound) or result.lower_bound is None:
         return None
-    optimal = result.status == "optimal" and bound >= result.lower_bound
-    return Proof(
+    proof = Proof(
         fingerprint(problem),
         problem.penalty.to_dict(),
         result.x,
         result.value,
-        min(bound, result.lower_bound),
-        tolerance if optimal else None,
+        bound,
+        None,
         tuple(Stage(*grid) for grid, _ in trail),
         _nodes(chain, trail),
         _tilts(problem, trail),
     )
+    return proof.about(result, bound, tolerance)
 
 
 def is_never_negative(problem: Problem) -> bool:
