@@ -48,6 +48,7 @@ nav:
       - How peaks are restored: peaks-method.md
       - The paper's experiments: paper.md
       - Glossary and references: glossary.md
+  - Measured figures: figures.md
   - Architecture: architecture.md
 
 theme:
