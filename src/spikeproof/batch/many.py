@@ -109,7 +109,7 @@ def peaks_many(
 def _with_standard_analysed(options: PeakOptions) -> PeakOptions:
     from spikeproof.batch.standard import analysed_standard
     from spikeproof.io.readers import trace_from
-    from spikeproof.peaks.prepare.companions import only_or_chosen
+    from spikeproof.peaks.companions import only_or_chosen
 
     # No standard, a finished table and a faulty one all pass as they are. Each run then reports
     # the fault as its Failure.

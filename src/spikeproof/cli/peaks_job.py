@@ -13,7 +13,7 @@ from spikeproof.io.digest import digest_of
 from spikeproof.io.readers import read_trace
 from spikeproof.io.trace import Trace
 from spikeproof.peaks.analysis import find_peaks
-from spikeproof.peaks.prepare.companions import only_or_chosen
+from spikeproof.peaks.companions import only_or_chosen
 from spikeproof.peaks.quantify.calibration_file import load_calibration
 from spikeproof.peaks.table import PeakTable
 from spikeproof.report.overview import overview_of

@@ -9,19 +9,16 @@ import numpy as np
 from spikeproof.errors import InputError
 from spikeproof.io.digest import digest_of
 from spikeproof.io.readers import Channel, trace_from
-from spikeproof.model.arrays import Flags, Floats, as_number
-from spikeproof.model.response import Response
+from spikeproof.io.trace import Trace
+from spikeproof.model.arrays import Flags, as_number
 from spikeproof.peaks import constants as c
+from spikeproof.peaks.companions import reference_trace, shapes_of, standard_trace
 from spikeproof.peaks.fit.own_shape import Hints
 from spikeproof.peaks.fit.resolve import resolve
-from spikeproof.peaks.fit.shapes import FAMILIES
-from spikeproof.peaks.prepare.adjusted import Adjusted, less_blank, through_channels
-from spikeproof.peaks.prepare.channels import restore_from_channels
-from spikeproof.peaks.prepare.companions import reference_trace, shapes_of, standard_trace
-from spikeproof.peaks.prepare.detector import Linearised, as_linear, through_response, under_ceiling
+from spikeproof.peaks.prepare.adjusted import Adjusted, less_blank
+from spikeproof.peaks.prepare.detector import linearise
 from spikeproof.peaks.prepare.prepared import Prepared, prepare
-from spikeproof.peaks.prepare.reference import learn_from_reference
-from spikeproof.peaks.prepare.run import Run, open_run, with_time_unit
+from spikeproof.peaks.prepare.run import open_run, with_time_unit
 from spikeproof.peaks.provenance import described
 from spikeproof.peaks.quantify.as_read import as_read, with_absorbance_warning
 from spikeproof.peaks.quantify.assemble import peaks_of, traces_of
@@ -32,6 +29,7 @@ from spikeproof.peaks.quantify.corrections_file import as_corrections
 from spikeproof.peaks.quantify.excluded import Ranges, as_ranges, is_within
 from spikeproof.peaks.quantify.remarks import describe_model, is_width_credible, notes_on
 from spikeproof.peaks.quantify.suitability import with_suitability
+from spikeproof.peaks.shapes import FAMILIES
 from spikeproof.peaks.table import PeakTable
 
 
@@ -119,18 +117,11 @@ def find_peaks(
 
     bend = None if calibration is None else calibration.bend
     is_unknown = response is None and reference is None and bend is None
+    channels: Trace | str = "auto" if uses_channels else "none"
     if reference is not None:
-        other = with_time_unit(
-            reference_trace(reference, data, trace), time_unit or trace.time_unit
-        )
-        adjusted, guide = _through_reference(run, open_run(other))
-        hints = replace(hints, reference=guide)
-    elif bend is not None:
-        adjusted = Adjusted.of(run, through_response(run, bend, error_share=c.LEARNED_DEVIATION))
-    elif uses_channels and is_unknown and ceiling == "auto":
-        adjusted = _through_channels(run)
-    else:
-        adjusted = Adjusted.of(run, _linearise(run, response, ceiling))
+        other = reference_trace(reference, data, trace)
+        channels = with_time_unit(other, time_unit or trace.time_unit)
+    adjusted = Adjusted.of(run, linearise(run, response, ceiling, channels, bend))
     if blank is not None:
         blank = with_time_unit(standard_trace(blank, channel, trace), time_unit)
         adjusted = less_blank(adjusted, blank)
@@ -148,23 +139,6 @@ def find_peaks(
     return table if calibration is None else calibration.quantify(table)
 
 
-def _through_reference(run: Run, other: Run) -> tuple[Adjusted, Floats]:
-    """The run under the curve that one linear channel shows, and that channel at its times."""
-    learned = learn_from_reference(*(prepare(r, as_linear(r)) for r in (run, other)))
-    linearised = as_linear(run)
-    if learned.bend is not None:
-        linearised = through_response(run, learned.bend, c.TRUSTED_SLOPE, c.LEARNED_DEVIATION)
-    return Adjusted.of(run, linearised), learned.guide
-
-
-def _through_channels(run: Run) -> Adjusted:
-    """The run as its other channels restore it, or else under the ceiling that it shows alone."""
-    restoration = restore_from_channels(run.trace)
-    if restoration is None:
-        return Adjusted.of(run, under_ceiling(run, "auto"))
-    return through_channels(run, restoration)
-
-
 def _quiet(prepared: Prepared, excluded: Ranges) -> Flags:
     """The samples that show the noise alone."""
     times, quiet = prepared.run.times, ~prepared.run.bad
@@ -174,19 +148,6 @@ def _quiet(prepared: Prepared, excluded: Ranges) -> Flags:
     for start, end in excluded:
         quiet[(start <= times) & (times <= end)] = False
     return quiet
-
-
-def _linearise(run: Run, response: Any, ceiling: float | str) -> Linearised:
-    """The signal under the response that the user gave, or else under the ceiling."""
-    if response is None:
-        return under_ceiling(run, ceiling)
-    known = Response.of(response)
-    if known.kind == "linear":
-        return replace(as_linear(run), description={"response": str(known)})
-    if known.kind == "clip":
-        clipped = under_ceiling(run, known.parameters["level"])
-        return replace(clipped, description={"response": str(known)})
-    return through_response(run, known)
 
 
 def _tabulate(

@@ -6,7 +6,7 @@ import numpy as np
 
 from spikeproof.io.trace import Trace
 from spikeproof.model.arrays import Floats
-from spikeproof.peaks.fit.shapes import FAMILIES, FWHM_PER_DEVIATION
+from spikeproof.peaks.shapes import FAMILIES, FWHM_PER_DEVIATION
 
 # Minutes and mAU·s. The fourth is a shoulder, and the sixth is small beside a huge one.
 PEAKS = (

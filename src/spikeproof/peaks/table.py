@@ -14,7 +14,7 @@ from spikeproof.io.trace import Trace
 from spikeproof.model.arrays import Floats
 from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result
-from spikeproof.peaks.prepare.channels import Restoration
+from spikeproof.peaks.prepare.detector import Restoration
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

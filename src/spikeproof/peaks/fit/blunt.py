@@ -6,8 +6,8 @@ from scipy.interpolate import CubicSpline
 
 from spikeproof.peaks import constants as c
 from spikeproof.peaks.fit.components import Component
-from spikeproof.peaks.fit.shapes import gaussian_span, span_at
 from spikeproof.peaks.prepare.scales import descent, smoothed
+from spikeproof.peaks.shapes import gaussian_span, span_at
 
 # A top needs this many samples, and must fall to this share of its height on both sides.
 LEAST_SAMPLES, HIGHEST_BASE = 4, 0.8

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import leastsq
 
 from spikeproof.model.arrays import Flags, Floats
-from spikeproof.peaks.fit.shapes import FWHM_PER_DEVIATION, Family, half_height_span
+from spikeproof.peaks.shapes import FWHM_PER_DEVIATION, Family, half_height_span
 
 # How far, in logarithms and widths, a peak's height, centre and width may stray from the guess.
 # These only keep a fit sane where the data say nothing.

@@ -20,8 +20,8 @@ from spikeproof.model.result import Result
 from spikeproof.peaks import constants as c
 from spikeproof.peaks.fit.groups import Group
 from spikeproof.peaks.fit.own_shape import Expected
-from spikeproof.peaks.fit.shapes import FWHM_PER_DEVIATION
 from spikeproof.peaks.prepare.scales import block_means
+from spikeproof.peaks.shapes import FWHM_PER_DEVIATION
 
 # Places and readings in one width, and the share of its height at which the shape is cut off.
 PLACES_PER_WIDTH, ROWS_PER_WIDTH, CUT = 10, 6, 2e-3

@@ -9,12 +9,12 @@ import numpy as np
 from spikeproof.model.arrays import Flags, Floats
 from spikeproof.peaks import constants as c
 from spikeproof.peaks.fit.fitting import Fit, Readings, fit_peaks
-from spikeproof.peaks.fit.shapes import FAMILIES, Family
 from spikeproof.peaks.fit.sharing import partings
 from spikeproof.peaks.prepare.bumps import Bump, prominence
 from spikeproof.peaks.prepare.prepared import Prepared
 from spikeproof.peaks.prepare.scales import block_means, local_maxima, runs, smoothed
 from spikeproof.peaks.prepare.stretches import Stretch
+from spikeproof.peaks.shapes import FAMILIES, Family
 
 # These bound the work of one fit.
 MOST_IN_GROUP, POINTS_PER_WIDTH = 6, 12

@@ -9,13 +9,13 @@ from spikeproof.peaks import constants as c
 from spikeproof.peaks.fit.fitting import LATITUDE, Fit, fit_peaks
 from spikeproof.peaks.fit.groups import MOST_IN_GROUP, Group
 from spikeproof.peaks.fit.own_shape import CLEAN_HEIGHT, Expected
-from spikeproof.peaks.fit.shapes import (
+from spikeproof.peaks.prepare.detector.tops import BENT
+from spikeproof.peaks.shapes import (
     FAMILIES,
     FWHM_PER_DEVIATION,
     TWO_TAILED,
     half_height_span,
 )
-from spikeproof.peaks.prepare.tops import BENT
 
 # The global fit is given no group that is longer than this many widths.
 LONGEST_GROUP = 25

@@ -8,8 +8,8 @@ import numpy as np
 from spikeproof.model.arrays import Floats
 from spikeproof.peaks import constants as c
 from spikeproof.peaks.fit.groups import Group
-from spikeproof.peaks.fit.shapes import Family, learned_family
 from spikeproof.peaks.prepare.scales import smoothed
+from spikeproof.peaks.shapes import Family, learned_family
 
 # A peak can speak for the run if it is this many noise deviations tall.
 CLEAN_HEIGHT = 30.0

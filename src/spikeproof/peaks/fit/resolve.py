@@ -16,9 +16,9 @@ from spikeproof.peaks.fit.groups import Group, fit_group, groups_of
 from spikeproof.peaks.fit.hidden import is_doubtful, shape_of_front, with_hidden_peaks
 from spikeproof.peaks.fit.misfits import habits_of, note_misfits
 from spikeproof.peaks.fit.own_shape import Expected, Hints, OwnShape
-from spikeproof.peaks.fit.shapes import FAMILIES, TWO_TAILED
 from spikeproof.peaks.prepare.prepared import Prepared
 from spikeproof.peaks.prepare.stretches import Stretch
+from spikeproof.peaks.shapes import FAMILIES, TWO_TAILED
 
 # These bound the work. The tallest groups come first; the rest are divided at their valleys.
 MOST_FITS, MOST_BLOCKS = 300, 12

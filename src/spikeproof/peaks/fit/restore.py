@@ -15,7 +15,7 @@ from spikeproof.model.arrays import Flags, Floats
 from spikeproof.peaks import constants as c
 from spikeproof.peaks.fit.fitting import Fit, Readings, fit_peaks
 from spikeproof.peaks.fit.own_shape import Expected
-from spikeproof.peaks.fit.shapes import TWO_TAILED, Family
+from spikeproof.peaks.shapes import TWO_TAILED, Family
 
 
 @dataclass(frozen=True)

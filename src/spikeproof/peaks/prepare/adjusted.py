@@ -43,32 +43,12 @@ class Adjusted:
 
     @classmethod
     def of(cls, run: Run, linearised: Linearised) -> "Adjusted":
-        """The run with no adjustment."""
-        return cls(run, run, linearised, np.zeros(run.times.size))
-
-
-def through_channels(run: Run, restoration: Restoration) -> Adjusted:
-    """The run with the restored signal. A top that no channel could restore is left to its flanks,
-    unless it is only one ion of a total. So is a top that the record begins or ends on."""
-    present = ~np.isnan(run.trace.signal)
-    censored = np.zeros(present.size, np.bool_)
-    if run.trace.column is not None:
-        at_ceiling = replace(restoration.curve, is_ragged=True).trust(run.trace.signal) == 0
-        ends = [end for end in (0, present.size - 1) if at_ceiling[end]]
-        for stretch in restoration.stretches:
-            samples = stretch.samples
-            if not stretch.is_restored or any(samples.start <= end < samples.stop for end in ends):
-                censored[samples] |= at_ceiling[samples]
-    signal, censored = restoration.signal[present], censored[present]
-    restored = _with_signal(run, signal)
-    linearised = Linearised(
-        restored.mended,
-        censored,
-        np.nan_to_num(restoration.deviation[present]) * ~censored,
-        is_sharp=False,
-        description={"response": str(restoration.curve)},
-    )
-    return Adjusted(run, restored, linearised, signal - run.readings, None, restoration)
+        """The run as it was read, or with the signal that other channels restored."""
+        if linearised.restoration is None:
+            return cls(run, run, linearised, np.zeros(run.times.size))
+        restored, loss = _with_signal(run, linearised.signal), linearised.signal - run.readings
+        linearised = replace(linearised, signal=restored.mended)
+        return cls(run, restored, linearised, loss, None, linearised.restoration)
 
 
 def less_blank(adjusted: Adjusted, blank: Trace) -> Adjusted:

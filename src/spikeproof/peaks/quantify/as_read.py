@@ -103,7 +103,7 @@ def _with_loss(table: PeakTable, peak: Peak, kept: Floats) -> Peak:
     source = _listed(channels) or "the detector's curve"
     unrestored = list(dict.fromkeys(s.channel for s in stretches if not s.is_restored))
     peak = replace(peak, channels=tuple(channels))
-    if table.trace.column is not None:
+    if table.trace.column is not None or table.trace.spectra is None:
         is_left = peak.area is None or (unrestored and not channels)
         return peak if is_left else peak.noted(f"restored from {source}")
     ions = _listed(list(dict.fromkeys(stretch.channel for stretch in stretches))) or "its ions"

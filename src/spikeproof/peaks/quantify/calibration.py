@@ -9,7 +9,7 @@ import numpy as np
 from spikeproof.atomic import PathLike
 from spikeproof.errors import InputError
 from spikeproof.io.trace import Trace
-from spikeproof.peaks.prepare.bends import Bend
+from spikeproof.peaks.prepare.detector import DetectorCurve
 from spikeproof.peaks.quantify.identify import (
     ADDED,
     LANDMARK,
@@ -153,7 +153,7 @@ class Calibration:
     """
 
     analytes: tuple[Analyte, ...]
-    bend: Bend | None
+    bend: DetectorCurve | None
     unit: str = ""
     time_unit: str | None = None
     signal_unit: str | None = None

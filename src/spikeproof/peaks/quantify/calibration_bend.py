@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import approx_fprime, least_squares
 
 from spikeproof.model.arrays import Floats
-from spikeproof.peaks.prepare.bends import KINDS, SHARPNESS, Bend
+from spikeproof.peaks.prepare.detector.curve import KINDS, SHARPNESS, DetectorCurve
 from spikeproof.peaks.quantify.lines import Series
 
 # A bend needs this many different concentrations.
@@ -24,7 +24,7 @@ LEAST_SHARPNESS = {"power": 1.0, "knee": SHARPNESS[0]}
 MOST_EVALUATIONS = 30
 
 
-def learn_bend(series: list[Series]) -> Bend | None:
+def learn_bend(series: list[Series]) -> DetectorCurve | None:
     """The bend under which every analyte's areas are most nearly proportional to its levels.
 
     Heights are left out, since an overloaded column lowers them too.
@@ -45,7 +45,7 @@ def learn_bend(series: list[Series]) -> Bend | None:
     return bend if gain > LEAST_GAIN and evidence > LEAST_EVIDENCE else None
 
 
-def bend_error(series: list[Series], bend: Bend) -> float:
+def bend_error(series: list[Series], bend: DetectorCurve) -> float:
     """How well the standards fix a bend: the standard deviation of the area that it restores most,
     as a share of what it gives back. This is the fit's covariance, carried to that area."""
     gains = [one.areas(bend) / one.areas(None) for one in series]
@@ -53,7 +53,7 @@ def bend_error(series: list[Series], bend: Bend) -> float:
     top = int(gains[most].argmax())
 
     def outcomes(logarithms: Floats) -> Floats:
-        varied = Bend(bend.kind, *np.exp(logarithms))
+        varied = DetectorCurve(bend.kind, *np.exp(logarithms))
         return np.append(_residuals(series, varied), np.log(series[most].areas(varied)[top]))
 
     *jacobian, gradient = approx_fprime(np.log([bend.ceiling, bend.sharpness]), outcomes)
@@ -63,7 +63,7 @@ def bend_error(series: list[Series], bend: Bend) -> float:
 
 def _fitted(
     series: list[Series], highest: float, kind: str, start: tuple[float, float]
-) -> tuple[float, Bend]:
+) -> tuple[float, DetectorCurve]:
     """The cost and the bend that a fit of one kind reaches from one start."""
     found = least_squares(
         lambda logarithms: _residuals(series, _bend(kind, highest, logarithms)),
@@ -76,17 +76,17 @@ def _fitted(
     return found.cost, _bend(kind, highest, found.x)
 
 
-def _bend(kind: str, highest: float, logarithms: Floats) -> Bend:
+def _bend(kind: str, highest: float, logarithms: Floats) -> DetectorCurve:
     excess, sharpness = np.exp(logarithms).tolist()
-    return Bend(kind, highest * (1 + excess), sharpness)
+    return DetectorCurve(kind, highest * (1 + excess), sharpness)
 
 
-def _residuals(series: list[Series], bend: Bend) -> Floats:
+def _residuals(series: list[Series], bend: DetectorCurve) -> Floats:
     """The misses, and a weak preference for a gentle bend where few levels leave it open."""
     return np.append(_misses(series, bend), np.log(bend.sharpness) / 2)
 
 
-def _misses(series: list[Series], bend: Bend | None) -> Floats:
+def _misses(series: list[Series], bend: DetectorCurve | None) -> Floats:
     """Each level's distance from its line, in standard deviations.
 
     Replicates are averaged: they share the error of one solution, and are no further evidence.
@@ -99,5 +99,5 @@ def _misses(series: list[Series], bend: Bend | None) -> Floats:
     return np.concatenate(means)
 
 
-def _loss(series: list[Series], bend: Bend | None) -> float:
+def _loss(series: list[Series], bend: DetectorCurve | None) -> float:
     return float(np.log1p((_misses(series, bend) / ROBUST_SCALE) ** 2).sum())

@@ -12,7 +12,7 @@ from spikeproof.atomic import PathLike
 from spikeproof.errors import InputError
 from spikeproof.io.documents import check_keys, envelope, read_document, write_document
 from spikeproof.model.arrays import as_number, as_positive
-from spikeproof.peaks.prepare.bends import KINDS, SHARPNESS, Bend
+from spikeproof.peaks.prepare.detector.curve import KINDS, SHARPNESS, DetectorCurve
 from spikeproof.peaks.quantify.calibration import Analyte, Calibration, Marker, Point
 
 VERSION = 2
@@ -52,7 +52,9 @@ def load_calibration(path: PathLike) -> Calibration:
     bend, internal = document["bend"], document.get("internal_standard")
     if bend is not None:
         check_keys(bend, "bend", BEND_KEYS)
-        bend = Bend(bend["kind"], *(as_positive(bend[name], name) for name in BEND_KEYS[1:]))
+        bend = DetectorCurve(
+            bend["kind"], *(as_positive(bend[name], name) for name in BEND_KEYS[1:])
+        )
         if bend.kind not in KINDS or not SHARPNESS[0] / 2 <= bend.sharpness <= 2 * SHARPNESS[1]:
             raise InputError(f"{path} holds an unknown curve. Run calibrate again.")
     landmarks = document.get("landmarks")

@@ -7,7 +7,7 @@ import numpy as np
 
 from spikeproof.errors import InputError
 from spikeproof.model.arrays import Flags, Floats
-from spikeproof.peaks.prepare.bends import Bend
+from spikeproof.peaks.prepare.detector import DetectorCurve
 from spikeproof.peaks.quantify.calibration import LIMITS_IN_DEVIATIONS, Analyte, Point
 from spikeproof.peaks.quantify.identify import window_for
 from spikeproof.peaks.quantify.measure import DEVIATIONS
@@ -73,7 +73,7 @@ class Series:
         margins = np.where(areas > LARGE * areas.max(), np.minimum(below, above), above)
         return np.hypot(PIPETTING, margins / DEVIATIONS)
 
-    def areas(self, bend: Bend | None) -> Floats:
+    def areas(self, bend: DetectorCurve | None) -> Floats:
         """Each area with a bend undone, and scaled to the internal standard's mean area."""
         areas = np.array([undone_area(table, peak, bend) for table, peak, _ in self.standards])
         if not self.internal:
@@ -102,7 +102,7 @@ class Series:
             used = np.abs(misses) < np.maximum(OUTLIER_SHARE, noise)
         return Line(float(slope), float(intercept), misses, used)
 
-    def analyte(self, bend: Bend | None) -> Analyte:
+    def analyte(self, bend: DetectorCurve | None) -> Analyte:
         """The line under a bend."""
         areas, levels = self.areas(bend), self.levels
         slope, intercept, misses, used = self.line(areas)
@@ -136,7 +136,7 @@ class Series:
         )
 
 
-def undone_area(table: PeakTable, peak: Peak, bend: Bend | None) -> float:
+def undone_area(table: PeakTable, peak: Peak, bend: DetectorCurve | None) -> float:
     """A peak's area, had the detector not had this bend."""
     if bend is None or not peak.area:
         return peak.area or 0.0

@@ -7,8 +7,8 @@ import numpy as np
 from spikeproof.model.arrays import Floats
 from spikeproof.peaks import constants as c
 from spikeproof.peaks.fit.components import Component
-from spikeproof.peaks.fit.shapes import half_height_span
 from spikeproof.peaks.prepare.prepared import Prepared
+from spikeproof.peaks.shapes import half_height_span
 
 # An interval reaches this many deviations each way.
 DEVIATIONS = 2.0

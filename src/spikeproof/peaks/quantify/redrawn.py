@@ -7,9 +7,9 @@ import numpy as np
 from spikeproof.errors import InputError
 from spikeproof.model.arrays import Floats
 from spikeproof.peaks import constants as c
-from spikeproof.peaks.fit.shapes import half_height_span
 from spikeproof.peaks.quantify.assemble import NOTABLE_LOSS
 from spikeproof.peaks.quantify.measure import DEVIATIONS
+from spikeproof.peaks.shapes import half_height_span
 from spikeproof.peaks.table import Peak, PeakTable
 
 NOTE = "corrected by hand"

@@ -12,7 +12,7 @@ from spikeproof.io.folders import runs_among
 from spikeproof.io.readers import Channel
 from spikeproof.model.arrays import Floats, as_number
 from spikeproof.peaks.analysis import find_peaks
-from spikeproof.peaks.prepare.bends import Bend
+from spikeproof.peaks.prepare.detector import DetectorCurve
 from spikeproof.peaks.provenance import described
 from spikeproof.peaks.quantify.calibration import Analyte, Calibration, Marker, channel_of
 from spikeproof.peaks.quantify.calibration_bend import bend_error, learn_bend
@@ -182,7 +182,7 @@ def _series(
     return Series(name, standards, internal)
 
 
-def _marker(name: str, pairs: list[tuple[PeakTable, Peak]], bend: Bend | None) -> Marker:
+def _marker(name: str, pairs: list[tuple[PeakTable, Peak]], bend: DetectorCurve | None) -> Marker:
     time, width = np.median([(peak.time, peak.width or 0.0) for _, peak in pairs], axis=0).tolist()
     area = np.mean([undone_area(table, peak, bend) or peak.measured_area for table, peak in pairs])
     return Marker(name, time, width, window_for(time, width), float(area))

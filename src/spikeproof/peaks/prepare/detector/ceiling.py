@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from spikeproof.model.arrays import Flags, Floats
-from spikeproof.peaks import constants as c
+from spikeproof.peaks.prepare.detector import constants as c
+from spikeproof.peaks.prepare.detector.tops import Top, kind_of_wide_top
 from spikeproof.peaks.prepare.noise import Noise
 from spikeproof.peaks.prepare.scales import local_maxima, runs
-from spikeproof.peaks.prepare.tops import Top, kind_of_wide_top
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from spikeproof.model.arrays import Floats
-from spikeproof.peaks import constants as c
 from spikeproof.peaks.fit.fitting import Readings, fit_peaks
-from spikeproof.peaks.fit.shapes import TWO_TAILED, Family, gaussian_span, span_at
+from spikeproof.peaks.prepare.detector import constants as c
 from spikeproof.peaks.prepare.scales import runs, smoothed
+from spikeproof.peaks.shapes import TWO_TAILED, Family, gaussian_span, span_at
 
 # No doublet's top is wider than this share of its width at half height.
 WIDEST_DOUBLET = 0.72

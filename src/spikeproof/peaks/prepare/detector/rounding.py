@@ -4,17 +4,19 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from spikeproof.model.arrays import Flags, Floats
-from spikeproof.peaks import constants as c
-from spikeproof.peaks.fit.shapes import FAMILIES, FWHM_PER_DEVIATION
-from spikeproof.peaks.prepare.bends import KINDS, Bend
-from spikeproof.peaks.prepare.ceiling import Ceiling
+from spikeproof.peaks.prepare.detector import constants as c
+from spikeproof.peaks.prepare.detector.ceiling import Ceiling
+from spikeproof.peaks.prepare.detector.curve import KINDS, DetectorCurve
 from spikeproof.peaks.prepare.scales import descent, runs
+from spikeproof.peaks.shapes import FAMILIES, FWHM_PER_DEVIATION
 
 # The sharpness of a bend that one top cannot tell otherwise, and the deviation of its logarithm.
 USUAL_SHARPNESS, SHARPNESS_SPREAD = 6.0, 0.8
 
 
-def learn_rounding(axis: Floats, readings: Floats, ceiling: Ceiling, at_ceiling: Flags) -> Bend:
+def learn_rounding(
+    axis: Floats, readings: Floats, ceiling: Ceiling, at_ceiling: Flags
+) -> DetectorCurve:
     """The bend, from the floor up, under which the widest top's flanks look most like a peak's.
 
     Each flank gets a peak of its own, since the top may hide several.
@@ -38,9 +40,9 @@ def learn_rounding(axis: Floats, readings: Floats, ceiling: Ceiling, at_ceiling:
     usual = np.array([np.log(USUAL_SHARPNESS), 0.0, 0.7, 0.0, 0.0, -3.0, *family.usual])
     spread = np.array([SHARPNESS_SPREAD, c.TOP, c.HEIGHT_SPREAD, 1.0, 1.0, 1.5, *family.spread])
 
-    def bend_of(kind: str, parameters: Floats, scale: float) -> Bend:
+    def bend_of(kind: str, parameters: Floats, scale: float) -> DetectorCurve:
         sharpness, level = np.exp(np.clip(parameters[:2], (-1, -0.1), (4.5, 0.3)))
-        return Bend(kind, float(scale * level), float(sharpness))
+        return DetectorCurve(kind, float(scale * level), float(sharpness))
 
     def misses(parameters: Floats, kind: str) -> Floats:
         _, _, size, centre, width, parting, *shape = np.clip(parameters, -8, 8)

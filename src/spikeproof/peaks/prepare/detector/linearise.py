@@ -1,16 +1,21 @@
 """Undoing the detector: the signal behind the readings, and where they only bound it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from spikeproof.errors import InputError
+from spikeproof.io.spectra import Spectra
+from spikeproof.io.trace import Trace
 from spikeproof.model.arrays import Flags, Floats, as_number
 from spikeproof.model.response import Response
-from spikeproof.peaks import constants as c
-from spikeproof.peaks.prepare.ceiling import Ceiling, find_ceiling, readings_at
-from spikeproof.peaks.prepare.rounding import learn_rounding
+from spikeproof.peaks.prepare.channels import Restoration, restore_from_channels
+from spikeproof.peaks.prepare.detector import constants as c
+from spikeproof.peaks.prepare.detector.ceiling import Ceiling, find_ceiling, readings_at
+from spikeproof.peaks.prepare.detector.curve import DetectorCurve
+from spikeproof.peaks.prepare.detector.rounding import learn_rounding
 from spikeproof.peaks.prepare.run import Run
 from spikeproof.peaks.prepare.scales import runs
 
@@ -29,6 +34,7 @@ class Linearised:
     response, zero: a reading is zero + response(signal − zero). None stands for a straight line.
     is_sharp: whether the signal is exact right up to the censored samples.
     description: the table's entries on the detector.
+    restoration: what other channels showed, if the signal comes from them.
     """
 
     signal: Floats
@@ -38,10 +44,83 @@ class Linearised:
     zero: float = 0.0
     is_sharp: bool = True
     description: dict[str, Any] = field(default_factory=dict)
+    restoration: Restoration | None = None
 
     def read(self, signal: Floats) -> Floats:
         """The readings that a signal would give, but for a flat ceiling."""
         return signal if self.response is None else self.zero + self.response(signal - self.zero)
+
+
+def linearise(
+    run: Run,
+    response: Any = None,
+    ceiling: float | str = "auto",
+    reference: Trace | str = "auto",
+    curve: DetectorCurve | None = None,
+    clean: Sequence[Trace] = (),
+) -> Linearised:
+    """Undo the detector, by what is known of it or else by what the run shows.
+
+    response, ceiling: as for `find_peaks`. curve: what standards have shown.
+    reference: a linear channel, 'auto' for the run's other channels, or 'none'.
+    clean: the same channel in other runs of the sequence, on this run's time axis.
+    """
+    if isinstance(reference, Trace):
+        return _through_reference(run, reference)
+    if curve is not None:
+        return through_response(run, curve, error_share=c.LEARNED_DEVIATION)
+    if response is not None:
+        return _through_known(run, Response.of(response))
+    if reference == ceiling == "auto" and (restoration := restore_from_channels(run.trace)):
+        return _through_channels(run, restoration)
+    return under_ceiling(run, ceiling)
+
+
+def _through_known(run: Run, response: Response) -> Linearised:
+    if response.kind not in ("linear", "clip"):
+        return through_response(run, response)
+    clipped = under_ceiling(run, response.parameters.get("level", "none"))
+    return replace(clipped, description={"response": str(response)})
+
+
+def _through_reference(run: Run, reference: Trace) -> Linearised:
+    trace, present = run.trace, ~np.isnan(reference.signal)
+    guide = np.interp(trace.times, reference.times[present], reference.signal[present])
+    guide -= np.median(guide)
+    if not guide[np.nanargmax(trace.signal)] > 10 * np.median(np.abs(np.diff(guide))):
+        raise InputError(
+            "The reference does not show the tallest peak at the same time. Give another channel "
+            "of the same run, with the same time unit."
+        )
+    values = np.column_stack([trace.signal, guide / guide.max() * run.mended.max() / 10])
+    spectra = Spectra.of("wavelength", [0, 1], values)
+    restoration = restore_from_channels(replace(trace, spectra=spectra, column=0))
+    if restoration is None:
+        return as_linear(run)
+    stretches = (replace(each, references=("the reference",)) for each in restoration.stretches)
+    return _through_channels(run, replace(restoration, stretches=tuple(stretches)))
+
+
+def _through_channels(run: Run, restoration: Restoration) -> Linearised:
+    """A top that no channel could restore is left to its flanks, unless it is only one ion of a
+    total. So is a top that the record begins or ends on."""
+    present = ~np.isnan(run.trace.signal)
+    censored = np.zeros(present.size, np.bool_)
+    if run.trace.column is not None or run.trace.spectra is None:
+        at_ceiling = replace(restoration.curve, is_ragged=True).trust(run.trace.signal) == 0
+        ends = [end for end in (0, present.size - 1) if at_ceiling[end]]
+        for stretch in restoration.stretches:
+            samples = stretch.samples
+            if not stretch.is_restored or any(samples.start <= end < samples.stop for end in ends):
+                censored[samples] |= at_ceiling[samples]
+    return Linearised(
+        restoration.signal[present],
+        censored[present],
+        (np.nan_to_num(restoration.deviation) * ~censored)[present],
+        is_sharp=False,
+        description={"response": str(restoration.curve)},
+        restoration=restoration,
+    )
 
 
 def as_linear(run: Run) -> Linearised:

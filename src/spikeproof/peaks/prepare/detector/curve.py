@@ -14,7 +14,7 @@ KINDS = ("power", "knee")
 SHARPNESS = (0.3, 100.0)
 
 
-class Bend(Response):
+class DetectorCurve(Response):
     """With u = s / ceiling and p the sharpness, the reading over the ceiling is
 
     power: u / (1 + u^p)^(1/p). p = 1 is the paper's saturation, and a large p a hard clip.

@@ -11,8 +11,8 @@ import numpy as np
 from spikeproof.errors import InputError
 from spikeproof.io.readers import Channel, trace_from
 from spikeproof.io.trace import Trace
-from spikeproof.peaks.fit.shapes import Family, learned_family
 from spikeproof.peaks.prepare.run import Run
+from spikeproof.peaks.shapes import Family, learned_family
 from spikeproof.peaks.table import PeakTable
 
 
