@@ -190,6 +190,19 @@ class TestOnACluster:
         ]
         assert [result["value"] for result in results] == [value for value, *_ in serial]
 
+    def test_workers_use_the_callers_files(self, cluster, tmp_path, monkeypatch):
+        monkeypatch.chdir(tmp_path)
+        peak = np.exp(-(np.linspace(-9, 9, 200) ** 2))
+        for name, level in {"a.npy": 30, "b.npy": 50, "blank.npy": 10}.items():
+            np.save(name, level * peak)
+        sp.save_calibration(sp.calibrate([10 * peak, 50 * peak], [10, 50]), "line.json")
+        address, runs = cluster.scheduler_address, ["a.npy", "b.npy"]
+        flags = "--calibration", "line.json", "--blank", "blank.npy", "--json"
+        results = run("peaks", *runs, *flags, "--scheduler", address).json["results"]
+        tables = sp.peaks_many(runs, calibration="line.json", blank="blank.npy", scheduler=address)
+        for rows in ([result["peaks"] for result in results], [table.rows() for table in tables]):
+            assert [peaks[0]["concentration"] for peaks in rows] == pytest.approx([20, 40], 0.01)
+
     def test_the_windows_of_one_long_signal_run_on_the_workers(self, cluster, monkeypatch):
         monkeypatch.setattr(solver, "LONG", 1000)
         problem, before = sp.simulate(2500, signed=False).problem, cluster.scheduler.n_tasks

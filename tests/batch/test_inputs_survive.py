@@ -133,3 +133,31 @@ def test_escape_codes_in_names_never_reach_the_terminal():
         outcome = run(*line)
         assert re.search(r"x( |\\x1b)", outcome.out + outcome.err)
         assert not set("\x1b\x9b\r\u202e") & set(outcome.out + outcome.err)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "peaks --output other.csv f/a.csv f/b.csv",
+        "peaks --summary other.csv f/a.csv f/b.csv",
+        "peaks --restored comma.csv f/a.csv",
+        "solve --output problem.json f/a.csv --kernel 1,2,1",
+    ],
+)
+def test_a_measurement_that_a_wildcard_made_the_output_is_kept(line):
+    Path("comma.csv").write_text("t;amplitude\n1;1,000\n2;9,000\n3;1,000\n")
+    sp.save_problem(sp.simulate(10).problem, "problem.json")
+    before = everything()
+    outcome = run(*line.split())
+    assert (outcome.status, "holds a measurement" in outcome.err) == (2, True)
+    assert everything() == before
+
+
+@pytest.mark.parametrize("ending", [".csv", ".xlsx"])
+def test_notes_and_earlier_results_are_still_replaced(ending):
+    trace = sp.example_chromatogram().trace
+    np.save("seven.npy", trace.signal)
+    Path(f"table{ending}").write_text("To do: run the samples")
+    for _ in range(2):
+        outputs = "-o", f"table{ending}", "--restored", f"restored{ending}"
+        assert run("peaks", "seven.npy", *outputs).status == 0

@@ -157,7 +157,7 @@ def test_a_batch_analyses_its_standard_once(monkeypatch):
         sources.append(getattr(trace, "source", trace))
         return find_peaks(trace, **options)
 
-    for module in ("cli.peaks_job", "batch.standard", "peaks.analysis"):
+    for module in ("cli.peaks_job", "batch.shared_files", "peaks.analysis"):
         monkeypatch.setattr(f"spikeproof.{module}.find_peaks", counted)
     runs = [mixture(f"{level}.csv", level, 0) for level in (20, 30)]
     assert run("peaks", *runs, "--standard", mixture("weak.csv", 5, 0), "--jobs", 1).status == 0

@@ -1,6 +1,5 @@
 """`solve` and `find_peaks` over many inputs."""
 
-import contextlib
 import inspect
 import json
 import os
@@ -92,32 +91,24 @@ def peaks_many(
     >>> failure.message
     'Cannot read absent.csv: No such file or directory. Check the path.'
     """
+    from spikeproof.batch.shared_files import with_files_read
     from spikeproof.peaks.analysis import find_peaks
 
     if isinstance(traces, str | os.PathLike) and os.path.isdir(traces):
         shared = [value for value in options.values() if isinstance(value, str | os.PathLike)]
         traces = runs_among([traces], shared)
     items, results = _as_list(traces), {}
-    job = partial(find_peaks, **_with_standard_analysed(options))
+    if scheduler is not None:
+        items = [os.path.abspath(i) if isinstance(i, str | os.PathLike) else i for i in items]
+    try:
+        job = partial(find_peaks, **with_files_read(options, remote=scheduler is not None))
+    except InputError as error:
+        return [Failure(str(error)) for _ in items]
     for i, result in run_many(job, items, jobs, scheduler):
         results[i] = result
         if progress is not None:
             progress(len(results), len(items))
     return [results[i] for i in range(len(items))]
-
-
-def _with_standard_analysed(options: PeakOptions) -> PeakOptions:
-    from spikeproof.batch.standard import analysed_standard
-    from spikeproof.io.readers import trace_from
-    from spikeproof.peaks.companions import only_or_chosen
-
-    # No standard, a finished table and a faulty one all pass as they are. Each run then reports
-    # the fault as its Failure.
-    with contextlib.suppress(InputError):
-        read = partial(trace_from, options.get("standard"))
-        standard = only_or_chosen(read, options.get("channel"))
-        return options | {"standard": analysed_standard(standard, options.get("time_unit"))}
-    return options
 
 
 def _as_list(items: Any) -> list[Any]:

@@ -68,9 +68,18 @@ def _protected(name: str) -> Callable[..., None]:
     def run(**arguments: Any) -> None:
         values = [value for key, value in arguments.items() if key not in outputs]
         with protecting([path for value in values for path in _paths_in(value)]):
+            for key in outputs & arguments.keys():
+                _check_output(arguments[key], holds_problem=key in ("file", "save_problem"))
             command(**arguments)
 
     return run
+
+
+def _check_output(value: Any, holds_problem: bool) -> None:
+    for path in filter(Path.is_file, _paths_in(value)):
+        from spikeproof.cli.overwriting import check_no_measurement
+
+        check_no_measurement(path, holds_problem)
 
 
 def _paths_in(value: Any) -> list[Path]:

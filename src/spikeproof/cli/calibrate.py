@@ -53,7 +53,7 @@ def command(
 ) -> None:
     """Learn the detector's curve and each analyte's line from standards."""
     from spikeproof.atomic import check_ending, check_outputs
-    from spikeproof.cli.peaks_job import read_shared
+    from spikeproof.batch.shared_files import with_files_read
     from spikeproof.io.folders import runs_among
     from spikeproof.io.readers import read_trace
     from spikeproof.peaks.quantify.calibration_file import calibration_document, save_calibration
@@ -75,13 +75,10 @@ def command(
     if internal_standard is not None:
         named = _times([internal_standard], "--internal-standard", "IS=5.1")
         chosen["internal_standard"] = named.get("", named)
-    if blank is not None:
-        chosen["blank"] = read_shared(blank, channel, decimal)
+    chosen = with_files_read(chosen | {"channel": channel}, decimal)
     traces = [read_trace(file, channel, decimal) for file in files]
     announce_compiling()
-    learned = calibrate(
-        traces, levels, analytes=times, unit=unit, channel=channel, time_unit=time_unit, **chosen
-    )
+    learned = calibrate(traces, levels, analytes=times, unit=unit, time_unit=time_unit, **chosen)
     learned = replace(learned, options={**learned.options, **given(decimal=decimal)})
     save_calibration(learned, output)
     if report:

@@ -104,6 +104,7 @@ def command(
     from spikeproof.cli.peaks_job import PeaksJob
 
     chosen = given(
+        channel=channel,
         time_unit=time_unit,
         response=options.curve(response, "--response"),
         standard=standard,
@@ -118,13 +119,14 @@ def command(
         negative=negative,
         proof=True if proof else None,
     )
-    job = PeaksJob(channel, decimal, chosen | run_options(blank, exclude, corrections))
     check_ending(report, ".html")
+    chosen |= run_options(blank, exclude, corrections)
     announce_compiling()
     if _is_one_run(files, report, bool(journal or scheduler)):
         problem = options.problem_beside(proof) if proof else None
         outputs = _Outputs(output, report, summary, restored, plot, proof, problem)
-        _run_one(job, files[0], outputs, as_json, suitability)
+        check_outputs(outputs)
+        _run_one(PeaksJob.of(chosen, decimal), files[0], outputs, as_json, suitability)
         return
     if restored or plot or proof:
         raise InputError("--restored, --plot and --proof take one run. Run it alone.")
@@ -134,7 +136,7 @@ def command(
     names = standard, reference, calibration, blank, corrections
     shared = [Path(name) for name in names if name and os.path.exists(name)]
     batch = Batch(output, as_json, jobs, scheduler, journal, shared, summary)
-    run_batch(batch, job, files, report, suitability)
+    run_batch(batch, PeaksJob.of(chosen, decimal, bool(scheduler)), files, report, suitability)
 
 
 def _is_one_run(files: list[Path], report: Path | None, has_batch_option: bool) -> bool:
@@ -166,7 +168,6 @@ def _run_one(job: "PeaksJob", file: Path, out: _Outputs, as_json: bool, suitabil
     from spikeproof.report.peak_text import show_peaks
     from spikeproof.report.sheets import check_table_path, names_json
 
-    check_outputs(out)
     check_plot_path(out.plot)
     check_summary_path(out.summary)
     for path in filter(None, (out.table, out.restored)):

@@ -28,7 +28,6 @@ def run_batch(
     """`report` is a folder, whatever its name, for the batch's page and each run's own. Only if it
     is one of our pages already does it stay a page."""
     runs = [run for run in batch.files(files) if run in files or not (report and names_page(run))]
-    job.check()
     check_outputs([batch.summary, batch.output])
     check_summary_path(batch.summary)
     index = None

@@ -24,7 +24,7 @@ VERSION = 1
 
 @dataclass(frozen=True)
 class Peak:
-    """One peak. All of it is an estimate, but for the last two fields.
+    """One peak. All of it is an estimate, but for `evidence` and `least_area`.
 
     time, start, end, width: the apex, the limits of integration and the full width at half
         height; in minutes if the time unit is known.
@@ -44,6 +44,7 @@ class Peak:
     area_percent: its share of the table's total area.
     signal_to_noise, tailing, plates, resolution: as USP <621> and Ph. Eur. 2.2.46 define them,
         or None where they cannot be measured. The resolution is from the peak before it.
+    compound: its number in a sequence that was measured together, the same in every run.
     """
 
     time: float
@@ -73,6 +74,7 @@ class Peak:
     tailing: float | None = None
     plates: float | None = None
     resolution: float | None = None
+    compound: int | None = None
 
     def noted(self, remark: str) -> "Peak":
         """The peak with one more remark in its note."""
@@ -176,6 +178,8 @@ class PeakTable:
         left_out = {"first", "curve", "floor"}
         if self.concentration_unit is None:
             left_out |= {"analyte", "concentration", "concentration_low", "concentration_high"}
+        if all(peak.compound is None for peak in self.peaks):
+            left_out.add("compound")
         names = [entry.name for entry in fields(Peak) if entry.name not in left_out]
         return [
             {name: getattr(peak, name) for name in names} | {"channels": ", ".join(peak.channels)}
