@@ -110,3 +110,19 @@ def test_a_rows_minimum_is_under_a_fine_grid_and_close_to_it(response):
         least = least_fit(response.function, y, ones, 0 * ones, slopes, Interval(low, high))
     assert np.all(least <= grid)
     assert np.quantile(grid - least, 0.95) < 1e-3
+
+
+def test_a_tree_whose_counts_do_not_add_up_is_rejected_before_it_is_walked(proved):
+    nodes, rows = 2_000_000, proved[1].forest.trees[0].multipliers.shape[1]
+    spans = np.tile([0, 0, 1], (nodes, 1))
+    tree = PieceTree(np.full(nodes, Branch.LEVEL), spans, np.zeros(nodes), np.zeros((0, rows)))
+    assert "leaves out a case" in reason(proved[0], with_tree(proved[1], tree))
+
+
+def test_a_file_with_more_trees_than_pieces_is_refused(proved, tmp_path):
+    sp.save_proof(proved[1], tmp_path / "proof.npz")
+    arrays = dict(np.load(tmp_path / "proof.npz"))
+    arrays["trees"] = np.vstack([arrays["trees"], np.zeros((100_000, 3), np.int64)])
+    np.savez(tmp_path / "proof.npz", **arrays)
+    with pytest.raises(sp.InputError, match="not a whole proof"):
+        sp.load_proof(tmp_path / "proof.npz")

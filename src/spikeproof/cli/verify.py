@@ -27,7 +27,10 @@ def command(
             "The files are swapped: the problem goes first. "
             f"Run: spikeproof verify {proof} {problem}"
         )
-    verdict = verify(load_problem(problem), load_proof(proof))
+    try:
+        verdict = verify(load_problem(problem), load_proof(proof))
+    except MemoryError:
+        raise InputError("Out of memory. Check this proof on a larger machine.") from None
     if as_json:
         options.print_json(vars(verdict))
     else:

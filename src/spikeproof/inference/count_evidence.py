@@ -5,7 +5,6 @@ that piece's bound, it costs in J above the sum of the bounds, and each question
 """
 
 import math
-from bisect import bisect_right
 from dataclasses import replace
 
 import numpy as np
@@ -54,8 +53,11 @@ class CountEvidence:
         self.bound = total_bound(self.pieces)
         self.work_left -= run.spent
         self.stop = run.stop if run.best.value - run.bound > RANGE_RESOLUTION * rise else None
-        # Each piece answers for the unknowns from here to the next piece's.
-        self.begins = [piece.left.first + int(piece.left.shares.sum()) for piece in self.pieces]
+        # The piece that answers for each unknown: of two, the one that pays more of its penalty.
+        self.owners = np.empty(problem.length, np.int64)
+        for k, piece in enumerate(self.pieces):
+            self.owners[piece.span] = k
+            self.owners[piece.left.first : piece.left.stop] -= piece.left.shares > 0.5
         self._level_set: tuple[int, Search, Integers] | None = None
 
     def evidence(self) -> Evidence:
@@ -81,17 +83,13 @@ class CountEvidence:
 
     def sum_range(self, first: int, stop: int) -> tuple[float, float]:
         """A range that holds the sum of x[first:stop]. Each piece's part gets the whole rise."""
-        low, high, ends = 0.0, 0.0, [*self.begins[1:], self.problem.length]
-        for k in range(self._piece_of(first), self._piece_of(stop - 1) + 1):
-            own = slice(max(first, self.begins[k]), min(stop, ends[k]))
-            if own.start < own.stop:
-                low, high = low - self._greatest(k, own, -1.0), high + self._greatest(k, own, 1.0)
+        low = high = 0.0
+        for k in np.unique(self.owners[first:stop]).tolist():
+            own = first + np.flatnonzero(self.owners[first:stop] == k)
+            low, high = low - self._greatest(k, own, -1.0), high + self._greatest(k, own, 1.0)
         return low, high
 
-    def _piece_of(self, t: int) -> int:
-        return bisect_right(self.begins, t) - 1
-
-    def _greatest(self, k: int, own: slice, sign: float) -> float:
+    def _greatest(self, k: int, own: Integers, sign: float) -> float:
         """A number over sign·Σ x[own], all of which is in piece k."""
         ends = (self.problem.high if sign > 0 else -self.problem.low)[own]
         rounding = 1e-15 * math.fsum(np.abs(ends)) if ends.size > 1 else 0.0
@@ -100,7 +98,7 @@ class CountEvidence:
             return within_bounds
         piece, (search, leaves) = self.pieces[k], self._leaves_under_the_rise(k)
         form = np.zeros(self.problem.low[piece.span].size)
-        form[own.start - piece.span.start : own.stop - piece.span.start] = sign
+        form[own - piece.span.start] = sign
         form /= self.layout.scale[piece.span]
         most, began = sign * math.fsum(self.result.x[own]), search.work.spent
         for done in range(0, leaves.size, LEAVES_AT_ONCE):
@@ -116,7 +114,7 @@ class CountEvidence:
         """Unknowns among which every point within the rise has a spike of this one's sign."""
         if self._halted():
             return None
-        k = self._piece_of(spike.index)
+        k = self.owners.item(spike.index)
         search, leaves = self._leaves_under_the_rise(k)
         count, first = search.z.size, self.pieces[k].span.start
         # A piece numbers its positive candidates first, and then its negative ones.
@@ -142,7 +140,7 @@ class CountEvidence:
     def _without(self, spike: Spike) -> tuple[float, float, Alternative | None]:
         """Bounds on a spike's evidence, and the best point without it, unless the spike is so
         slight that simply deleting it stays within the rise."""
-        k, least, most, other = self._piece_of(spike.index), 0.0, math.inf, None
+        k, least, most, other = self.owners.item(spike.index), 0.0, math.inf, None
         # A cut nearby lets its free copies stand in for the spike, so look past it if need be.
         for pieces in (self.pieces[k : k + 1], self.pieces[max(k - 1, 0) : k + 2]):
             if self._halted() or most - least <= 10 * EVIDENCE_RESOLUTION * max(self.rise, least):
@@ -155,6 +153,7 @@ class CountEvidence:
             elsewhere = self.bound - math.fsum(piece.bound for piece in pieces)
             least = max(least, search.bound + elsewhere - (1 + 1e-13) * self.result.value)
             found = np.where(band.unknowns["share"] > 0, search.z, self.z[span])
+            found[spike.index - span.start] = 0.0
             rise, explanation = self._explanation(spike, span, found)
             if self.result.value + rise - self.bound < most:
                 most, other = self.result.value + rise - self.bound, explanation

@@ -11,7 +11,7 @@ from spikeproof.errors import InputError
 from spikeproof.model.arrays import as_count, as_floats, as_positive
 from spikeproof.model.evidence import Alternative, Evidence
 from spikeproof.model.problem import Problem
-from spikeproof.model.result import Result, gap_divisor
+from spikeproof.model.result import Result, sum_scale
 from spikeproof.numerics.clock import Clock
 from spikeproof.numerics.settings import Settings
 from spikeproof.solvers.choose import is_wide
@@ -128,7 +128,7 @@ def _checked(problem: Problem, result: Result, rise: float | None) -> tuple[Prob
     problem = result.solved(problem)
     is_inside = np.all((problem.low <= result.x) & (result.x <= problem.high))
     mismatch = abs(problem.value(result.x) - result.value)
-    if not (is_inside and mismatch <= 1e-9 * gap_divisor(problem, result.value)):
+    if not (is_inside and mismatch <= 1e-9 * sum_scale(problem, result.value)):
         raise InputError("The result is for another problem. Pass the one that was solved.")
     return problem, _default_rise(problem, result) if rise is None else as_positive(rise, "rise")
 
@@ -145,5 +145,5 @@ def _distinct(alternatives: tuple[Alternative, ...]) -> tuple[Alternative, ...]:
 def _default_rise(problem: Problem, result: Result) -> float:
     fit = np.abs(problem.weights * problem.loss(problem.y - problem.predict(result.x))).sum()
     freedom = max(int(np.count_nonzero(problem.weights)) - len(result.spikes), 1)
-    least = LEAST_RISE * gap_divisor(problem, result.value)
+    least = LEAST_RISE * sum_scale(problem, result.value)
     return max(RISE_VARIANCES * float(fit), least) / freedom

@@ -36,11 +36,13 @@ def pack_forest(forest: Forest) -> dict[str, Any]:
     return {name: np.asarray(arrays[name], kind) for name, (kind, _) in FOREST_ARRAYS.items()}
 
 
-def unpack_forest(arrays: dict[str, Any]) -> Forest:
-    """The forest in these arrays. Raises `ValueError` if they do not fit together."""
+def unpack_forest(arrays: dict[str, Any], length: int) -> Forest:
+    """The forest of `length` unknowns in these arrays. Raises `ValueError` if they do not fit."""
     for name, (kind, dimensions) in FOREST_ARRAYS.items():
         if arrays[name].dtype.str[1:] != kind or arrays[name].ndim != dimensions:
             raise ValueError(name)
+    if not len(arrays["cuts"]) + 1 == len(arrays["trees"]) <= length:
+        raise ValueError("trees")
     rows, firsts, sizes = arrays["cuts"].T.tolist()
     nodes, leaves, heights = arrays["trees"].T.tolist()
     shares, prices = (_split(arrays[name], sizes) for name in ("shares", "prices"))

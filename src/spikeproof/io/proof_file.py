@@ -13,9 +13,13 @@ from spikeproof.io.documents import check_envelope, check_keys, envelope
 from spikeproof.io.forest_arrays import FOREST_ARRAYS, pack_forest, unpack_forest
 from spikeproof.model.arrays import as_number
 from spikeproof.model.proof import Nodes, Proof, Stage, Tilt
+from spikeproof.model.result import ZERO_SHARE
 
 # Version 2 adds `tilts` and a forest's arrays, and its fingerprint holds the curves' coefficients.
-VERSION = 2
+# Until version 3, a gap was claimed as a share of J or of EARLY_FLOOR_SHARE of the empty fit.
+VERSION, EARLY_FLOOR_SHARE = 3, 1e-6
+# Far more grids than any solve makes.
+MAX_STAGES = 100_000
 MAX_UNPACKED = 2_000_000_000
 CLAIMS = ("fingerprint", "penalty", "value", "lower_bound", "tolerance")
 POINT, CELL, BOX = range(3)
@@ -37,7 +41,8 @@ def save_proof(proof: Proof | None, path: PathLike) -> None:
     """
     if not isinstance(proof, Proof):
         raise InputError("There is no proof to save. Get one with solve(..., proof=True).proof.")
-    claims = envelope("proof", VERSION, {name: getattr(proof, name) for name in CLAIMS})
+    version = VERSION if proof.floor_share == ZERO_SHARE else 2
+    claims = envelope("proof", version, {name: getattr(proof, name) for name in CLAIMS})
     empty = Stage(np.zeros(0), np.zeros(0), np.zeros(0, np.bool_), np.zeros(1, np.int64))
     lows, highs, cells, _ = map(np.concatenate, zip(empty, *proof.stages, strict=True))
     arrays: dict[str, Any] = {
@@ -73,7 +78,7 @@ def load_proof(path: PathLike) -> Proof:
         arrays = _read_archive(path)
         claims = json.loads(arrays["claims"].tobytes())
         packed = {name: arrays.pop(name) for name in FOREST_ARRAYS if name in arrays}
-        forest = unpack_forest(packed) if packed else None
+        forest = unpack_forest(packed, arrays["x"].size) if packed else None
     except InputError:
         raise
     except OSError as error:
@@ -83,7 +88,7 @@ def load_proof(path: PathLike) -> Proof:
     except Exception:
         # A damaged archive or array header fails in many ways, inside zipfile, zlib and NumPy.
         raise damaged from None
-    check_envelope(claims, path, "proof", [1, VERSION])
+    check_envelope(claims, path, "proof", [1, 2, VERSION])
     check_keys(claims, str(path), ("format", "version", *CLAIMS))
     if claims["version"] == 1:
         arrays["tilts"] = np.zeros((0, 2))
@@ -96,7 +101,9 @@ def load_proof(path: PathLike) -> Proof:
     if kinds.size != arrays["lows"].size or np.sum(kinds == BOX) != arrays["box_highs"].size:
         raise damaged
     counts = arrays["counts"]
-    if counts.size == 0 and len(counts) > 0:
+    if (counts.size == 0 and len(counts) > 0) or not len(arrays["tilts"]) <= len(
+        counts
+    ) <= MAX_STAGES:
         raise damaged
     if not np.isfinite(np.concatenate(nodes)).all() or np.any(counts < 0) or np.any(kinds > BOX):
         raise damaged
@@ -114,6 +121,7 @@ def load_proof(path: PathLike) -> Proof:
         nodes,
         tuple(Tilt(int(row[0]), row[2:], float(row[1])) for row in arrays["tilts"]),
         forest,
+        ZERO_SHARE if claims["version"] == VERSION else EARLY_FLOOR_SHARE,
     )
 
 

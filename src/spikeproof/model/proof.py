@@ -3,16 +3,14 @@
 import hashlib
 import json
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from spikeproof.model.arrays import Flags, Floats, Integers
 from spikeproof.model.problem import Problem
+from spikeproof.model.result import ZERO_SHARE, Result
 from spikeproof.model.tree import Forest
-
-if TYPE_CHECKING:
-    from spikeproof.model.result import Result
 
 
 class Stage(NamedTuple):
@@ -62,6 +60,7 @@ class Proof:
 
     `penalty` is the one that was used, for a problem that leaves the choice to the solver. The
     bound rests on the chain's grids in `stages`, or on the `forest` of the method `count`.
+    `floor_share`, of the fit with no spikes, is the least divisor of the gap that is claimed.
     """
 
     fingerprint: str = field(repr=False)
@@ -74,8 +73,9 @@ class Proof:
     nodes: Nodes = field(repr=False)
     tilts: tuple[Tilt, ...] = field(default=(), repr=False)
     forest: Forest | None = field(default=None, repr=False)
+    floor_share: float = field(default=ZERO_SHARE, repr=False)
 
-    def about(self, result: "Result", bound: float, tolerance: float) -> "Proof":
+    def about(self, result: Result, bound: float, tolerance: float) -> "Proof":
         """The same grids or trees, which prove `bound`, with the claims of a result."""
         stated = -np.inf if result.lower_bound is None else result.lower_bound
         is_optimal = result.status == "optimal" and bound >= stated

@@ -1,7 +1,9 @@
 """What every method returns."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
+from decimal import ROUND_UP, Context
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -19,8 +21,9 @@ if TYPE_CHECKING:
 
 Status = Literal["optimal", "bounded", "local"]
 
-# A value below this share of the fit with no spikes counts as zero, for the gap.
-ZERO_SHARE = 1e-6
+# A J below this share of the fit with no spikes is 0 to within the rounding of that fit.
+ZERO_SHARE = 2.0**-52
+PROVED = "Proved: no point within the bounds is better by more than {} of J."
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,8 @@ class Result:
     """The best point found, and what is proved about it.
 
     lower_bound: no point within the bounds has a smaller J. None for a local method.
-    gap: (value − lower_bound) / value; see `gap_floor` for values near 0.
+    gap: (value − lower_bound) / |value|. If J is 0 to within rounding, `gap_floor` stands for it,
+        and the message says so.
     status: 'optimal' if the gap is within tolerance, 'bounded' if not, 'local' with no bound.
     conditional_bound: a bound that holds only for the signs an oracle chose. Not a proof.
     extracted: the moment method's point before polishing.
@@ -92,15 +96,16 @@ class Result:
         if lower_bound is not None:
             lower_bound, divisor = float(lower_bound), gap_divisor(problem, value)
             # Two ways of summing J differ in their last digits; a larger excess must show.
-            if 0 < lower_bound - value <= 1e-12 * divisor:
+            if 0 < lower_bound - value <= 1e-12 * sum_scale(problem, value):
                 lower_bound = value
             gap = max(value - lower_bound, 0.0) / divisor
             status = "optimal" if gap <= tolerance else "bounded"
-            message = f"Proved: no point within the bounds is better by more than {gap:.1e} of J."
+            message = PROVED.format(above(gap))
             if status == "bounded":
                 message = f"{reason} The bound is valid, with a gap of {gap:.2g}.".strip()
             else:
                 stop = Stop.CLOSED
+            message += floor_note(problem, value, gap)
         (support,) = x.nonzero()
         spikes = spikes_at(problem, support, x[support])
         message += _bound_warning(problem, x, support)
@@ -165,6 +170,25 @@ def gap_floor(problem: Problem) -> float:
     """The least divisor of a gap, so that a perfect fit (J near 0) has a sensible one."""
     scale = problem.empty_fit or abs(problem.value(problem.high)) + abs(problem.value(problem.low))
     return ZERO_SHARE * scale or ZERO_SHARE
+
+
+def floor_note(problem: Problem, value: float, gap: float) -> str:
+    """A sentence that names the gap's divisor, if that is not J."""
+    if gap == 0 or abs(value) >= (floor := gap_floor(problem)):
+        return ""
+    return f" J is 0 to within rounding, so {above(floor)} stands for it in the gap."
+
+
+def sum_scale(problem: Problem, value: float) -> float:
+    """Two ways of summing J differ by a few roundings of this: a residual is rounded in proportion
+    to its reading, however small it is itself."""
+    divisor = gap_divisor(problem, value)
+    return max(divisor, 0.01 * math.sqrt(divisor) * math.sqrt(problem.empty_fit))
+
+
+def above(number: float) -> str:
+    """Two digits of a number, rounded up, so that a statement with them stays true."""
+    return f"{float(Context(2, ROUND_UP).create_decimal(repr(float(number)))):.1e}"
 
 
 def _bound_warning(problem: Problem, x: Floats, support: Integers) -> str:

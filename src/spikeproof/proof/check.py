@@ -7,7 +7,7 @@ import numpy as np
 from spikeproof.errors import InputError
 from spikeproof.model.problem import Problem
 from spikeproof.model.proof import Proof, is_fingerprint_of
-from spikeproof.model.result import gap_floor
+from spikeproof.model.result import ZERO_SHARE, above, floor_note, gap_divisor, gap_floor, sum_scale
 from spikeproof.proof.chain.stages import check_stages
 from spikeproof.proof.count.bound import check_forest
 from spikeproof.proof.rejection import RejectedError, require, require_finite
@@ -54,10 +54,13 @@ def verify(problem: Problem, proof: Proof | None) -> Verdict:
             _check_bound(problem, proof)
     except RejectedError as rejection:
         return Verdict(False, str(rejection))
+    notes = floor_note(problem, proof.value, gap)
+    if proof.tolerance is not None and gap > proof.tolerance:
+        notes += " That is over its tolerance, so x is not proved optimal: solve again."
     return Verdict(
         True,
         f"No point within the bounds has J below {proof.lower_bound!r}, and the proof's x has "
-        f"J = {proof.value!r}: a gap of {gap:.1e}.{chosen}",
+        f"J = {proof.value!r}: a gap of {above(gap)}.{notes}{chosen}",
     )
 
 
@@ -68,16 +71,22 @@ def _check_point(problem: Problem, proof: Proof) -> float:
     require((problem.low <= x) & (x <= problem.high), "Its x is outside the bounds.")
     value, floor = problem.value(x), gap_floor(problem)
     require_finite([value, floor, proof.value, proof.lower_bound], "J, or a claim about it,")
-    scale = max(abs(value), floor)
+    # An earlier format claims its gap as a share of a larger number. The gap returned is J's own.
+    claimed = max(abs(value), floor * (proof.floor_share / ZERO_SHARE))
+    scale = sum_scale(problem, value)
     require(
         abs(value - proof.value) <= AGREEMENT * scale,
         f"Its x has J = {value!r}, not the {proof.value!r} that it claims.",
     )
-    gap = (value - proof.lower_bound) / scale
-    require(gap >= -AGREEMENT, "Its lower bound is above J at its own x, and so is false.")
+    excess = value - proof.lower_bound
+    require(
+        excess >= -AGREEMENT * scale, "Its lower bound is above J at its own x, and so is false."
+    )
+    gap = max(excess, 0.0) / gap_divisor(problem, value)
     if proof.tolerance is not None:
-        require(gap <= proof.tolerance, f"Its gap is {gap:.2g}, over the tolerance it claims.")
-    return max(gap, 0.0)
+        is_within = excess / claimed <= proof.tolerance
+        require(is_within, f"Its gap is {gap:.2g}, over the tolerance it claims.")
+    return gap
 
 
 def _check_bound(problem: Problem, proof: Proof) -> None:

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result
 from spikeproof.model.stop import Stop
@@ -65,6 +67,9 @@ def _joined(problem: Problem, settings: Settings, first: Result, later: Result) 
     prover = max(first, later, key=lambda result: result.lower_bound or 0.0)
     stop = later.stop if later.stop is Stop.INTERRUPTED or later.method != "search" else first.stop
     terms = sum(result.details.get("terms", 0.0) for result in (first, later))
+    details = {**prover.details, "terms": terms, "methods": [first.method, later.method]}
+    if "open_stretches" in details and not np.array_equal(point.x, prover.x):
+        details["open_stretches"] = [[0, problem.length]]
     result = Result.of(
         problem,
         point.x,
@@ -72,7 +77,7 @@ def _joined(problem: Problem, settings: Settings, first: Result, later: Result) 
         lower_bound=prover.lower_bound,
         tolerance=settings.tolerance,
         stop=stop,
-        details={**prover.details, "terms": terms, "methods": [first.method, later.method]},
+        details=details,
     )
     proofs = [each.proof for each in (first, later) if each.proof is not None]
     if not proofs:

@@ -103,3 +103,17 @@ def test_the_automatic_penalty_on_a_wide_kernel_is_proved():
     result = sp.solve(wide_problem(400, fwhm=12, rate=0.015).replace(penalty="auto"))
     assert (result.status, result.details["penalty"]["kind"]) == ("optimal", "l0")
     assert result.details["noise"] == pytest.approx(0.02, rel=0.25)
+
+
+def test_a_hopeless_stretch_is_given_up_and_named_and_the_rest_is_closed():
+    crowd, sparse = wide_problem(120, fwhm=12, rate=0.2, signed=True), wide_problem(400, fwhm=12)
+    low = np.where(np.arange(520) < 120, -2.0, 0.0)
+    y = np.append(crowd.y, sparse.y)
+    problem = sp.Problem(
+        y, crowd.operator.coefficients[60][::-1], penalty="l0:lam=0.008", bounds=(low, 2)
+    )
+    result = sp.solve(problem, "count")
+    assert "no prospect" in result.message
+    [(first, stop)] = result.details["open_stretches"]
+    assert first == 0
+    assert 120 <= stop < 400

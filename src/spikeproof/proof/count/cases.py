@@ -5,12 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spikeproof.errors import InputError
 from spikeproof.model.arrays import Floats
 from spikeproof.model.tree import Branch, PieceTree
 from spikeproof.proof.count.pieces import Piece
+from spikeproof.proof.enclosure import TOO_LARGE
 from spikeproof.proof.rejection import require, require_finite
 
 Span = tuple[int, int]
+# The most numbers that the cases still to be checked may hold.
+MAX_PENDING = 2e8
 
 
 @dataclass(frozen=True)
@@ -48,17 +52,21 @@ def leaves_of(piece: Piece, tree: PieceTree) -> Iterator[Case]:
     is_whole = tree.spans.shape == (tree.kinds.size, 3) and tree.levels.shape == tree.kinds.shape
     require(is_whole, "A tree does not have a span and a level for each node.")
     require_finite(tree.levels, "A level")
+    children = np.select([tree.kinds == Branch.LEAF, tree.kinds == Branch.SPLIT], [0, 3], 2)
+    pending = 1 + np.cumsum(children - 1)
+    require(pending[:-1] > 0, "A tree has a node that is no other's child.")
+    require(pending[-1] == 0, "A tree leaves out a case.")
+    if pending.max() * max(piece.ceilings.size, 2 * piece.y.size) > MAX_PENDING:
+        raise InputError(TOO_LARGE)
     waiting = [Case(piece.ceilings, piece.signals.low, piece.signals.high, {})]
     for kind, (first, middle, stop), level in zip(
         *(array.tolist() for array in tree[:3]), strict=True
     ):
-        require(len(waiting) > 0, "A tree has a node that is no other's child.")
         case = waiting.pop()
         if kind == Branch.LEAF:
             yield case
         else:
             waiting += reversed(_children(case, kind, first, middle, stop, level))
-    require(not waiting, "A tree leaves out a case.")
 
 
 def _children(

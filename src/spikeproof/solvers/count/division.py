@@ -30,6 +30,7 @@ class Piece:
     """The problem between two cuts, and what its searches found.
 
     allowed, work: the gap and the work that its last search was given.
+    rise: by how much that search raised its bound.
     parts: the pieces that were merged into it, whose bounds still hold.
     """
 
@@ -39,6 +40,7 @@ class Piece:
     outcome: Outcome | None = None
     allowed: float = math.inf
     work: float = 0.0
+    rise: float = 0.0
     is_due: bool = True
     parts: list["Piece"] = field(default_factory=list)
 

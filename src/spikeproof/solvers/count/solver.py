@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from spikeproof.solvers.count.band import lay_out
 from spikeproof.solvers.count.curves import refusal
 from spikeproof.solvers.count.cuts import end_cuts
 from spikeproof.solvers.count.division import STILL_FINE, Division, Piece, total_bound
-from spikeproof.solvers.count.incumbent import Incumbent
+from spikeproof.solvers.count.incumbent import Incumbent, criterion
 from spikeproof.solvers.count.piece import NO_TREE, Task
 from spikeproof.solvers.count.workers import solve_tasks
 
@@ -37,6 +38,10 @@ TREE_MEMORY_SHARE, KEPT_MEMORY_SHARE = 0.5, 0.2
 LEAST_GAP = 1e-13
 # Finished trees that leave a gap under this share of the fit with no spikes leave it to rounding.
 ROUNDING_GAP = 1e-8
+# With no limit stated, a piece that has had this much work is given up if it seems to need more
+# than the whole solve may do.
+PATIENCE = 4e8
+NO_PROSPECT = "The gap shows no prospect of closing soon; set a time limit to go on."
 
 
 def solve_count(problem: Problem, settings: Settings) -> Result:
@@ -46,6 +51,14 @@ def solve_count(problem: Problem, settings: Settings) -> Result:
     run = CountRun(problem, settings, Clock(settings.time_limit))
     run.solve()
     return run.result()
+
+
+def local_point(problem: Problem, start: Floats | None = None) -> Floats:
+    """A point that no move of one spike improves, found from `start` or from 0. Nothing is proved.
+    The problem must be one that `count` takes."""
+    run = CountRun(problem, Settings(start=start), Clock())
+    run.find_a_point()
+    return np.clip(run.x, problem.low, problem.high)
 
 
 class CountRun:
@@ -59,6 +72,8 @@ class CountRun:
         self.stop, self.rounds, self.nodes, self.searched = Stop.SETTLED, 0, 0, 0.0
         default = max(DEFAULT_WORK, DEFAULT_WORK_PER_UNKNOWN * problem.length)
         self.work = settings.work_limit or (default if settings.time_limit is None else math.inf)
+        self.may_give_up = settings.time_limit is None and settings.work_limit is None
+        self.has_given_up = False
 
     @property
     def x(self) -> Floats:
@@ -73,7 +88,7 @@ class CountRun:
     def solve(self) -> None:
         """Run until the gap closes or a limit is reached."""
         with self.clock.watching():
-            self._find_a_point()
+            self.find_a_point()
             division = Division(self.layout, self.best, self.problem.is_signed)
             while not (stop := self._why_stop(division)):
                 self._search(division)
@@ -83,7 +98,11 @@ class CountRun:
 
     def result(self) -> Result:
         """What has been found and proved so far."""
-        details = {"pieces": len(self.pieces), "nodes": self.nodes, "terms": self.spent}
+        details: dict[str, Any] = {
+            "pieces": len(self.pieces),
+            "nodes": self.nodes,
+            "terms": self.spent,
+        }
         result = Result.of(
             self.problem,
             self.x,
@@ -91,9 +110,21 @@ class CountRun:
             lower_bound=self.bound,
             tolerance=self.settings.tolerance,
             stop=Stop.INTERRUPTED if self.clock.interrupted else self.stop,
+            reason=NO_PROSPECT if self.stop is Stop.WORK_LIMIT and self.has_given_up else "",
             details=details,
         )
+        details["open_stretches"] = [] if result.status == "optimal" else self._open_stretches()
         return replace(result, proof=self._proof(result)) if self.settings.proof else result
+
+    def _open_stretches(self) -> list[list[int]]:
+        """Ranges [first, stop) such that no change of x outside them all, with x inside them kept,
+        lowers J by more than the tolerance. The other pieces' gaps add up to no more than that."""
+        gaps = np.array([criterion(p.band, self.best.z[p.span]) - p.bound for p in self.pieces])
+        order = gaps.argsort()
+        is_open = np.zeros(self.problem.length + 2, np.bool_)
+        for k in order[np.maximum(gaps[order], 0.0).cumsum() > self._allowed()]:
+            is_open[1:][self.pieces[k].span] = True
+        return np.flatnonzero(np.diff(is_open)).reshape(-1, 2).tolist()
 
     def _proof(self, result: Result) -> Proof:
         trees = (piece.outcome.tree if piece.outcome else NO_TREE for piece in self.pieces)
@@ -112,7 +143,8 @@ class CountRun:
         """The gap that the pieces are asked for between them."""
         return max(self._allowed(), LEAST_GAP * gap_divisor(self.problem, self.best.value))
 
-    def _find_a_point(self) -> None:
+    def find_a_point(self) -> None:
+        """Search the whole signal locally."""
         length, overlap = self.problem.length, 2 * self.layout.band.width
         for first in range(0, length, BLOCK):
             if not self.clock.halted() and self.spent < self.work:
@@ -132,9 +164,21 @@ class CountRun:
             scale = max(self.best.value, self.problem.empty_fit)
             is_slight = self.best.value - self.bound <= ROUNDING_GAP * scale
             return Stop.ROUNDING if is_slight else Stop.STALLED
+        for piece in due if self.may_give_up else ():
+            piece.is_due = piece.work < PATIENCE or self._has_prospect(piece)
+        if not (due := [piece for piece in due if piece.is_due]):
+            self.has_given_up = True
+            return Stop.WORK_LIMIT
         each = (self.work - self.spent) / len(due)
         is_spent = all(each <= piece.wasted + LEAST_WORK for piece in due)
         return Stop.WORK_LIMIT if is_spent else None
+
+    def _has_prospect(self, piece: Piece) -> bool:
+        """Whether its gap would close within the work left. A tree's bound rises by about as much
+        each time that its work is multiplied."""
+        gap = criterion(piece.band, self.best.z[piece.span]) - piece.bound
+        rounds = math.log(max((self.work - self.spent) / piece.work, 1.0), WORK_GROWTH)
+        return gap <= piece.rise * rounds
 
     def _search(self, division: Division) -> None:
         """One round: search the pieces that are due, and take their points and bounds."""
@@ -149,6 +193,7 @@ class CountRun:
                 self.searched, self.nodes = self.searched + outcome.work, self.nodes + outcome.nodes
                 if piece.outcome is not None and piece.outcome.bound > outcome.bound:
                     outcome = outcome._replace(bound=piece.outcome.bound, tree=piece.outcome.tree)
+                piece.rise = outcome.bound - piece.bound
                 piece.outcome, piece.is_due = outcome, False
         for piece in due:
             division.adopt(piece)
