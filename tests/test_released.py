@@ -9,15 +9,16 @@ import numpy as np
 import pytest
 import typer
 from command import run
-from shared_files import SHARED
+from shared_files import FILES, SHARED
 
 import spikeproof as sp
 from spikeproof.batch.journal import Journal
 from spikeproof.cli import app
 from spikeproof.io.result_file import result_from
 
-RELEASES = sorted(path.parent for path in SHARED.glob("released/*/names.json"))
-pytestmark = pytest.mark.skipif(not RELEASES, reason="../shared/released is absent")
+# A release that is later than this checkout has its files beside it.
+STORED = [*SHARED.glob("released/*/names.json"), *FILES.glob("released/*/names.json")]
+RELEASES = sorted({path.parent.name: path.parent for path in STORED}.values())
 
 # The keys of the documents that are printed but of which no release stored a sample. Each entry
 # is a path to an object, and the keys there.
@@ -45,6 +46,13 @@ def release(request, tmp_path, monkeypatch):
     monkeypatch.chdir(folder)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     return folder
+
+
+def releases_with(name):
+    """Run a test on the releases that stored this file, of which there is at least one."""
+    folders = [folder for folder in RELEASES if (folder / name).exists()]
+    assert folders, name
+    return pytest.mark.parametrize("release", folders, indirect=True, ids=lambda path: path.name)
 
 
 def stored(path):
@@ -140,8 +148,16 @@ def test_the_result_opens_whole_and_is_still_the_minimum(release):
     assert sp.solve(problem).value == pytest.approx(result.value, rel=1e-6)
 
 
+@releases_with("wide-proof.npz")
+def test_the_wide_proof_verifies_and_survives_saving(release):
+    assert_proves(sp.load_problem("wide-problem.json"), sp.load_proof("wide-proof.npz"))
+
+
 def test_the_proof_verifies_and_survives_saving(release):
-    problem, proof = sp.load_problem("problem.json"), sp.load_proof("proof.npz")
+    assert_proves(sp.load_problem("problem.json"), sp.load_proof("proof.npz"))
+
+
+def assert_proves(problem, proof):
     assert sp.verify(problem, proof)
     assert not sp.verify(problem.replace(y=problem.y * 1.001), proof)
     sp.save_proof(proof, "again.npz")
@@ -162,6 +178,14 @@ def test_the_calibration_gives_the_same_concentration_under_the_same_keys(releas
     (before,), (after,) = old["peaks"], new["peaks"]
     for name in ("time", "area", "concentration"):
         assert after[name] == pytest.approx(before[name], rel=0.01)
+
+
+@releases_with("corrections.txt")
+def test_the_corrections_still_set_the_limits_of_their_peak(release):
+    (peak,) = run("peaks", "sample.csv", "--corrections", "corrections.txt", "--json").json["peaks"]
+    assert (peak["start"], peak["end"]) == pytest.approx((1.85, 2.15), abs=0.01)
+    (plain,) = sp.find_peaks("sample.csv")
+    assert plain.end > 2.17 and peak["area"] == pytest.approx(plain.area, rel=0.05)
 
 
 def test_the_journal_opens_whole_and_can_be_added_to(release):

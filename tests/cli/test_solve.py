@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 from command import run
-from shared_files import DATA, LADDER, SHARED, needs_data
+from shared_files import DATA, FAULTS, LADDER, needs_data
 
 import spikeproof as sp
 
@@ -134,9 +134,8 @@ def test_the_real_run_is_optimal_with_every_ladder_peak():
     assert run("verify", "real.problem.json", "real.npz").status == 0
 
 
-@needs_data
 def test_the_baseline_is_found_from_what_long_tails_leave():
-    trace = SHARED / "faults/traces/dec-ar1-drift"
+    trace = FAULTS / "traces/dec-ar1-drift"
     kernel = trace.with_suffix(".kernel.txt").read_text().strip()
     flags = "--kernel", kernel, "--baseline", "auto", "--json"
     found = run("solve", trace.with_suffix(".csv"), *flags).json["spikes"]

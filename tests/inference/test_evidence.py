@@ -3,7 +3,7 @@ import signal
 
 import numpy as np
 import pytest
-from shared_files import SHARED, needs_cases
+from shared_files import FAULTS
 
 import spikeproof as sp
 from spikeproof.inference import chain_evidence
@@ -76,10 +76,9 @@ def test_a_result_of_another_problem_is_refused():
         sp.evidence(sp.simulate(20, seed=1).problem, sp.solve(sp.simulate(20).problem))
 
 
-@needs_cases
 @pytest.mark.parametrize("name", ["false_range", "evidence_hang"])
 def test_ranges_around_a_poor_result_hold_it_and_the_minimum(name):
-    problem = sp.load_problem(SHARED / "faults" / "solver" / f"{name}.json")
+    problem = sp.load_problem(FAULTS / "solver" / f"{name}.json")
     poor, best = sp.solve(problem, "fb"), sp.solve(problem, "chain", work_limit=1e7)
     for spike in sp.evidence(problem, poor, work_limit=1e7).spikes:
         assert spike.low <= spike.amplitude <= spike.high

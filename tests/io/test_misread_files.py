@@ -7,17 +7,14 @@ import numpy as np
 import pytest
 from command import COMMAND
 from made_files import SIGNAL, agilent
-from shared_files import SHARED
+from shared_files import FAULTS
 
 import spikeproof as sp
 from spikeproof.io.formats import agilent as agilent_reader
 
-FAULTS = SHARED / "faults" / "files"
-needs_faults = pytest.mark.skipif(not FAULTS.is_dir(), reason="../shared/faults is absent")
 PEAK = [1, 2, 9, 2, 1, 1]
 
 
-@needs_faults
 @pytest.mark.parametrize(
     ("name", "channel", "times", "signal"),
     [
@@ -40,12 +37,11 @@ PEAK = [1, 2, 9, 2, 1, 1]
     ],
 )
 def test_times_and_readings(name, channel, times, signal):
-    trace = sp.read_trace(FAULTS / name, channel)
+    trace = sp.read_trace(FAULTS / "files" / name, channel)
     np.testing.assert_allclose([trace.times, trace.signal], [times, signal])
     assert trace.time_unit == "min"
 
 
-@needs_faults
 @pytest.mark.parametrize(
     ("name", "apex", "unit"),
     [
@@ -55,12 +51,11 @@ def test_times_and_readings(name, channel, times, signal):
     ],
 )
 def test_apex(name, apex, unit):
-    trace = sp.read_trace(FAULTS / name)
+    trace = sp.read_trace(FAULTS / "files" / name)
     assert trace.times[trace.signal.argmax()] == pytest.approx(apex)
     assert (trace.time_unit, trace.notes) == (unit, ())
 
 
-@needs_faults
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
@@ -72,13 +67,12 @@ def test_apex(name, apex, unit):
 )
 def test_refusals(name, cause):
     with pytest.raises(sp.InputError, match=cause):
-        sp.read_trace(FAULTS / name)
+        sp.read_trace(FAULTS / "files" / name)
 
 
-@needs_faults
 def test_units_and_notes():
-    assert sp.read_trace(FAULTS / "andi_utf8_unit.cdf").signal_unit == "µV"
-    (note,) = sp.read_trace(FAULTS / "xlsx_formula_not_cached.xlsx").notes
+    assert sp.read_trace(FAULTS / "files" / "andi_utf8_unit.cdf").signal_unit == "µV"
+    (note,) = sp.read_trace(FAULTS / "files" / "xlsx_formula_not_cached.xlsx").notes
     assert "'corrected' has formulas with no stored values" in note
 
 

@@ -7,12 +7,12 @@ import pytest
 from peak_traces import KINDS, generate
 from scipy.special import voigt_profile
 from scipy.stats import exponnorm
-from shared_files import DATA, needs_data
+from shared_files import FAULTS
 
 import spikeproof as sp
 from spikeproof.peaks.prepare.baseline import estimate_baseline
 
-TRACES = DATA.parent / "faults" / "traces"
+TRACES = FAULTS / "traces"
 NAMES = sorted({path.name.split(".")[0] for path in TRACES.glob("*.csv")})
 
 
@@ -34,7 +34,6 @@ def faults_of(table, times, areas):
     return lost, wrong, len(rows)
 
 
-@needs_data
 @pytest.mark.parametrize("name", NAMES)
 def test_a_shared_trace_gives_its_true_peaks(name):
     lines = (TRACES / f"{name}.truth.csv").read_text().splitlines()[1:]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.stats import exponnorm, linregress, norm
-from shared_files import DATA, SHARED, needs_data
+from shared_files import DATA, FAULTS, needs_data
 
 import spikeproof as sp
 from spikeproof.peaks.quantify.identify import Target, identify, window_for
@@ -36,7 +36,6 @@ def with_inner():
     return sp.calibrate(standards, LEVELS, internal_standard={"IS": 5})
 
 
-@needs_data
 @pytest.mark.parametrize(
     ("case", "options", "truth"),
     [
@@ -47,7 +46,7 @@ def with_inner():
     ],
 )
 def test_the_hard_sequences_give_their_concentrations(case, options, truth):
-    stem = SHARED / f"faults/traces/cal-{case}"
+    stem = FAULTS / f"traces/cal-{case}"
     table = sp.find_peaks(f"{stem}.csv", calibration=sp.calibrate(f"{stem}.standards", **options))
     peaks = [named(table)[name] for name in options["analytes"]]
     assert [peak.concentration for peak in peaks] == pytest.approx(truth, rel=0.015)

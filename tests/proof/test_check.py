@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from command import run
 from random_problems import brute_force, random_problem
-from shared_files import CASES, EXPECTED, needs_cases
+from shared_files import CASES, EXPECTED
 
 import spikeproof as sp
 from spikeproof.model.proof import Stage, fingerprint
@@ -39,7 +39,6 @@ def holding(stage, x, t):
     return int(np.flatnonzero(inside)[0])
 
 
-@needs_cases
 @pytest.mark.parametrize("name", sorted(EXPECTED))
 def test_the_proof_of_a_shared_case_is_accepted(name):
     problem = sp.load_problem(CASES / f"{name.removesuffix('.json')}.json")

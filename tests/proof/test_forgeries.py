@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from shared_files import SHARED, needs_cases
+from shared_files import FAULTS, FILES
 
 import spikeproof as sp
 from spikeproof.model.proof import Nodes, Stage, fingerprint
@@ -24,20 +24,18 @@ def one_box(low, high):
     return Stage(np.array([low]), np.array([high]), np.zeros(1, bool), np.arange(2))
 
 
-@needs_cases
 @pytest.mark.parametrize("name", ["forged_pole", "forged_overflow"])
 def test_a_forged_file_is_rejected_and_its_problem_solved(name):
-    problem = sp.load_problem(SHARED / "faults" / "solver" / f"{name}.json")
-    verdict = sp.verify(problem, sp.load_proof(SHARED / "faults" / "solver" / f"{name}.npz"))
+    problem = sp.load_problem(FAULTS / "solver" / f"{name}.json")
+    verdict = sp.verify(problem, sp.load_proof(FAULTS / "solver" / f"{name}.npz"))
     assert not verdict
     assert "another problem" not in verdict.reason
     result = sp.solve(problem, "chain")
     assert result.lower_bound <= result.value < 0.03
 
 
-@needs_cases
 def test_a_proof_of_version_1_still_verifies():
-    folder = SHARED / "released" / "4a54a63"
+    folder = FILES / "released" / "4a54a63"
     assert sp.verify(sp.load_problem(folder / "problem.json"), sp.load_proof(folder / "proof.npz"))
 
 

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 from random_problems import brute_force, random_problem
-from shared_files import CASES, EXPECTED, needs_cases
+from shared_files import CASES, EXPECTED
 
 import spikeproof as sp
 from spikeproof.solvers.chain import block, solver
@@ -22,7 +22,6 @@ def bounds_by_pass(problem):
     return result, [*seen, result.lower_bound]
 
 
-@needs_cases
 @pytest.mark.parametrize("name", sorted(EXPECTED))
 def test_shared_case_is_optimal_within_its_bracket(name):
     result = solve(sp.load_problem(CASES / f"{name.removesuffix('.json')}.json"))

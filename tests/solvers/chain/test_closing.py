@@ -4,18 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from shared_files import SHARED, needs_cases
+from shared_files import FAULTS
 
 import spikeproof as sp
 
-SLOW = sorted((SHARED / "faults" / "solver").glob("slow_*.json"))
+SLOW = sorted((FAULTS / "solver").glob("slow_*.json"))
 # Every split of the second reading between two spikes is as good as any other.
 VALLEY = sp.Problem(
     [0, np.nan, 0.25, np.nan, 0.2], [0.25, 0.5, 0.25], "linear", "l1:lam=0.05", (-1, 1)
 )
 
 
-@needs_cases
 @pytest.mark.parametrize("path", SLOW, ids=lambda path: path.stem)
 def test_a_valley_a_kink_or_a_sharp_response_closes(path):
     assert sp.solve(sp.load_problem(path), "chain", 1e-4).stop is sp.Stop.CLOSED

@@ -5,15 +5,15 @@ import json
 import numpy as np
 import pytest
 from random_problems import brute_force, random_problem
-from shared_files import SHARED, needs_cases
+from shared_files import WIDE_CASES
 from wide_problems import fits_by_support, wide_problem
 from wild_problems import wild_problem
 
 import spikeproof as sp
 from spikeproof.solvers.count.curves import refusal
 
-WIDE = SHARED / "wide-cases"
-BRACKETS = json.loads((WIDE / "expected.json").read_text()) if WIDE.is_dir() else {}
+WIDE = WIDE_CASES
+BRACKETS = json.loads((WIDE / "expected.json").read_text())
 
 
 def taken(problems):
@@ -58,7 +58,6 @@ def test_the_minimum_is_that_of_trying_every_support(signed):
         assert result.lower_bound <= least == pytest.approx(result.value, rel=1e-6)
 
 
-@needs_cases
 @pytest.mark.parametrize("name", sorted(BRACKETS.keys() - {"signed_99taps"}))
 def test_the_wide_cases_are_optimal_within_their_brackets(name):
     tolerance, bracket = 1e-6 if name.startswith("linear") else 1e-4, BRACKETS[name]
@@ -68,7 +67,6 @@ def test_the_wide_cases_are_optimal_within_their_brackets(name):
     assert result.value >= (bracket["minimum_at_least"] or 0)
 
 
-@needs_cases
 def test_a_case_that_stays_open_has_a_true_bound():
     result = sp.solve(sp.load_problem(WIDE / "signed_99taps.json"), "count", work_limit=2e8)
     assert result.stop == "work_limit"

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from random_problems import LOSSES, PENALTIES, RESPONSES, random_problem
-from shared_files import CASES, EXPECTED, needs_cases
+from shared_files import CASES, EXPECTED
 
 import spikeproof as sp
 from spikeproof.numerics.clock import Clock
@@ -63,7 +63,6 @@ def test_the_papers_formulation_converges_on_one_unknown(penalty, response, loss
     assert result.lower_bound <= sp.solve(problem).value
 
 
-@needs_cases
 @pytest.mark.parametrize("formulation", ["tight", "paper"])
 @pytest.mark.parametrize("name", ["short-nonnegative-0", "short-signed-0", "nonnegative-d2"])
 def test_reference_minima_are_never_exceeded(name, formulation):

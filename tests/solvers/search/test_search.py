@@ -4,7 +4,7 @@ import signal
 import numpy as np
 import pytest
 from random_problems import brute_force, random_problem
-from shared_files import CASES, EXPECTED, needs_cases
+from shared_files import CASES, EXPECTED
 
 import spikeproof as sp
 from spikeproof.numerics.polish import polish
@@ -30,7 +30,6 @@ def test_small_problems_of_every_kind_lie_between_bound_and_brute_force(seed):
     assert result.value <= least + 1e-3 * abs(least) + 1e-9
 
 
-@needs_cases
 @pytest.mark.parametrize("name", ["paper-d2-noise0.05", "l0-clip", "kernel-negative-taps"])
 def test_reference_minima_are_found(name):
     result = sp.solve(sp.load_problem(CASES / f"{name}.json"), "search", work_limit=2e8)
