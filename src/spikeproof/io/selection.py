@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from spikeproof.errors import InputError, printable
-from spikeproof.io.spectra import Kind, Spectra, label_in
+from spikeproof.io.spectra import Kind, Spectra, label_in, nominal_mass
 from spikeproof.io.trace import Trace
 
 Channel = str | int | None
@@ -22,14 +22,16 @@ def choose(traces: list[Trace], channel: Channel) -> Trace:
     found = _signals(traces) if channel is None else _matching(traces, str(channel).strip())
     if len(found) == 1:
         return found[0]
-    if not found:
+    if not found and channel is None:
+        cause = "has no detector's signal, only records such as a pressure"
+    elif not found:
         cause = f"has no channel {channel!r}"
     elif channel is None:
         cause = f"has {len(found)} channels"
     else:
         cause = f"has {len(found)} channels that match {channel!r}"
     offered = found or traces
-    if channel is None:
+    if channel is None and found:
         offered = list(dict.fromkeys([*found, *(t for t in traces if t.is_from_spectra)]))
     source, names = traces[0].source or "The data", _listing(offered)
     raise InputError(f"{source} {cause}. Choose one with --channel, from {names}.")
@@ -51,7 +53,7 @@ def by_height(traces: list[Trace]) -> list[Trace]:
 
 def _signals(traces: list[Trace]) -> list[Trace]:
     """Those that may be meant. A total or a recorded signal stands for the spectra behind it."""
-    signals = [trace for trace in traces if not trace.auxiliary] or traces
+    signals = [trace for trace in traces if not trace.auxiliary]
     represented = {trace.spectra for trace in traces if trace.number} - {None}
     return [trace for trace in signals if trace.number or trace.spectra not in represented]
 
@@ -75,12 +77,20 @@ def _matching(traces: list[Trace], wanted: str) -> list[Trace]:
 def _nearest(traces: list[Trace], kind: Kind | None, label: float) -> list[Trace]:
     """The wavelengths or ions at a label. A spectrum's own comes before a recorded signal."""
     distances = {
-        trace: (abs(trace.spectra.labels[trace.column] - label), bool(trace.number))
+        trace: (_distance(trace.spectra, trace.column, label), bool(trace.number))
         for trace in traces
         if trace.spectra is not None and trace.column is not None and trace.spectra.kind == kind
     }
     least = min(distances.values(), default=(NEAR + 1, False))
     return [trace for trace in distances if distances[trace] == least and least[0] <= NEAR]
+
+
+def _distance(spectra: Spectra, column: int, label: float) -> float:
+    """An exact m/z, such as 577.5, asks for the nominal mass that it was summed under."""
+    own = float(spectra.labels[column])
+    if spectra.kind == "ion" and own.is_integer() and not label.is_integer():
+        return abs(own - float(nominal_mass(label))) + NEAR / 2
+    return abs(own - label)
 
 
 def _listing(traces: list[Trace]) -> str:

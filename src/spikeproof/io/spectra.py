@@ -13,6 +13,9 @@ Kind = Literal["wavelength", "ion"]
 
 # Limits on the points that a file's scans hold, and on the matrix that they make.
 MAX_POINTS, MAX_CELLS = 50_000_000, 100_000_000
+# An ion's mass exceeds its nominal mass by about this factor, mostly through hydrogen. So the edge
+# between two nominal masses rises with the mass, and 577.5 and 578.5 fall either side of one.
+MASS_PER_NOMINAL = 1.0005
 _NUMBER = r"(\d{1,5}(?:[.,]\d+)?)"
 _UNIT = r"(?:\s*[(\[][^\d()\[\]]*[)\]]|_m?AU)?"
 _ION = re.compile(rf"(?:m/?z|ion|[ex]ic)[\s_=:]*{_NUMBER}{_UNIT}", re.I)
@@ -48,10 +51,10 @@ class Spectra:
 
     @classmethod
     def of_scans(cls, counts: Any, masses: Floats, intensities: Floats) -> "Spectra":
-        """Ions at unit mass, from scans that lie end to end with `counts` points in each."""
+        """Ions at nominal mass, from scans that lie end to end with `counts` points in each."""
         scans = np.repeat(np.arange(len(counts)), counts)
         valid = (masses > 0) & (masses < 1e6) & np.isfinite(intensities)
-        nominal = np.rint(masses[valid]).astype(np.int64)
+        nominal = nominal_mass(masses[valid]).astype(np.int64)
         is_present = np.bincount(nominal) > 0
         labels, columns = np.flatnonzero(is_present), (np.cumsum(is_present) - 1)[nominal]
         check_size(len(counts), labels.size)
@@ -70,6 +73,11 @@ class Spectra:
         if self.kind == "ion":
             return f"{self.labels.size} ions, mz={span}"
         return f"{self.labels.size} wavelengths, {span} nm"
+
+
+def nominal_mass(masses: Any) -> Floats:
+    """The whole numbers under which these m/z are summed."""
+    return np.rint(np.asarray(masses, dtype=np.float64) / MASS_PER_NOMINAL)
 
 
 def check_size(times: int, channels: int) -> None:

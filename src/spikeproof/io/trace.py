@@ -1,14 +1,15 @@
 """One channel of a run."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from spikeproof.atomic import PathLike
-from spikeproof.errors import InputError
-from spikeproof.io.spectra import Spectra
+from spikeproof.errors import InputError, printable
+from spikeproof.io.spectra import Kind, Spectra
 from spikeproof.model.arrays import Floats, as_floats, freeze
 
 if TYPE_CHECKING:
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
 
 MAX_SAMPLES = 10_000_000
 TOO_MANY_SAMPLES = f"A channel has over {MAX_SAMPLES:,} samples. Split the run."
+# A note names this many skipped parts of a file.
+MOST_NAMED = 12
 _MINUTES = {
     r"min|mins|minutes?|minuten": 1.0,
     r"s|secs?|seconds?|sekunden": 1 / 60,
@@ -129,6 +132,27 @@ def traces_of_spectra(
         for k, column in enumerate(spectra.values.T)
     ]
     return channels if total is None else [whole, *channels]
+
+
+def spectra_of(labels: dict[Trace, float], kind: Kind) -> Spectra | None:
+    """The matrix that several traces make, if they share their times and their labels differ."""
+    if len(labels) < 2 or len(set(labels.values())) < len(labels):
+        return None
+    first, *others = (trace.times for trace in labels)
+    step = np.ptp(first) / first.size
+    if any(times.size != first.size or np.abs(times - first).max() > step for times in others):
+        return None
+    return Spectra.of(kind, list(labels.values()), np.transpose([t.signal for t in labels]))
+
+
+def with_skipped(traces: list[Trace], skipped: Iterable[str]) -> list[Trace]:
+    """The traces, with a note that names the parts of their file that were not read."""
+    names = [printable(name[:60]) for name in dict.fromkeys(skipped)]
+    if not names:
+        return traces
+    more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
+    note = f"Not read: {', '.join(names[:MOST_NAMED])}{more}."
+    return [replace(trace, notes=(*trace.notes, note)) for trace in traces]
 
 
 def _in_order(times: Floats, signal: Floats) -> tuple[Floats, Floats, int]:

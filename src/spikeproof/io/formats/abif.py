@@ -5,9 +5,11 @@ import re
 import warnings
 from typing import Any
 
+import numpy as np
+
 from spikeproof.errors import InputError, optional
 from spikeproof.io.source import Source
-from spikeproof.io.trace import Trace
+from spikeproof.io.trace import Trace, with_skipped
 
 # The other DATA tags record voltage, current, power and temperature.
 RAW_DYES, PROCESSED_DYES = (1, 2, 3, 4, 105, 106), (9, 10, 11, 12, 205, 206)
@@ -19,12 +21,20 @@ def read_abif(source: Source) -> list[Trace]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         tags = sequences.read(io.BytesIO(source.content), "abi").annotations["abif_raw"]
+    stored = sorted(int(tag[4:]) for tag in tags if re.fullmatch(r"DATA\d+", tag))
+    # Biopython gives None for an entry whose type is none of the published ones.
+    unread = [number for number in stored if tags[f"DATA{number}"] is None]
+    if unread and not set(stored).difference(unread).intersection(RAW_DYES + PROCESSED_DYES):
+        raise InputError(
+            "Its dyes are stored encrypted, or in a type that the ABIF format does not publish. "
+            "Export the run as .fsa or as text from the instrument's software."
+        )
     traces = []
-    for number in sorted(int(tag[4:]) for tag in tags if re.fullmatch(r"DATA\d+", tag)):
+    for number in (number for number in stored if number not in unread):
         is_dye = number in RAW_DYES + PROCESSED_DYES
         trace = Trace.of(
             None,
-            tags[f"DATA{number}"],
+            np.atleast_1d(tags[f"DATA{number}"]),
             name=_name(number, tags),
             number=number,
             signal_unit="RFU" if is_dye else None,
@@ -33,7 +43,7 @@ def read_abif(source: Source) -> list[Trace]:
         traces.append(trace)
     if not traces:
         raise InputError("It holds no DATA channel. Give a raw .ab1 or .fsa file.")
-    return traces
+    return with_skipped(traces, (f"DATA{number}" for number in unread))
 
 
 def _name(number: int, tags: dict[str, Any]) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 
 from spikeproof.errors import InputError
 from spikeproof.io.formats.rainbow_files import rainbow, traces_of_file
+from spikeproof.io.spectra import MASS_PER_NOMINAL
 from spikeproof.io.trace import Trace
 
 CONVERT = "Convert the run to mzML, as with ProteoWizard's msconvert."
@@ -23,7 +24,9 @@ def read_acqdata(folder: Path) -> list[Trace]:
         omission = _why_not_read(library, data) if has_scans else None
         with warnings.catch_warnings(record=True) as complaints:
             warnings.simplefilter("always", UserWarning)
-            files = library.parse_allfiles(str(folder), centroid=not omission, bin_width=1.0)
+            files = library.parse_allfiles(
+                str(folder), centroid=not omission, bin_width=MASS_PER_NOMINAL
+            )
     notes = [str(complaint.message) for complaint in complaints]
     if omission:
         notes.append(f"Its mass spectra were not read, since {omission}. {CONVERT}")

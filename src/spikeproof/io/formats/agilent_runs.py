@@ -17,19 +17,18 @@ from spikeproof.io.formats.agilent import read_agilent
 from spikeproof.io.formats.labels import is_status_unit
 from spikeproof.io.formats.rainbow_files import CUT_SHORT, on_disk, rainbow, traces_of_file
 from spikeproof.io.source import MAX_BYTES, TOO_LARGE, Source
-from spikeproof.io.spectra import check_size
-from spikeproof.io.trace import Trace
+from spikeproof.io.spectra import MASS_PER_NOMINAL, Spectra, check_size
+from spikeproof.io.trace import Trace, spectra_of, with_skipped
 
 # Offsets in a .uv or .ms header: where the data end, and the number of spectra.
 DATA_END, COUNT = 0x104, 0x116
-# Offsets in a .ms header: the file's kind, and the low two bytes of that number once more.
-KIND, SHORT_COUNT = 0x4, 0x142
-LC_MS_KIND = b"\x11MSD Spectral File"
+# The offset of a .ms file's kind, and the kind of an LC-MS run.
+KIND, LC_MS_KIND = 0x4, b"\x11MSD Spectral File"
 # A spectrum opens with this many bytes, and each wavelength takes at least two more.
 SPECTRUM_HEADER = 22
 # Wavelengths are stored as whole numbers of these steps.
 STEPS_PER_NM = 20
-_SIGNAL_WAVELENGTH = re.compile(r"Sig=(\d+(?:\.\d+)?)")
+_SIGNAL_WAVELENGTH = re.compile(r"((?:DAD|MWD|VWD)\d?).*?(?:Sig|Wavelength)=(\d+(?:\.\d+)?)", re.I)
 
 
 def read_uv(source: Source) -> list[Trace]:
@@ -43,19 +42,19 @@ def read_uv(source: Source) -> list[Trace]:
 
 
 def read_ms(source: Source) -> list[Trace]:
-    """The total ion current, and a trace for each ion at unit mass."""
+    """The total ion current, and a trace for each ion at nominal mass."""
     with (
         rainbow("agilent.chemstation", "Reading .ms") as library,
         on_disk(_with_whole_count(source.content), "run.ms") as path,
     ):
-        return traces_of_file(library.parse_ms(path))
+        return traces_of_file(library.parse_ms(path, bin_width=MASS_PER_NOMINAL))
 
 
 def read_dx(source: Source) -> list[Trace]:
     """The signals and spectra of an OpenLab archive, less the instrument's status records."""
     if sum(source.members.values()) > MAX_BYTES:
         raise InputError(TOO_LARGE)
-    traces, spectral = [], []
+    traces, spectral, skipped = [], [], []
     with zipfile.ZipFile(io.BytesIO(source.content)) as archive:
         for name in source.members:
             if name.lower().endswith(".ch"):
@@ -63,6 +62,8 @@ def read_dx(source: Source) -> list[Trace]:
             elif name.lower().endswith(".uv"):
                 _check_uv(archive.read(name))
                 spectral.append(Path(name).name.lower())
+            elif re.search(r"\.ms\w*$|\.bin$", name, re.I):
+                skipped.append(Path(name).name)
     traces.sort(key=lambda trace: trace.name)
     if spectral:
         with (
@@ -72,7 +73,7 @@ def read_dx(source: Source) -> list[Trace]:
             files = library.read(path, requested_files=spectral).datafiles
         for file in files:
             traces += traces_of_file(file, Path(file.name).stem if len(files) > 1 else "")
-    return _as_one_run(traces)
+    return with_skipped(_as_one_run(traces), skipped)
 
 
 def read_folder(folder: Path, read: Callable[[Source], list[Trace]]) -> list[Trace]:
@@ -95,17 +96,15 @@ def read_folder(folder: Path, read: Callable[[Source], list[Trace]]) -> list[Tra
             raise InputError(f"{path.name}: {cause}") from error
         is_ambiguous = path.suffix.lower() == ".ch" or endings[path.suffix.lower()] > 1
         traces += [_named_after(path.stem, trace) if is_ambiguous else trace for trace in found]
-    if not files and (folder / "AcqData").is_dir():
-        traces = read_acqdata(folder)
+    if (folder / "AcqData").is_dir():
+        traces = with_skipped(traces, ["AcqData"]) if files else read_acqdata(folder)
     return _as_one_run(traces)
 
 
 def _with_whole_count(content: bytes) -> bytes:
-    """rainbow takes a GC-MS file's short count, and so would lose most of a run of over 65,535
-    scans. It takes an LC-MS file's whole one, and the two kinds differ in nothing else."""
-    (count,) = struct.unpack_from(">I", content, COUNT)
-    (short,) = struct.unpack_from("<H", content, SHORT_COUNT)
-    if count == short or count & 0xFFFF != short:
+    """rainbow takes a GC-MS file's short count of scans, which may be 0 or have overflowed. It
+    takes an LC-MS file's whole one, and the two kinds differ in nothing else."""
+    if struct.unpack_from(">I", content, COUNT) == (0,):
         return content
     return content[:KIND] + LC_MS_KIND + content[KIND + len(LC_MS_KIND) :]
 
@@ -136,20 +135,30 @@ def _named_after(stem: str, trace: Trace) -> Trace:
 def _as_one_run(traces: list[Trace]) -> list[Trace]:
     if not traces:
         raise InputError("This run holds no signal that can be read. Export it as ANDI or mzML.")
-    wavelengths = [t for t in traces if t.spectra and t.spectra.kind == "wavelength"]
-    return [trace if trace.spectra else _signal(trace, wavelengths) for trace in traces]
+    traces = [
+        t if t.spectra else replace(t, auxiliary=is_status_unit(t.signal_unit)) for t in traces
+    ]
+    by_detector: dict[str, dict[Trace, float]] = {}
+    for trace in traces:
+        if not trace.spectra and (stated := _SIGNAL_WAVELENGTH.search(trace.name)):
+            by_detector.setdefault(stated[1].upper(), {})[trace] = float(stated[2])
+    scanned = {t.spectra for t in traces if t.spectra and t.spectra.kind == "wavelength"}
+    for detector, signals in by_detector.items():
+        # A wavelength may be recorded twice, as with two references. Both get the first's column.
+        first = {label: trace for trace, label in reversed(signals.items())}
+        spectra = spectra_of({first[label]: label for label in sorted(first)}, "wavelength")
+        if detector.startswith("DAD") and len(scanned) == 1:
+            (spectra,) = scanned
+        if spectra is not None:
+            traces = [_on_spectra(t, signals[t], spectra) if t in signals else t for t in traces]
+    return traces
 
 
-def _signal(trace: Trace, wavelengths: list[Trace]) -> Trace:
-    """A recorded signal, tied to the nearest wavelength of the same diode array if there is one."""
-    trace = replace(trace, auxiliary=is_status_unit(trace.signal_unit))
-    stated = _SIGNAL_WAVELENGTH.search(trace.name)
-    if not (stated and wavelengths and trace.name.upper().startswith("DAD")):
-        return trace
-    spectra, times = wavelengths[0].spectra, wavelengths[0].times
-    assert spectra is not None
-    distances = np.abs(spectra.labels - float(stated[1]))
-    is_inside = spectra.labels.min() <= float(stated[1]) <= spectra.labels.max()
-    if times.size != trace.times.size or not is_inside or wavelengths[-1].spectra is not spectra:
-        return trace
-    return replace(trace, spectra=spectra, column=int(distances.argmin()))
+def _on_spectra(signal: Trace, wavelength: float, spectra: Spectra) -> Trace:
+    """A recorded signal, tied to the nearest wavelength of the same diode array's spectra."""
+    is_inside = spectra.labels.min() <= wavelength <= spectra.labels.max()
+    if len(spectra.values) != signal.times.size or not is_inside:
+        return signal
+    return replace(
+        signal, spectra=spectra, column=int(np.abs(spectra.labels - wavelength).argmin())
+    )

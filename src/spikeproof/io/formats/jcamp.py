@@ -6,7 +6,7 @@ import numpy as np
 
 from spikeproof.errors import InputError
 from spikeproof.io.source import Source
-from spikeproof.io.trace import MAX_SAMPLES, Trace
+from spikeproof.io.trace import MAX_SAMPLES, Trace, with_skipped
 
 # A letter stands for the first digit of a value, a difference or a repeat count.
 VALUE = {c: i - 9 for i, c in enumerate("ihgfedcba@ABCDEFGHI")}
@@ -40,7 +40,8 @@ def read_jcamp(source: Source) -> list[Trace]:
     if label != "END" or (is_linked and len(blocks) > 1):
         raise InputError("It does not close with ##END=, so it was cut short. Copy it again.")
     if traces:
-        return [_trace(*table) for table in traces]
+        skipped = ["NTUPLES"] if re.search(r"^[ \t]*##NTUPLES", source.text, re.M | re.I) else []
+        return with_skipped([_trace(*table) for table in traces], skipped)
     if not peak_tables:
         raise InputError("This JCAMP-DX file has no XYDATA or XYPOINTS table. Export it as CSV.")
     # Some programs store a whole trace under the label of a peak table.

@@ -13,6 +13,7 @@ from spikeproof.io.formats.cuts import WHOLE_SHARE, warned_of_cut
 from spikeproof.io.formats.labels import is_status_unit
 from spikeproof.io.formats.rainbow_files import rainbow, traces_of_file
 from spikeproof.io.source import MAX_BYTES, TOO_LARGE
+from spikeproof.io.spectra import MASS_PER_NOMINAL, nominal_mass
 from spikeproof.io.trace import Trace
 
 # The bytes of one function in _FUNCTNS.INF.
@@ -31,7 +32,7 @@ def read_folder(folder: Path) -> list[Trace]:
     parts = {path.name.upper(): path for path in folder.iterdir() if path.is_file()}
     _check_whole(parts)
     with rainbow("waters.masslynx", "Reading Waters .raw") as library:
-        functions = library.parse_spectrum(str(folder))
+        functions = library.parse_spectrum(str(folder), bin_width=MASS_PER_NOMINAL)
         analog = library.parse_analog(str(folder))
     types = _function_types(parts)
     # rainbow takes a function for a diode array whenever it finds no polarity.
@@ -83,10 +84,11 @@ def _is_analog(name: str, path: Path) -> bool:
 def _function(file: Any, detector: str) -> list[Trace]:
     if file.detector == "UV":
         return traces_of_file(file, detector, "µAU")
-    if np.unique(file.ylabels).size == file.ylabels.size:
+    masses = nominal_mass(file.ylabels)
+    if np.unique(masses).size == masses.size:
         return traces_of_file(file, detector)
     # Transitions may share a precursor, so they are told apart by their order.
-    names = (f"{detector} transition {k}, mz={mass:g}" for k, mass in enumerate(file.ylabels, 1))
+    names = (f"{detector} transition {k}, mz={mass:g}" for k, mass in enumerate(masses, 1))
     return [
         Trace.of(file.xlabels, signal, "min", name=name.lstrip())
         for name, signal in zip(names, file.data.T, strict=True)

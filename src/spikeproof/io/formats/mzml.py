@@ -11,8 +11,8 @@ import numpy as np
 from spikeproof.errors import InputError
 from spikeproof.io.formats.mzml_arrays import Terms, arrays_of, terms_of
 from spikeproof.io.source import Source
-from spikeproof.io.spectra import MAX_POINTS, Spectra
-from spikeproof.io.trace import MAX_SAMPLES, Trace, minutes_per, traces_of_spectra
+from spikeproof.io.spectra import MASS_PER_NOMINAL, MAX_POINTS, Spectra, nominal_mass
+from spikeproof.io.trace import MAX_SAMPLES, Trace, minutes_per, traces_of_spectra, with_skipped
 from spikeproof.model.arrays import Floats
 
 TIME_UNITS = {"UO:0000031": "min", "UO:0000010": "s", "UO:0000028": "ms", "MS:1000038": "min"}
@@ -23,11 +23,16 @@ POLARITIES = {"MS:1000130": "positive", "MS:1000129": "negative"}
 LIGHT = {"MS:1000804", "MS:1000805", "MS:1000806", "MS:1000620", WAVELENGTH}
 # Chromatograms of pressure, flow rate and temperature.
 STATUS = {"MS:1003019", "MS:1003020", "MS:1002715"}
+FILTER = "MS:1000512"
+# Chromatograms that a converter makes from every spectrum: the total, and the base peak.
+OVERALL = {"MS:1000235", "MS:1000628"}
+# Waters and Sciex number the kinds of scan in a spectrum's id.
+_FUNCTION = re.compile(r"\b(function|experiment)=(\d+)")
 _STATUS_NAME = re.compile(r"pressure|flow|temperature", re.I)
 
 
 class Scan(NamedTuple):
-    """A survey scan. Its time is in minutes if `unit` is 'min'. Its ions are at unit mass."""
+    """A survey scan. Its time is in minutes if `unit` is 'min'. Its ions are binned."""
 
     time: float
     unit: str | None
@@ -41,8 +46,8 @@ def read_mzml(source: Source) -> list[Trace]:
     if b"<!ENTITY" in source.content[:100_000].replace(b"\0", b""):
         raise InputError("It defines XML entities, which mzML never does. Convert it again.")
     groups: dict[str, Terms] = {}
-    scans: dict[str, list[Scan]] = {}
-    traces, room = [], MAX_POINTS
+    scans: dict[tuple[str, ...], list[Scan]] = {}
+    traces, overall, skipped, room = [], [], [], MAX_POINTS
     for _, element in iterparse(io.BytesIO(source.content)):
         tag = element.tag.rpartition("}")[2]
         if tag == "referenceableParamGroup":
@@ -53,21 +58,31 @@ def read_mzml(source: Source) -> list[Trace]:
         if not 0 <= count <= min(MAX_SAMPLES, room):
             raise InputError(f"It unpacks to over the limit of {MAX_POINTS:,} points. Split it.")
         if tag == "chromatogram" and count:
-            traces += _chromatogram(element, terms, groups)
+            found = _chromatogram(element, terms, groups)
+            traces += found
+            overall += [t for t in found if terms.keys() & OVERALL or t.name in ("TIC", "BPC")]
+            skipped += [] if found else [f"the chromatogram {element.get('id')}"]
             room -= count
-        elif tag == "spectrum" and _is_survey(terms) and (scan := _scan(element, terms, groups)):
-            polarity = next((word for name, word in POLARITIES.items() if name in terms), "")
-            scans.setdefault(polarity, []).append(scan)
+        elif tag == "spectrum" and (other := _other_than_survey(terms)):
+            skipped.append(other)
+        elif tag == "spectrum" and (scan := _scan(element, terms, groups)):
+            scans.setdefault(_kind(element, terms), []).append(scan)
             room -= scan.masses.size
         element.clear()
-    has_signal = any(not trace.auxiliary for trace in traces)
-    for polarity, run in scans.items():
-        total, *ions = _of_scans(run, polarity if len(scans) > 1 else "")
-        traces = _with_total(traces, total) if has_signal else [*traces, total]
-        traces += ions
+    surveys = [_of_scans(run, _name_of(kind, list(scans))) for kind, run in scans.items()]
+    if len(surveys) > 1 or (surveys and skipped):
+        # Unless it has the times of one kind of scan, it sums several.
+        mixed = [t for t in overall if not any(_is_aligned(t, total) for total, *_ in surveys)]
+        traces = [trace for trace in traces if trace not in mixed]
+        skipped += [f"its own {trace.name}, which mixes kinds of scan" for trace in mixed]
+    lost_total = any(trace.name == "TIC" and trace not in traces for trace in overall)
+    is_default = lost_total or all(trace.auxiliary for trace in traces)
+    for total, *ions in surveys:
+        total = replace(total, name=f"{total.name} (MS1 total)") if lost_total else total
+        traces = [*_with_total(traces, total, is_default), *ions]
     if not traces:
         raise InputError("It holds no chromatogram. Convert it again with chromatograms.")
-    return traces
+    return with_skipped(traces, skipped)
 
 
 def _unit(term: dict[str, str]) -> str | None:
@@ -84,9 +99,31 @@ def _chromatogram(element: Element, terms: Terms, groups: dict[str, Terms]) -> l
     return [Trace.of(times[order], signal[order], _unit(term), name=name, auxiliary=is_status)]
 
 
-def _is_survey(terms: Terms) -> bool:
+def _other_than_survey(terms: Terms) -> str | None:
+    """What a spectrum is, if it is no survey scan."""
+    if terms.keys() & LIGHT:
+        return "spectra of light"
     level = terms.get(MS_LEVEL, {}).get("value", "1")
-    return level == "1" and SCAN_TIME in terms and not terms.keys() & LIGHT
+    # Thermo marks a scan that depends on the one before it with a 'd'.
+    if level != "1" or " d " in terms.get(FILTER, {}).get("value", ""):
+        return f"MS{level} scans" if level != "1" else "dependent scans"
+    return None if SCAN_TIME in terms else "spectra with no time"
+
+
+def _kind(element: Element, terms: Terms) -> tuple[str, ...]:
+    """What the scans of one channel share: their function, polarity and filter."""
+    function = _FUNCTION.search(element.get("id", ""))
+    return (
+        " ".join(function.groups()) if function else "",
+        next((word for name, word in POLARITIES.items() if name in terms), ""),
+        re.sub(r" (lock|[+-])(?= )", "", terms.get(FILTER, {}).get("value", "")),
+    )
+
+
+def _name_of(kind: tuple[str, ...], kinds: list[tuple[str, ...]]) -> str:
+    """The words that tell a kind of scan from the file's others."""
+    differing = (word for k, word in enumerate(kind) if any(other[k] != word for other in kinds))
+    return " ".join(filter(None, differing))
 
 
 def _scan(element: Element, terms: Terms, groups: dict[str, Terms]) -> Scan | None:
@@ -95,8 +132,8 @@ def _scan(element: Element, terms: Terms, groups: dict[str, Terms]) -> Scan | No
     if int(element.get("defaultArrayLength", 0)) and {MASS, INTENSITY} <= terms.keys():
         arrays = arrays_of(element, {MASS, INTENSITY}, groups)
         # Summed at once, so that profile spectra never fill the memory.
-        masses, nominal = np.unique(np.rint(arrays[MASS][0]), return_inverse=True)
-        intensities = np.bincount(nominal, arrays[INTENSITY][0])
+        nominal, bins = np.unique(nominal_mass(arrays[MASS][0]), return_inverse=True)
+        masses, intensities = MASS_PER_NOMINAL * nominal, np.bincount(bins, arrays[INTENSITY][0])
     elif not terms.keys() & {TOTAL_CURRENT, MASS}:
         return None
     total = float(terms[TOTAL_CURRENT]["value"]) if TOTAL_CURRENT in terms else intensities.sum()
@@ -118,11 +155,16 @@ def _of_scans(scans: list[Scan], detector: str) -> list[Trace]:
     return traces_of_spectra(times, units[0], spectra, None, detector, totals)
 
 
-def _with_total(traces: list[Trace], total: Trace) -> list[Trace]:
+def _is_aligned(trace: Trace, other: Trace) -> bool:
+    return trace.times.size == other.times.size and np.allclose(trace.times, other.times, atol=1e-3)
+
+
+def _with_total(traces: list[Trace], total: Trace, is_default: bool) -> list[Trace]:
     """The file's own TIC gets the ions if it has the same scans. Otherwise the survey scans' total
-    is added beside it, but never as the default."""
+    is added beside the file's chromatograms."""
     for k, trace in enumerate(traces):
-        is_alike = trace.name == total.name and trace.times.size == total.times.size
-        if is_alike and np.allclose(trace.times, total.times, atol=1e-3):
+        if trace.name == total.name and _is_aligned(trace, total):
             return [*traces[:k], replace(trace, spectra=total.spectra), *traces[k + 1 :]]
+    if is_default:
+        return [*traces, total]
     return [*traces, replace(total, name=total.name.replace("TIC", "MS1 total"), auxiliary=True)]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from spikeproof.errors import InputError, optional
-from spikeproof.io.spectra import Spectra
+from spikeproof.io.spectra import Spectra, nominal_mass
 from spikeproof.io.trace import Trace, traces_of_spectra
 
 CUT_SHORT = "It is damaged or cut short. Copy it from the instrument again."
@@ -41,7 +41,7 @@ def traces_of_file(file: Any, detector: str = "", unit: str | None = None) -> li
         )
     times, unit = np.asarray(file.xlabels, dtype=float), file.metadata.get("unit") or unit
     if file.detector == "MS":
-        spectra = Spectra.of("ion", file.ylabels, file.data)
+        spectra = Spectra.of("ion", nominal_mass(file.ylabels), file.data)
         return traces_of_spectra(times, "min", spectra, unit, detector, spectra.values.sum(axis=1))
     if file.data.shape[1] > 1:
         spectra = Spectra.of("wavelength", file.ylabels, file.data)

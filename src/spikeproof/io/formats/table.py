@@ -15,8 +15,8 @@ from spikeproof.io.formats.labels import (
     surely_names_time,
     unit_in,
 )
-from spikeproof.io.spectra import Spectra, label_in
-from spikeproof.io.trace import Trace
+from spikeproof.io.spectra import label_in
+from spikeproof.io.trace import Trace, spectra_of
 from spikeproof.model.arrays import Floats
 
 MAX_COLUMNS = 5000
@@ -86,9 +86,7 @@ def _with_spectra(traces: list[Trace]) -> list[Trace]:
             for trace, (its_kind, label) in named.items()
             if its_kind == kind and (kind == "ion" or SHORTEST_LIGHT <= label <= LONGEST_LIGHT)
         }
-        if len(set(labels.values())) == len(labels) > 1:
-            values = np.transpose([trace.signal for trace in labels])
-            spectra = Spectra.of(kind, list(labels.values()), values)
+        if spectra := spectra_of(labels, kind):
             for k, trace in enumerate(labels):
                 linked[trace] = replace(
                     trace, signal=spectra.values[:, k], spectra=spectra, column=k

@@ -12,7 +12,7 @@ from spikeproof.io.formats.layout import find_table
 from spikeproof.io.formats.numbers import spelled, tidy
 from spikeproof.io.formats.table import traces_of
 from spikeproof.io.source import Source
-from spikeproof.io.trace import Trace
+from spikeproof.io.trace import Trace, with_skipped
 
 MAX_UNPACKED = 200_000_000
 # Microsoft's container, which holds .xls and several vendors' formats, opens with this.
@@ -103,7 +103,7 @@ def _never_calculated(
 
 
 def _traces(book: Iterable[Worksheet], decimal: str | None) -> list[Trace]:
-    sheets, refusals = {}, []
+    sheets, refusals, skipped = {}, [], []
     for title, cells, notes in book:
         rows = [
             (n, [_text(cell, decimal) for cell in row]) for n, row in enumerate(cells, 1) if row
@@ -114,13 +114,14 @@ def _traces(book: Iterable[Worksheet], decimal: str | None) -> list[Trace]:
             sheets[title] = traces_of(table)
         except InputError as error:
             refusals.append((len(rows), " ".join([f"Sheet {title!r}: {error}", *notes])))
+            skipped += [f"the sheet {title!r}"] if rows else []
     # A cover sheet may fail to be a table, but the longest sheet may not.
     longest = max((traces[0].times.size for traces in sheets.values()), default=-1)
     if refusals and max(refusals)[0] > longest:
         raise InputError(max(refusals)[1])
     if len(sheets) == 1:
-        return sheets.popitem()[1]
-    return [
+        return with_skipped(sheets.popitem()[1], skipped)
+    named = [
         replace(
             trace,
             name=f"{title}: {trace.name}",
@@ -130,6 +131,7 @@ def _traces(book: Iterable[Worksheet], decimal: str | None) -> list[Trace]:
         for title, traces in sheets.items()
         for trace in traces
     ]
+    return with_skipped(named, skipped)
 
 
 def _text(cell: Any, decimal: str | None) -> str:
