@@ -5,6 +5,8 @@ from .batch.cluster import cluster_map as cluster_map
 from .batch.many import peaks_many as peaks_many
 from .batch.many import solve_many as solve_many
 from .batch.runner import Failure as Failure
+from .batch.sequence import Quantification as Quantification
+from .batch.sequence import quantify as quantify
 from .errors import InputError as InputError
 from .inference.choice import Choice as Choice
 from .inference.choice import choose_penalty as choose_penalty

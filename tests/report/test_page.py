@@ -1,5 +1,6 @@
 """The HTML report, in a real browser."""
 
+import csv
 import hashlib
 import os
 import shutil
@@ -8,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from command import run
+from made_runs import run_of
 from selenium import webdriver
 from selenium.webdriver.common.by import By
 
@@ -22,6 +24,15 @@ const chart = document.getElementById("chart"), [colour] = arguments;
 const { data } = chart.getContext("2d").getImageData(0, 0, chart.width, chart.height);
 const isLike = (i) => colour.every((value, k) => Math.abs(data[i + k] - value) < 25);
 return data.filter((_, i) => i % 4 == 0 && data[i + 3] > 110 && isLike(i)).length;
+"""
+# How many columns of pixels hold a coloured line in the top fifth of the chart.
+INKED_COLUMNS = """
+const chart = document.getElementById("chart"), columns = new Set();
+const { data } = chart.getContext("2d").getImageData(0, 0, chart.width, chart.height / 5);
+for (let i = 0; i < data.length; i += 4) {
+  if (data[i + 3] > 60 && Math.abs(data[i] - data[i + 2]) > 40) columns.add((i / 4) % chart.width);
+}
+return columns.size;
 """
 ORANGE = [0xD5, 0x5E, 0x00]
 
@@ -62,6 +73,17 @@ def folder(tmp_path_factory):
     run("calibrate", folder / "runs", *named, "-o", line, "--report", folder / "line.html")
     flags = "--calibration", line, "--min-height", 2, "--jobs", 1, "--report", folder / "batch"
     assert run("peaks", folder / "runs", *flags).status == 0
+    rows = [("file", "kind", "group", NAME)] + [
+        (f"{FILE}{level}.csv", kind, NAME, level)
+        for level, kind in ((10, "standard"), (20, "standard"), (40, "check"))
+    ]
+    with (folder / "sheet.csv").open("w", newline="") as stream:
+        csv.writer(stream).writerows(rows)
+    flags = "--jobs", 1, "--report", folder / "sheet"
+    assert run("quantify", folder / "runs", folder / "sheet.csv", *flags).status == 0
+    compounds = [(0.4, 9000), (4, 100), (5, 200)]
+    drifting = [run_of(*compounds, stretch=1 + k / 50, seed=k + 1) for k in (-1, 0, 1)]
+    sp.save_peaks(sp.peaks_many(drifting, together=True, jobs=1), folder / "sequence.html")
     return folder
 
 
@@ -76,11 +98,13 @@ def view(page):
     return [float(chart.get_attribute(f"data-{end}")) for end in ("from", "to")]
 
 
-@pytest.mark.parametrize("page", ["run.html", "batch/index.html", "line.html"], indirect=True)
+@pytest.mark.parametrize(
+    "page", ["run.html", "batch/index.html", "line.html", "sheet/index.html"], indirect=True
+)
 def test_a_files_own_text_stays_text_and_nothing_fails(page):
     assert NAME in page.find_element(By.TAG_NAME, "body").text
     assert page.find_elements(By.CSS_SELECTOR, "[onerror]") == []
-    assert view(page) == [0, 10]
+    assert view(page)[0] < 4 < view(page)[1]
     assert page.get_log("browser") == []
 
 
@@ -132,3 +156,20 @@ def test_a_row_a_drag_and_the_button_each_move_the_view(page):
         page.find_element(By.ID, "chart"), 110, 0
     ).perform()
     assert view(page)[1] - view(page)[0] == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize("page", ["sequence.html"], indirect=True)
+def test_a_sequence_opens_on_its_compounds_and_can_be_shown_aligned(page):
+    assert 3 < view(page)[0] < 4 and 5 < view(page)[1] < 6
+    rows = page.find_elements(By.CSS_SELECTOR, "tr[data-span]")
+    _, time, mean, rsd, runs = map(float, rows[2].text.split())
+    assert (time, mean, runs) == pytest.approx((5, 200, 3), rel=0.03) and rsd < 3
+    rows[2].click()
+    assert 4.3 < view(page)[0] < 5 < view(page)[1] < 5.7
+    page.find_element(By.ID, "peaks").click()
+    apart = page.execute_script(INKED_COLUMNS)
+    page.find_element(By.ID, "aligned").click()
+    assert page.execute_script(INKED_COLUMNS) < apart / 2
+    page.find_element(By.ID, "reset").click()
+    assert view(page) == [0, 8]
+    assert [entry for entry in page.get_log("browser") if entry["level"] == "SEVERE"] == []

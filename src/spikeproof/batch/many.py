@@ -12,7 +12,7 @@ import numpy as np
 from spikeproof.atomic import PathLike
 from spikeproof.batch.journal import Journal, key_of
 from spikeproof.batch.options import PeakOptions, SolveManyOptions
-from spikeproof.batch.runner import Failure, run_many
+from spikeproof.batch.runner import Failure, in_order, run_many
 from spikeproof.errors import InputError
 from spikeproof.io.folders import runs_among
 from spikeproof.io.result_file import result_document, result_from
@@ -77,6 +77,7 @@ def solve_many(
 def peaks_many(
     traces: Iterable[Any] | PathLike,
     *,
+    together: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
@@ -85,30 +86,30 @@ def peaks_many(
     """The peak table of each run, in order; a Failure stands for one that failed.
 
     traces: files, runs' folders, Traces, or the rows of a 2-D array; or one folder of runs.
+    together: measure them as one sequence. The tables then have the same compounds in the same
+        order, but for any run that does not belong, which keeps its own peaks and gets a warning.
     jobs, scheduler, progress: as in `solve_many`. options: the rest go to `find_peaks`.
 
     >>> (failure,) = peaks_many(["absent.csv"])
     >>> failure.message
     'Cannot read absent.csv: No such file or directory. Check the path.'
     """
-    from spikeproof.batch.shared_files import with_files_read
+    from spikeproof.batch.sequence import Experiment
+    from spikeproof.batch.shared_files import sent_to, with_files_read
     from spikeproof.peaks.analysis import find_peaks
 
     if isinstance(traces, str | os.PathLike) and os.path.isdir(traces):
         shared = [value for value in options.values() if isinstance(value, str | os.PathLike)]
         traces = runs_among([traces], shared)
-    items, results = _as_list(traces), {}
-    if scheduler is not None:
-        items = [os.path.abspath(i) if isinstance(i, str | os.PathLike) else i for i in items]
+    items = _as_list(traces)
     try:
-        job = partial(find_peaks, **with_files_read(options, remote=scheduler is not None))
+        read = with_files_read(options, remote=scheduler is not None)
     except InputError as error:
         return [Failure(str(error)) for _ in items]
-    for i, result in run_many(job, items, jobs, scheduler):
-        results[i] = result
-        if progress is not None:
-            progress(len(results), len(items))
-    return [results[i] for i in range(len(items))]
+    if together:
+        return Experiment(read).run(items, scheduler, jobs=jobs, progress=progress).tables
+    job = partial(find_peaks, **read)
+    return in_order(job, sent_to(scheduler, items), jobs, scheduler, progress)
 
 
 def _as_list(items: Any) -> list[Any]:

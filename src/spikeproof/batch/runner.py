@@ -58,6 +58,22 @@ def run_many(
                 yield index, Failure(DIED)
 
 
+def in_order(
+    function: Callable[[Any], Any],
+    items: Sequence[Any],
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> list[Any]:
+    """Each item's result or Failure. progress: as in `solve_many`."""
+    results = {}
+    for index, result in run_many(function, items, jobs, scheduler):
+        results[index] = result
+        if progress is not None:
+            progress(len(results), len(items))
+    return [results[index] for index in range(len(items))]
+
+
 def _groups(numbered: Group, workers: int, grouped: bool) -> list[Group]:
     largest = min(len(numbered) // (LEAST_GROUPS * workers), LARGEST_GROUP) if grouped else 1
     groups, first = [], 0

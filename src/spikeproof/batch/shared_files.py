@@ -5,7 +5,7 @@ would find whatever lies in its own folder.
 """
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -41,6 +41,12 @@ def with_files_read(
     if isinstance(read.get("standard"), Trace):
         read["standard"] = _analysed(read["standard"], options.get("time_unit"))
     return read
+
+
+def sent_to(scheduler: str | None, runs: Sequence[Any]) -> list[Any]:
+    """The runs, with full paths if they go to a cluster, whose workers have other folders."""
+    paths = str | os.PathLike
+    return [os.path.abspath(run) if scheduler and isinstance(run, paths) else run for run in runs]
 
 
 def _names_file(option: str, value: Any) -> bool:

@@ -25,6 +25,7 @@ COMMANDS = (
     "demo",
     "peaks",
     "calibrate",
+    "quantify",
     "channels",
     "simulate",
     "solve",
@@ -41,11 +42,11 @@ OUTPUTS = {
     "plot",
     "proof",
     "save_problem",
+    "save_calibration",
     "journal",
-    "folder",
     "summary",
 }
-FURTHER_OUTPUTS = {"simulate": {"file", "truth"}}
+FURTHER_OUTPUTS = {"simulate": {"file", "truth"}, "demo": {"folder"}}
 
 app = typer.Typer(
     cls=Root,

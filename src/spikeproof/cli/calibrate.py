@@ -7,9 +7,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from spikeproof.cli import options
+from spikeproof.cli import run_options as shared
 from spikeproof.cli.options import given, text
 from spikeproof.cli.progress import announce_compiling
-from spikeproof.cli.run_options import Blank, Corrections, Exclude, run_options
 from spikeproof.errors import InputError
 
 
@@ -25,21 +25,18 @@ def command(
             "LIST",
         ),
     ] = None,
-    analyte: Annotated[
-        list[str] | None,
-        text("An analyte and its time; repeat for more. Default: the largest peak.", "NAME=TIME"),
-    ] = None,
-    internal_standard: Annotated[
-        str | None,
-        text("A compound that every run holds in the same amount, and its time.", "NAME=TIME"),
-    ] = None,
-    unit: Annotated[str, text("The unit of concentration.", "UNIT")] = "",
+    analyte: shared.Analytes = None,
+    internal_standard: shared.InternalStandard = None,
+    unit: shared.Unit = "",
+    model: shared.Model = "auto",
+    weights: shared.Weights = "auto",
+    force: shared.Force = False,
     channel: options.Channel = None,
     decimal: options.Decimal = None,
     time_unit: options.TimeUnit = None,
-    blank: Blank = None,
-    exclude: Exclude = None,
-    corrections: Corrections = None,
+    blank: shared.Blank = None,
+    exclude: shared.Exclude = None,
+    corrections: shared.Corrections = None,
     output: Annotated[
         Path, Option("--output", "-o", help="The file to write.", metavar="FILE")
     ] = Path("calibration.json"),
@@ -54,32 +51,28 @@ def command(
     """Learn the detector's curve and each analyte's line from standards."""
     from spikeproof.atomic import check_ending, check_outputs
     from spikeproof.batch.shared_files import with_files_read
-    from spikeproof.io.folders import runs_among
     from spikeproof.io.readers import read_trace
     from spikeproof.peaks.quantify.calibration_file import calibration_document, save_calibration
-    from spikeproof.peaks.quantify.series import calibrate
+    from spikeproof.peaks.quantify.series import calibrate, standards_among
     from spikeproof.report.calibration_text import show_calibration
     from spikeproof.report.figures import check_plot_path
     from spikeproof.report.page import save_calibration_report
 
-    files = runs_among(files, filter(None, [blank, corrections]))
+    files, skipped = standards_among(files, filter(None, [blank, corrections]), decimal)
     check_outputs([output, report, plot])
     check_ending(report, ".html")
     check_plot_path(plot)
     check_ending(output, ".json")
-    times = _times(analyte, "--analyte", "caffeine=4.2")
-    if "" in times:
-        raise InputError("Write --analyte as NAME=TIME, such as --analyte caffeine=4.2.")
-    levels = _levels(concentrations, list(times), len(files))
-    chosen = run_options(blank, exclude, corrections)
-    if internal_standard is not None:
-        named = _times([internal_standard], "--internal-standard", "IS=5.1")
-        chosen["internal_standard"] = named.get("", named)
+    compounds = shared.compounds(analyte, internal_standard)
+    levels = _levels(concentrations, list(compounds["analytes"]), len(files))
+    chosen = shared.run_options(blank, exclude, corrections)
     chosen = with_files_read(chosen | {"channel": channel}, decimal)
     traces = [read_trace(file, channel, decimal) for file in files]
     announce_compiling()
-    learned = calibrate(traces, levels, analytes=times, unit=unit, time_unit=time_unit, **chosen)
-    learned = replace(learned, options={**learned.options, **given(decimal=decimal)})
+    chosen |= {"unit": unit, "model": model, "weights": weights, "force": force}
+    learned = calibrate(traces, levels, time_unit=time_unit, **compounds, **chosen)
+    recorded = {**learned.options, **given(decimal=decimal)}
+    learned = replace(learned, options=recorded, notes=(*skipped, *learned.notes))
     save_calibration(learned, output)
     if report:
         save_calibration_report(learned, report)
@@ -94,16 +87,12 @@ def command(
         print(f"Wrote {output}. Use it with: spikeproof peaks FILE --calibration {output}")
 
 
-def _times(entries: list[str] | None, flag: str, example: str) -> dict[str, float]:
-    return {name: time for name, (time,) in _named(entries, flag, example, 1).items()}
-
-
 def _levels(
     entries: list[str] | None, analytes: list[str], count: int
 ) -> dict[str, list[float] | None]:
     """Each analyte's concentrations: its own, or else those given with no name. None leaves them
     to the files' names."""
-    own = _named(entries, "--concentrations", "25,50,100", count)
+    own = shared.named_numbers(entries, "--concentrations", "25,50,100", count)
     common = own.pop("", None)
     if analytes and (untimed := sorted(own.keys() - analytes)):
         raise InputError(
@@ -112,19 +101,3 @@ def _levels(
     if not analytes and (common or not own):
         analytes = ["analyte"]
     return {**dict.fromkeys(analytes, common), **own}
-
-
-def _named(
-    entries: list[str] | None, flag: str, example: str, count: int
-) -> dict[str, list[float]]:
-    """The `count` numbers of each NAME=LIST by its name, which is empty if it was left out."""
-    found = {}
-    for entry in entries or []:
-        name, _, listed = entry.rpartition("=")
-        if name in found:
-            subject = f"{flag} {name}".rstrip()
-            raise InputError(f"{subject} is given twice. Keep one.")
-        found[name] = options.numbers(listed, flag, example)
-        if len(found[name]) != count:
-            raise InputError(f"{flag} {entry} has {len(found[name])} numbers. Give {count}.")
-    return found

@@ -13,7 +13,8 @@ GROUPS = {
     "Reading the files": "--channel --decimal --time-unit",
     "The model": "--kernel --spacing --decimation --response --penalty --loss --bounds --baseline "
     "--length --taps --noise --rate --signed --seed",
-    "The standards": "--concentrations --analyte --internal-standard --unit",
+    "The standards": "--concentrations --analyte --internal-standard --unit "
+    "--model --weights --force",
     "When you know more": "--standard --reference --calibration --blank",
     "Overrides of what is estimated": "--ceiling --width --shape --min-height --negative "
     "--exclude --corrections",
@@ -23,7 +24,7 @@ GROUPS = {
     "Further questions": "--evidence --rise --posterior --path",
     "Output": "--output --report --restored --plot --proof --save-problem --truth --json "
     "--summary --suitability --require-optimal",
-    "Many files": "--jobs --scheduler --journal",
+    "Many files": "--together --jobs --scheduler --journal",
     "Other options": "--help",
 }
 # Flags that have another role in one command.
@@ -43,7 +44,7 @@ EXAMPLES = {
         ("A spreadsheet and a zoomable page", "run.csv --output peaks.xlsx --report peaks.html"),
         ("One wavelength of a run's folder", "sample.D --channel 254"),
         ("Concentrations for a folder of runs", "runs --calibration calibration.json -o all.csv"),
-        ("One page with the runs overlaid", "runs --summary all.html"),
+        ("A sequence's compounds, with their RSDs", "runs --together --summary all.html"),
     ],
     "calibrate": [
         ("Three standards", "low.csv mid.csv high.csv --concentrations 25,50,100 --unit uM"),
@@ -51,6 +52,9 @@ EXAMPLES = {
             "A folder of files named like 25uM.csv, with an internal standard",
             "standards --analyte caffeine=4.2 --internal-standard IS=6 --report line.html",
         ),
+    ],
+    "quantify": [
+        ("Concentrations and recoveries", "runs sheet.xlsx --analyte caffeine=4.2 -o results.xlsx")
     ],
     "channels": [("What --channel may name in this run", "sample.D")],
     "simulate": [("Every fourth sample deleted", "problem.json --decimation 4 --noise 0.1")],

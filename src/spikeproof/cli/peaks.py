@@ -76,6 +76,9 @@ def command(
     suitability: Annotated[
         bool, Option("--suitability", help="Also print S/N, tailing, plates and resolution.")
     ] = False,
+    together: Annotated[
+        bool, Option("--together", help="Measure the same compounds in every run of a sequence.")
+    ] = False,
     output: options.Table = None,
     report: Annotated[
         Path | None,
@@ -122,7 +125,7 @@ def command(
     check_ending(report, ".html")
     chosen |= run_options(blank, exclude, corrections)
     announce_compiling()
-    if _is_one_run(files, report, bool(journal or scheduler)):
+    if _is_one_run(files, report, bool(journal or scheduler)) and not together:
         problem = options.problem_beside(proof) if proof else None
         outputs = _Outputs(output, report, summary, restored, plot, proof, problem)
         check_outputs(outputs)
@@ -130,13 +133,15 @@ def command(
         return
     if restored or plot or proof:
         raise InputError("--restored, --plot and --proof take one run. Run it alone.")
+    from spikeproof.batch.sequence import Experiment
     from spikeproof.cli.batch import Batch
     from spikeproof.cli.peaks_batch import run_batch
 
     names = standard, reference, calibration, blank, corrections
     shared = [Path(name) for name in names if name and os.path.exists(name)]
     batch = Batch(output, as_json, jobs, scheduler, journal, shared, summary)
-    run_batch(batch, PeaksJob.of(chosen, decimal, bool(scheduler)), files, report, suitability)
+    job = PeaksJob.of(chosen, decimal, bool(scheduler))
+    run_batch(batch, job, files, report, suitability, Experiment(job.options) if together else None)
 
 
 def _is_one_run(files: list[Path], report: Path | None, has_batch_option: bool) -> bool:

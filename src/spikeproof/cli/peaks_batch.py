@@ -6,13 +6,21 @@ from functools import partial
 from pathlib import Path
 
 from spikeproof.atomic import allow_replacing, check_outputs, make_folder
+from spikeproof.batch.runner import Failure
+from spikeproof.batch.sequence import Experiment
+from spikeproof.batch.stored_table import loaded
 from spikeproof.cli.batch import Batch
-from spikeproof.cli.peaks_job import PeaksJob
+from spikeproof.cli.peaks_job import FirstStage, PeaksJob
 from spikeproof.errors import InputError
 from spikeproof.io.folders import is_own_output
+from spikeproof.peaks.quantify.calibration import Calibration
+from spikeproof.peaks.quantify.calibration_file import save_calibration
+from spikeproof.peaks.table import PeakTable
 from spikeproof.report.batch_sheet import Document
+from spikeproof.report.by_compound import compound_rows
 from spikeproof.report.by_sample import BySample, warnings_of
-from spikeproof.report.page import write_batch_page
+from spikeproof.report.calibration_text import show_calibration
+from spikeproof.report.page import save_calibration_report, write_batch_page
 from spikeproof.report.page.markup import names_page
 from spikeproof.report.peak_files import check_summary_path, write_summary
 from spikeproof.report.peak_text import peak_sheet, readable_rows
@@ -23,10 +31,17 @@ ONE_PAGE = "With many runs, --report names a folder. For one page alone, use --s
 
 
 def run_batch(
-    batch: Batch, job: PeaksJob, files: list[Path], report: Path | None, suitability: bool
+    batch: Batch,
+    job: PeaksJob,
+    files: list[Path],
+    report: Path | None,
+    suitability: bool = False,
+    experiment: Experiment | None = None,
+    calibration_file: Path | None = None,
 ) -> None:
     """`report` is a folder, whatever its name, for the batch's page and each run's own. Only if it
-    is one of our pages already does it stay a page."""
+    is one of our pages already does it stay a page. With an experiment, the runs are one sequence.
+    """
     runs = [run for run in batch.files(files) if run in files or not (report and names_page(run))]
     check_outputs([batch.summary, batch.output])
     check_summary_path(batch.summary)
@@ -35,14 +50,53 @@ def run_batch(
         index = _replaceable(report)
     elif report:
         job = replace(job, pages=_folder_for_pages(report, runs))
-        index = _index_in(report)
+        index = _page_in(report, "index.html")
     wants_json = batch.as_json or names_json(batch.output)
     job = replace(job, charts=bool(report) or names_page(batch.summary), proved=wants_json)
     if corrections := job.options.get("corrections"):
         for name in corrections.unused_headings([str(run) for run in runs]):
             print(f"Warning: [{name}] in the corrections is none of these runs.", file=sys.stderr)
-    show = partial(_show, suitability, [index, batch.summary])
-    batch.run(job, runs, peak_sheet, show, partial(_finish, index, batch.summary))
+    show = partial(_show, suitability, [index, batch.summary, calibration_file])
+    finish = partial(_finish, index, batch.summary)
+    if experiment is None:
+        batch.run(job, runs, peak_sheet, show, finish)
+        return
+
+    def combine(documents: list[Document]) -> list[Document]:
+        calibration, outcomes, _ = experiment.combine(list(map(_outcome, documents)))
+        if calibration is not None and calibration.standards:
+            _report_calibration(calibration, calibration_file, job.pages, batch.as_json)
+        elif calibration_file:
+            raise InputError("There are no standards to calibrate on. Drop --save-calibration.")
+        for k, (run, outcome) in enumerate(zip(runs, outcomes, strict=True)):
+            if not isinstance(outcome, Failure):
+                documents[k] = job.describe(outcome, run)
+        return finish(documents)
+
+    batch.run(FirstStage(job, experiment.finder), runs, peak_sheet, show, combine)
+
+
+def _outcome(document: Document) -> PeakTable | Failure:
+    """A run's table, under the name by which the caller knows its file."""
+    if "error" in document:
+        return Failure(document["error"])
+    table: PeakTable = loaded(document["table"])
+    return table.changed(trace=replace(table.trace, source=document["file"]))
+
+
+def _report_calibration(
+    calibration: Calibration, file: Path | None, pages: Path | None, as_json: bool
+) -> None:
+    if file:
+        save_calibration(calibration, file)
+    if pages:
+        save_calibration_report(calibration, _page_in(pages, "calibration.html"))
+    if as_json:
+        for note in calibration.notes:
+            print(note, file=sys.stderr)
+    else:
+        show_calibration(calibration)
+        print()
 
 
 def _finish(index: Path | None, summary: Path | None, documents: list[Document]) -> list[Document]:
@@ -60,16 +114,20 @@ def _show(suitability: bool, written: list[Path | None], documents: list[Documen
         for name, document in zip(summary.samples, documents, strict=True)
         if "error" not in document
     ]
-    rows = [
-        {"file": name, **row}
-        for name, document in runs
-        for row in readable_rows(document, suitability) or [{"note": "no peaks"}]
-    ]
-    columns = sorted(Sheet(rows).columns, key=lambda name: name == "note")
-    print_sheet(Sheet(rows, columns))
+    # A sequence is shown by its compounds, unless they have no statistics to show.
+    by_compound = any("alignment" in document for document in documents) and not suitability
+    if by_compound and summary.figure == "area" and summary.groups():
+        print_sheet(Sheet(compound_rows(summary)))
+    elif not (by_compound and summary.figure == "concentration"):
+        rows = [
+            {"file": name, **row}
+            for name, document in runs
+            for row in readable_rows(document, suitability) or [{"note": "no peaks"}]
+        ]
+        print_sheet(Sheet(rows, sorted(Sheet(rows).columns, key=lambda name: name == "note")))
     print()
     if summary.figure == "concentration":
-        print_sheet(summary.sheet(intervals=False))
+        print_sheet(summary.sheet(intervals=False), most=None)
         print()
     else:
         for name, document in runs:
@@ -97,9 +155,9 @@ def _folder_for_pages(report: Path, runs: list[Path]) -> Path:
     return folder
 
 
-def _index_in(folder: Path) -> Path:
-    """Where the batch's own page goes. Somebody else's index is left alone."""
-    for page in (folder / "index.html", folder / "spikeproof-index.html"):
+def _page_in(folder: Path, name: str) -> Path:
+    """Where a page of the whole batch goes. Somebody else's of that name is left alone."""
+    for page in (folder / name, folder / f"spikeproof-{name}"):
         if _is_own_page(page) or not page.exists():
             return _replaceable(page)
     raise InputError(f"{page} is no report, and would be lost. Choose another folder.")

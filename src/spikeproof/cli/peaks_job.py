@@ -2,11 +2,14 @@
 
 import hashlib
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from spikeproof.batch.shared_files import with_files_read
+from spikeproof.batch.stored_table import stored
 from spikeproof.cli.options import given
 from spikeproof.io.readers import read_trace
 from spikeproof.peaks.analysis import find_peaks
@@ -37,7 +40,10 @@ class PeaksJob:
         return cls(with_files_read(flags, decimal, remote), decimal, repr(flags))
 
     def __call__(self, file: Path) -> dict[str, Any]:
-        table = self.run(file)
+        return self.describe(self.run(file), file)
+
+    def describe(self, table: PeakTable, file: Path) -> dict[str, Any]:
+        """A run's document. Its page is written too, if the batch has pages."""
         document = table.to_dict() if self.proved else table.summary()
         if self.charts:
             document["chart"] = overview_of(table)["chart"]
@@ -48,11 +54,26 @@ class PeaksJob:
             write_page(table, document["report"])
         return document
 
-    def run(self, file: Path) -> PeakTable:
+    def run(self, file: Path, find: Callable[..., PeakTable] | None = None) -> PeakTable:
         """Read a file and find its peaks."""
         options = dict(self.options)
         reference = options.get("reference")
         if isinstance(reference, str) and reference not in ("auto", "none"):
             options["reference"] = read_trace(file, reference, self.decimal)
-        table = find_peaks(read_trace(file, options.get("channel"), self.decimal), **options)
+        trace = read_trace(file, options.get("channel"), self.decimal)
+        table = (find or find_peaks)(trace, **options)
         return table.changed(options={**table.options, **given(decimal=self.decimal)})
+
+
+@dataclass(frozen=True)
+class FirstStage:
+    """A run of a sequence, whose whole table waits in the journal for the others."""
+
+    job: PeaksJob
+    find: partial[PeakTable]
+
+    def __call__(self, file: Path) -> dict[str, Any]:
+        return {"table": stored(self.job.run(file, self.find))}
+
+    def __repr__(self) -> str:
+        return f"FirstStage({self.job.flags}, {self.job.decimal}, {self.find.args})"

@@ -124,6 +124,8 @@ class PeakTable:
     excluded: the first and last time of each range whose peaks were left out.
     options, sha256: the options that were given, as text, and the hash of the trace's file.
     analytes: the names that a calibration looked for, found or not.
+    alignment: in a sequence, some of its times, each with the sequence's time for it.
+    sample: its `kind`, `group`, `dilution` and `levels` on a sample sheet, and its `recoveries`.
     """
 
     peaks: tuple[Peak, ...]
@@ -144,6 +146,8 @@ class PeakTable:
     options: Mapping[str, str] = field(default_factory=dict)
     sha256: str | None = None
     analytes: tuple[str, ...] = ()
+    alignment: tuple[tuple[float, float], ...] = ()
+    sample: Mapping[str, Any] = field(default_factory=dict)
 
     def changed(self, **changes: Any) -> "PeakTable":
         """A copy with other fields. Unlike `dataclasses.replace`, it solves no global fit."""
@@ -203,6 +207,10 @@ class PeakTable:
         body |= {"notes": list(self.notes), "options": dict(self.options), "sha256": self.sha256}
         if self.analytes:
             body["analytes"] = list(self.analytes)
+        if self.alignment:
+            body["alignment"] = [list(pair) for pair in self.alignment]
+        if self.sample:
+            body["sample"] = dict(self.sample)
         return body | {"spikeproof": __version__}
 
     def to_frame(self) -> Any:

@@ -43,8 +43,8 @@ def _draw_points(panel: Any, levels: Any, values: Any, used: Any, label: str | N
 
 def _draw_line(panel: Any, analyte: Analyte) -> None:
     levels, measured, areas, used = _columns(analyte)
-    ends = np.array([0, levels.max()])
-    panel.plot(ends, analyte.slope * ends + analyte.intercept, color=BLUE, lw=1)
+    grid = np.linspace(0, levels.max(), 200)
+    panel.plot(grid, analyte.function.area(grid), color=BLUE, lw=1)
     if not np.allclose(measured, areas, rtol=0.005):
         panel.plot(levels, measured, "o", color=GREY, mfc="none", label="as measured")
     _draw_points(panel, levels, areas, used, "standards")
@@ -62,6 +62,6 @@ def _draw_residuals(panel: Any, analyte: Analyte) -> None:
             panel.axvline(limit, color=ORANGE, ls=style, lw=1, label=f"{name} limit {limit:.3g}")
     if levels.max() > WIDE_RANGE * min(levels.min(), analyte.detection_limit or np.inf):
         panel.set_xscale("log")
-    reach = max(1.2 * np.abs(errors).max(), 1.0)
+    reach = max(1.2 * np.nanmax(np.abs(errors)), 1.0)
     panel.set_ylim(-reach, reach)
     panel.set_ylabel("error as read back (%)")

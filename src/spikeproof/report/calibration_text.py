@@ -1,9 +1,11 @@
 """A calibration as rows and sentences, for the terminal and the HTML page alike."""
 
+import math
 from pathlib import Path
 
 from spikeproof.peaks.quantify.calibration import Analyte, Calibration
-from spikeproof.peaks.quantify.lines import OUTLIER_SHARE
+from spikeproof.peaks.quantify.lines import TOLERANCE
+from spikeproof.peaks.quantify.models import MODELS
 from spikeproof.report.sheets import Sheet
 from spikeproof.report.terminal import print_sheet, say, shown
 
@@ -15,7 +17,7 @@ def point_rows(analyte: Analyte) -> list[dict[str, str]]:
     for point in sorted(analyte.points, key=lambda point: point.concentration):
         read_back = analyte.concentration(point.area)
         error = read_back / point.concentration - 1
-        note = "kept, as its area is uncertain" if abs(error) > OUTLIER_SHARE else ""
+        note = "" if abs(error) <= TOLERANCE else "does not fit"
         row = {
             "file": Path(point.source).name,
             "concentration": shown(point.concentration),
@@ -30,10 +32,19 @@ def point_rows(analyte: Analyte) -> list[dict[str, str]]:
 
 
 def line_of(analyte: Analyte) -> str:
-    """The analyte's time and formula."""
-    sign = "-" if analyte.intercept < 0 else "+"
-    formula = f"area = {analyte.slope:.6g} × concentration {sign} {abs(analyte.intercept):.4g}"
-    return f"{analyte.name} at {analyte.time:.4g}: {formula}, R² {analyte.r_squared:.5f}"
+    """The analyte's time, model and formula."""
+    formula = f"area = {analyte.slope:.6g} × concentration"
+    if analyte.model == "power":
+        formula += f"^{analyte.exponent:.4g}"
+    for term, factor in ((analyte.curvature, " × concentration²"), (analyte.intercept, "")):
+        if term:
+            formula += f" {'-' if term < 0 else '+'} {abs(term):.4g}{factor}"
+    weights = {"auto": "", "none": ", unweighted"}.get(
+        analyte.weights, f", weighted {analyte.weights}"
+    )
+    fit = f"R² {analyte.r_squared:.5f} ({MODELS[analyte.model][0]}{weights})"
+    fit = "one level" if math.isnan(analyte.r_squared) else fit
+    return f"{analyte.name} at {analyte.time:.4g}: {formula}, {fit}"
 
 
 def limits_of(analyte: Analyte, unit: str) -> str:

@@ -1,13 +1,15 @@
 """A detector's curve and each analyte's line, and reading concentrations from them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from spikeproof.atomic import PathLike
 from spikeproof.errors import InputError
+from spikeproof.io.channel_names import channel_of, differ
+from spikeproof.io.selection import choose
 from spikeproof.io.trace import Trace
 from spikeproof.peaks.prepare.detector import DetectorCurve
 from spikeproof.peaks.quantify.identify import (
@@ -19,13 +21,14 @@ from spikeproof.peaks.quantify.identify import (
     identify,
 )
 from spikeproof.peaks.quantify.measure import DEVIATIONS
+from spikeproof.peaks.quantify.models import Function
 from spikeproof.peaks.table import Peak, PeakTable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # A concentration this far outside the standards' range is marked as extrapolated.
-RANGE_SLACK = 1.05
+RANGE_SLACK, ONE_LEVEL_SLACK = 1.05, 1.25
 # An internal standard's recovery is its area over its mean area in the standards. One outside this
 # range gets a warning.
 USUAL_RECOVERY = (0.5, 1.5)
@@ -75,12 +78,14 @@ class Recovery(NamedTuple):
 
 @dataclass(frozen=True)
 class Analyte:
-    """area = slope · concentration + intercept, for the peak within `window` of `time`.
+    """The peak within `window` of `time`, whose area at a concentration c is
+    intercept + slope · c^exponent + curvature · c².
 
     scatter: the standards' relative deviation from that line.
     points: each standard's `source`, `concentration` and `area`, and whether it was `used`.
     width: of its peak, at half height.
     detection_limit, quantification_limit: concentrations, estimated as ICH Q2 describes.
+    model, weights: as for `calibrate`. misfit: why it would have been refused, if it was forced.
     """
 
     name: str
@@ -93,17 +98,28 @@ class Analyte:
     width: float | None = None
     detection_limit: float | None = None
     quantification_limit: float | None = None
+    model: str = "line"
+    weights: str = "auto"
+    curvature: float = 0.0
+    exponent: float = 1.0
+    misfit: str = ""
 
-    def concentration(self, area: float) -> float:
-        """The concentration that gives this area."""
-        return (area - self.intercept) / self.slope
+    @property
+    def function(self) -> Function:
+        """The area as a function of the concentration."""
+        return Function(self.slope, self.intercept, self.curvature, self.exponent)
+
+    def concentration(self, area: Any) -> Any:
+        """The concentration that gives this area, or each of these."""
+        found = self.function.concentration(area)
+        return found if np.ndim(area) else float(found)
 
     @property
     def r_squared(self) -> float:
-        """The share of the variance of the used areas that the line explains."""
+        """The share of the variance of the used areas that the fit explains; NaN for one level."""
         levels, areas = np.array([(p.concentration, p.area) for p in self.points if p.used]).T
-        misses = areas - self.slope * levels - self.intercept
-        return float(1 - np.mean(misses**2) / np.var(areas))
+        misses = areas - self.function.area(levels)
+        return float(1 - np.mean(misses**2) / np.var(areas)) if np.ptp(levels) else np.nan
 
     def quantify(self, peak: Peak, recovery: Recovery | None = None) -> Peak:
         """The peak, with this analyte's name and concentration.
@@ -115,24 +131,31 @@ class Analyte:
         if peak.area is None or peak.area_low is None or peak.area_high is None:
             return peak
         found = self.concentration(peak.area / share)
+        if np.isnan(found):
+            return peak.noted("above the top of the calibration curve")
+        if self.misfit:
+            peak = peak.noted("calibration does not fit")
         levels = [point.concentration for point in self.points if point.used]
         if found < (self.detection_limit or -np.inf):
             peak = peak.noted("below the limit of detection")
         elif found < (self.quantification_limit or -np.inf):
             peak = peak.noted("below the limit of quantification")
-        if not min(levels) / RANGE_SLACK <= found <= max(levels) * RANGE_SLACK:
+        slack = RANGE_SLACK if len(set(levels)) > 1 else ONE_LEVEL_SLACK
+        if not min(levels) / slack <= found <= max(levels) * slack:
             peak = peak.noted("outside the calibrated range")
         low, area, high = np.array([peak.area_low, peak.area, peak.area_high], dtype=float)
         line_margin = np.hypot(DEVIATIONS * self.scatter, margin) * area
         # Near the limits, the line's error no longer shrinks with the area.
-        floor = self.slope * (self.detection_limit or 0.0) / LIMITS_IN_DEVIATIONS[0]
+        floor = self.function.area(self.detection_limit or 0.0) - self.intercept
+        floor /= LIMITS_IN_DEVIATIONS[0]
         line_margin = max(line_margin, DEVIATIONS * floor * share)
         below, above = np.hypot([area - low, high - area], line_margin)
+        most = self.concentration(float(area + above) / share)
         return replace(
             peak,
             concentration=found,
             concentration_low=self.concentration(float(area - below) / share),
-            concentration_high=self.concentration(float(area + above) / share),
+            concentration_high=None if np.isnan(most) else most,
         )
 
 
@@ -143,8 +166,7 @@ class Calibration:
     analytes: each one's line and limits.
     bend: the detector's curve, or None if it was found linear.
     bend_error: its standard deviation, as a share of the area that it gives back.
-    unit: of concentration. time_unit, signal_unit, channel: those of the standards. The channel
-        is kept only if it is one of a run's wavelengths or ions.
+    unit: of concentration. time_unit, signal_unit, channel: those of the standards.
     internal_standard: its name, time, width and mean area, if there is one.
     landmarks: the same for other peaks of the standards, which help to tell a run's drift.
     options, sha256: the options that were given, as text, and the hash of each standard's file.
@@ -174,19 +196,23 @@ class Calibration:
                 "Only one of the calibration and this trace has a known time unit, so their areas "
                 "differ in scale. Give --time-unit to the one that lacks it."
             )
-        pairs = (self.signal_unit, trace.signal_unit), (self.channel, channel_of(trace))
-        for ours, theirs in pairs:
-            if ours and theirs and ours != theirs:
-                raise InputError(
-                    f"The calibration is in {ours}, but this trace is in {theirs}. Choose the "
-                    "channel that was calibrated."
-                )
+        ours, theirs = self.signal_unit, trace.signal_unit
+        if ours and theirs and ours != theirs:
+            raise _other_channel(ours, theirs)
+        if self.channel and differ(self.channel, channel_of(trace)):
+            raise _other_channel(self.channel, trace.name)
 
-    def quantify(self, table: PeakTable) -> PeakTable:
-        """The table, with each analyte's peak named and quantified."""
+    def quantify(self, table: PeakTable, matches: list[Match] | None = None) -> PeakTable:
+        """The table, with each analyte's peak named and quantified.
+
+        matches: those of the analytes and the internal standard, if a sequence has decided them.
+        """
+        self._check_chosen_channel(table)
+        if not self.analytes:
+            return table
         peaks, internal = list(table.peaks), self.internal_standard
         compounds: list[Analyte | Marker] = [*self.analytes, *filter(None, [internal])]
-        matches = match(table, self._targets(table.model["width"]))[: len(compounds)]
+        matches = (matches or self.matches([table]))[: len(compounds)]
         notes = _drift_note(table, compounds, matches)
         if "blank" in self.options and "blank" not in table.options:
             notes.append(
@@ -221,6 +247,12 @@ class Calibration:
             analytes=tuple(analyte.name for analyte in self.analytes),
         )
 
+    def matches(self, tables: Sequence[PeakTable]) -> list[Match]:
+        """Each analyte's row, in one table or in several with the same compounds."""
+        times = np.median([[peak.time for peak in table] for table in tables], axis=0)
+        areas = np.median([[p.area or p.measured_area for p in table] for table in tables], axis=0)
+        return identify(times.tolist(), areas.tolist(), self._targets(tables[0].model["width"]))
+
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw each analyte's line and residuals, and save the figure if `path` is given."""
         from spikeproof.report import views
@@ -231,6 +263,15 @@ class Calibration:
         from spikeproof.report import views
 
         return views.calibration_html(self)
+
+    def _check_chosen_channel(self, table: PeakTable) -> None:
+        """A file of version 2 may record its channel only as the option that chose it."""
+        ours, theirs = self.options.get("channel"), table.options.get("channel")
+        if self.channel is None and ours and theirs and ours != theirs:
+            try:
+                choose([table.trace], ours)
+            except InputError:
+                raise _other_channel(ours, table.trace.name) from None
 
     def _with_bend_error(self, peak: Peak) -> Peak:
         """The peak with a wider interval for its area. That of its concentration stays, since the
@@ -257,16 +298,20 @@ class Calibration:
         return targets
 
 
-def channel_of(trace: Trace) -> str | None:
-    """The trace's wavelength or ion, or TIC, if it is one of a run's spectra."""
-    if trace.spectra is None:
-        return None
-    return "TIC" if trace.column is None else trace.spectra.name(trace.column)
+def undone_area(table: PeakTable, peak: Peak, bend: DetectorCurve | None) -> float:
+    """A peak's area, had the detector not had this bend."""
+    if bend is None or not peak.area:
+        return peak.area or 0.0
+    times = table.times[peak.samples]
+    undone = bend.invert(peak.floor + peak.curve) - bend.invert(peak.floor)
+    return float(peak.area * np.trapezoid(undone, times) / np.trapezoid(peak.curve, times))
 
 
-def match(table: PeakTable, targets: list[Target]) -> list[Match]:
-    """Each target's peak in a table."""
-    return identify([p.time for p in table], [p.area or p.measured_area for p in table], targets)
+def _other_channel(ours: str, theirs: str) -> InputError:
+    return InputError(
+        f"The calibration is in {ours}, but this trace is in {theirs}. Choose the channel that "
+        "was calibrated."
+    )
 
 
 def identity_notes(table: PeakTable, name: str, found: Match) -> list[str]:

@@ -1,7 +1,8 @@
 """Calibration files.
 
 Version 2 added widths, limits, the internal standard, landmarks, the channel, options, hashes and
-the bend's error. A file of version 1 opens with none of them.
+the bend's error. A file of version 1 opens with none of them. Version 3 added each analyte's model,
+weights, curvature, exponent and misfit. Earlier files hold lines.
 """
 
 import os
@@ -14,8 +15,9 @@ from spikeproof.io.documents import check_keys, envelope, read_document, write_d
 from spikeproof.model.arrays import as_number, as_positive
 from spikeproof.peaks.prepare.detector.curve import KINDS, SHARPNESS, DetectorCurve
 from spikeproof.peaks.quantify.calibration import Analyte, Calibration, Marker, Point
+from spikeproof.peaks.quantify.models import MODELS
 
-VERSION = 2
+VERSION = 3
 BEND_KEYS = ["kind", "ceiling", "sharpness"]
 FIRST_KEYS = ["format", "version", "analytes", "bend", "unit", "time_unit", "signal_unit", "notes"]
 LATER_KEYS = ["internal_standard", "landmarks", "channel", "options", "sha256", "bend_error"]
@@ -47,7 +49,7 @@ def load_calibration(path: PathLike) -> Calibration:
     >>> sp.load_calibration("line.json").unit
     'uM'
     """
-    document = read_document(path, "calibration", [1, VERSION])
+    document = read_document(path, "calibration", [1, 2, VERSION])
     check_keys(document, str(path), FIRST_KEYS, LATER_KEYS)
     bend, internal = document["bend"], document.get("internal_standard")
     if bend is not None:
@@ -68,7 +70,7 @@ def load_calibration(path: PathLike) -> Calibration:
         notes=tuple(map(str, document["notes"])) if isinstance(document["notes"], list) else (),
         internal_standard=None if internal is None else _marker(internal),
         landmarks=tuple(map(_marker, _listed(landmarks, "landmarks"))) if landmarks else (),
-        channel=document.get("channel"),
+        channel=None if document.get("channel") is None else str(document["channel"]),
         options=_texts(document.get("options")),
         sha256=_texts(document.get("sha256")),
         source=str(path),
@@ -115,11 +117,16 @@ def _analyte(entry: Any) -> Analyte:
         raise InputError("An analyte has no used points. Run calibrate again.")
     time, intercept, scatter = (as_number(entry[n], n) for n in ("time", "intercept", "scatter"))
     window, slope = (as_positive(entry[name], name) for name in ("window", "slope"))
-    later = (
-        None if entry.get(name) is None else as_positive(entry[name], name)
-        for name in ("width", "detection_limit", "quantification_limit")
-    )
-    return Analyte(str(entry["name"]), time, window, slope, intercept, scatter, points, *later)
+    later: dict[str, Any] = {
+        name: as_positive(entry[name], name)
+        for name in ("width", "detection_limit", "quantification_limit", "exponent")
+        if entry.get(name) is not None
+    }
+    later |= {name: str(entry[name]) for name in ("model", "weights", "misfit") if name in entry}
+    later["curvature"] = as_number(entry.get("curvature", 0.0), "curvature")
+    if later.get("model", "line") not in MODELS:
+        raise InputError(f"An analyte has the unknown model {later['model']!r}. Calibrate again.")
+    return Analyte(str(entry["name"]), time, window, slope, intercept, scatter, points, **later)
 
 
 def _marker(entry: Any) -> Marker:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -11,7 +12,8 @@ from spikeproof.errors import InputError
 from spikeproof.peaks.quantify.calibration import Calibration
 from spikeproof.peaks.table import PeakTable
 from spikeproof.report.batch_sheet import failure_of
-from spikeproof.report.by_sample import BySample
+from spikeproof.report.by_compound import compound_rows, region_of
+from spikeproof.report.by_sample import BySample, median_of
 from spikeproof.report.calibration_plot import calibration_figure
 from spikeproof.report.calibration_text import closing_notes, limits_of, line_of, point_rows
 from spikeproof.report.overview import Overview, overview_of
@@ -23,6 +25,7 @@ from spikeproof.report.terminal import counted, shown, with_unit
 
 # A batch's chart overlays this many runs at most. Its tables hold them all.
 MOST_OVERLAID = 200
+ENTRY_TITLES = ("kind", "group", "dilution")
 
 
 def write_page(table: PeakTable, path: PathLike) -> None:
@@ -51,26 +54,41 @@ def write_batch_page(overviews: Sequence[Overview], path: PathLike) -> None:
     rows = []
     for k, overview in enumerate(overviews):
         cells = [Cell("sample", summary.samples[k], link=_link(overview.get("report"), path))]
+        cells += [Cell(name, shown(summary.entry(k).get(name))) for name in ENTRY_TITLES]
         for name, peak in zip(summary.columns, summary.cells[k], strict=True):
             cells.append(_figure_cell(name, peak, summary.figure, overview.get("peaks", [])))
+            cells.append(Cell(f"{name}, recovery %", shown(summary.recovery(k, name), 4)))
         cells.append(Cell("note", summary.remarks(k)))
         rows.append(Row(cells, run=charted.index(k) if k in charted else None))
     failed = sum("error" in overview for overview in overviews)
     title = counted(len(overviews), "run") + (f", {failed} failed" if failed else "")
     caption = with_unit(f"{summary.figure.capitalize()} by sample", summary.unit)
     legend = "Every figure is an estimate, with its interval below it. Saturated peaks are orange."
-    if summary.figure == "area":
-        legend += " Columns are the larger peaks, matched from run to run by their times alone."
+    if summary.figure == "area" and not any("alignment" in overview for overview in overviews):
+        legend += " Each run was measured alone. --together measures every compound in all."
     if len(overviews) - failed > MOST_OVERLAID:
         legend += f" The chart shows the first {MOST_OVERLAID} runs."
     options = {name: text for o in overviews for name, text in o.get("options", {}).items()}
-    body = [markup.heading(caption), markup.table(rows), markup.paragraph(legend)]
+    body = [*_compounds(summary), markup.heading(caption), markup.table(rows)]
+    body.append(markup.paragraph(legend))
     # The column of notes may be out of sight in a wide table.
     failures = [failure_of(overview) for overview in overviews if "error" in overview]
     body += [markup.paragraph(f"Warning: no result. {failure}") for failure in failures]
     body.append(markup.provenance(_files(overviews), options))
-    charts = [overviews[k]["chart"] for k in charted]
-    write_text(path, markup.page(title, body, charts, _shared_units(overviews)))
+    charts = [overviews[k]["chart"] | {"alignment": summary.alignments[k]} for k in charted]
+    region = region_of(summary, max((chart["times"][-1] for chart in charts), default=0.0))
+    write_text(path, markup.page(title, body, charts, _shared_units(overviews), region))
+
+
+def _compounds(summary: BySample) -> list[str]:
+    """The table of means and RSDs, if there are replicates. A row zooms to its compound."""
+    if not summary.groups():
+        return []
+    rows = []
+    for cells, peaks in zip(compound_rows(summary), zip(*summary.cells, strict=True), strict=True):
+        span = median_of(peaks, "start"), median_of(peaks, "end")
+        rows.append(replace(Row.of(cells), span=span if any(peaks) else None))
+    return [markup.heading("Compounds"), markup.table(rows)]
 
 
 def save_calibration_report(calibration: Calibration, path: PathLike) -> None:

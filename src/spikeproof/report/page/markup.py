@@ -14,7 +14,7 @@ from typing import Any
 from spikeproof import __version__
 from spikeproof.errors import printable
 
-TEXT_COLUMNS = ("analyte", "sample", "file", "channel", "SHA-256")
+TEXT_COLUMNS = ("analyte", "sample", "kind", "group", "file", "channel", "SHA-256")
 
 
 @dataclass(frozen=True)
@@ -32,25 +32,35 @@ class Cell:
 
 @dataclass(frozen=True)
 class Row:
-    """run, peak: what a click on it shows in the chart."""
+    """run, peak, span: what a click on it shows in the chart. A span is two times."""
 
     cells: Sequence[Cell]
     kind: str = ""
     run: int | None = None
     peak: int | None = None
+    span: tuple[float, float] | None = None
 
     @classmethod
-    def of(cls, texts: Mapping[str, str], kind: str = "", **place: int) -> "Row":
+    def of(cls, texts: Mapping[str, str], kind: str = "", **place: Any) -> "Row":
         """A row of plain cells, by their titles."""
         return cls([Cell(title, text) for title, text in texts.items()], kind, **place)
 
 
-def page(title: str, body: Sequence[str], charts: Sequence[Any], units: Mapping[str, Any]) -> str:
-    """The whole file: a chart of these runs, if there are any, above the pieces of `body`."""
+def page(
+    title: str,
+    body: Sequence[str],
+    charts: Sequence[Any],
+    units: Mapping[str, Any],
+    region: Sequence[float] | None = None,
+) -> str:
+    """The whole file: a chart of these runs, if there are any, above the pieces of `body`.
+
+    region: the times that the chart opens on, if not all.
+    """
     chart = ""
     if charts:
         # No "<" survives in the data, so no text can close the script element.
-        data = json.dumps({"runs": charts, "units": units}, separators=(",", ":"))
+        data = json.dumps({"runs": charts, "units": units, "region": region}, separators=(",", ":"))
         parts = {"data": data.replace("<", "\\u003c"), "script": _resource("page.js")}
         chart = Template(_resource("chart.html")).substitute(parts)
     return Template(_resource("page.html")).substitute(
@@ -92,7 +102,7 @@ def table(rows: Sequence[Row]) -> str:
     titles = [rows[0].cells[k].title for k in kept]
     head = "".join(f'<th class="{_alignment(title)}">{_text(title)}</th>' for title in titles)
     lines = [
-        f'<tr class="{row.kind}"{_data(run=row.run, peak=row.peak)}>'
+        f'<tr class="{row.kind}"{_data(run=row.run, peak=row.peak, span=row.span)}>'
         + "".join(_cell(row.cells[k]) for k in kept)
         + "</tr>"
         for row in rows
@@ -123,8 +133,9 @@ def _alignment(title: str) -> str:
     return "text" if title in TEXT_COLUMNS else ""
 
 
-def _data(**numbers: int | None) -> str:
-    return "".join(f' data-{name}="{n:d}"' for name, n in numbers.items() if n is not None)
+def _data(**numbers: int | tuple[float, float] | None) -> str:
+    given = {name: json.dumps(value) for name, value in numbers.items() if value is not None}
+    return "".join(f' data-{name}="{text}"' for name, text in given.items())
 
 
 def _text(text: str) -> str:

@@ -1,5 +1,5 @@
 const element = (id) => document.getElementById(id);
-const { runs, units } = JSON.parse(element("data").textContent);
+const { runs, units, region } = JSON.parse(element("data").textContent);
 const canvas = element("chart");
 const pen = canvas.getContext("2d");
 const COLOURS = { restored: "#d55e00", raw: "#111", baseline: "#009e73", peak: "#0072b2", ceiling: "#a33f86" };
@@ -251,4 +251,33 @@ for (const row of rows) {
   row.cells[0].prepend(swatch);
 }
 if (!lone) element("reset").textContent = "All runs";
-draw();
+
+for (const row of document.querySelectorAll("tr[data-span]")) {
+  const [start, end] = JSON.parse(row.dataset.span), margin = (end - start) / 2;
+  row.tabIndex = 0;
+  row.addEventListener("keydown", (event) => event.key === "Enter" && row.click());
+  row.addEventListener("click", () => {
+    canvas.scrollIntoView({ block: "nearest" });
+    zoom(start - margin, end + margin);
+  });
+}
+
+// A run's alignment pairs some of its times with the sequence's. The shift is linear between them.
+function alignedTime(pairs, time) {
+  const next = pairs.findIndex(([own]) => own > time);
+  const [before, after] = next < 0 ? [pairs.at(-1), pairs.at(-1)] : [pairs[Math.max(next - 1, 0)], pairs[next]];
+  const share = before === after ? 0 : (time - before[0]) / (after[0] - before[0]);
+  return time + (1 - share) * (before[1] - before[0]) + share * (after[1] - after[0]);
+}
+
+const alignable = lone ? [] : runs.filter((run) => run.alignment?.length);
+const recorded = alignable.map(({ times, peaks }) => ({ times, peaks }));
+element("aligned").parentElement.hidden = alignable.length < 2;
+element("aligned").addEventListener("change", ({ target }) => {
+  alignable.forEach((run, k) => {
+    const moved = (time) => (target.checked ? alignedTime(run.alignment, time) : time);
+    run.times = recorded[k].times.map(moved);
+    run.peaks = recorded[k].peaks.map((peak) => ({ ...peak, time: moved(peak.time), start: moved(peak.start), end: moved(peak.end) }));
+  });
+});
+zoom(...(region ?? whole));
