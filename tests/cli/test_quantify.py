@@ -96,6 +96,9 @@ def test_a_sheet_reads_the_same_however_it_was_typed():
     typed = "Run of 3 May\n\nVial;File name;Sample type;x;Dil. factor\n"
     typed += "1;a;STD;0,5 µM;\n2;b;Unknown;;1:2,5"
     assert entries(typed) == plain
+    assert entries("file,kind,x,dilution\n,,(uM),\na,standard,0.5,\nb,sample,,2.5x") == plain
+    with pytest.raises(sp.InputError, match="decimal mark"):
+        entries("file;kind;x\na;standard;500\nb;standard;1.000")
     book = openpyxl.Workbook()
     for row in (
         ["file", "kind", "x", "dilution"],

@@ -37,7 +37,7 @@ def _is_trace(path: Path) -> bool:
 
 def _is_own_table(path: Path) -> bool:
     with suppress(InputError):
-        headers = [set(rows[0][1]) for rows in readings_of(path) if rows]
+        headers = [set(rows[0][1]) for rows in readings_of(path).values() if rows]
         return any(titles <= header for titles in OWN_TITLES for header in headers)
     return False
 

@@ -16,22 +16,23 @@ DELIMITERS = "\t;|,"
 Row = tuple[int, list[str]]
 
 
-def readings_of(path: PathLike, decimal: str | None = None) -> list[list[Row]]:
-    """Each sheet of a workbook, or the text as each delimiter splits it, less the empty rows."""
+def readings_of(path: PathLike, decimal: str | None = None) -> dict[str, list[Row]]:
+    """Each sheet of a workbook by its number, or the text by each delimiter that may split it.
+    Empty rows are left out."""
     try:
         content = Path(path).read_bytes()
         if content.startswith(b"PK\x03\x04"):
-            tables = _worksheets(content, decimal)
+            tables = {str(k): rows for k, rows in enumerate(_worksheets(content, decimal))}
         else:
             text = decode(content)
-            tables = [_split(text, delimiter) for delimiter in DELIMITERS]
+            tables = {delimiter: _split(text, delimiter) for delimiter in DELIMITERS}
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     except Exception as error:
         raise InputError(f"{path} is damaged. Save it again, as .csv or .xlsx.") from error
-    return [[(number, cells) for number, cells in table if any(cells)] for table in tables]
+    return {key: [row for row in rows if any(row[1])] for key, rows in tables.items()}
 
 
 def _split(text: str, delimiter: str) -> list[Row]:

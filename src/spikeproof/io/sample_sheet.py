@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -40,6 +41,7 @@ _ANALYTE = re.compile(
     re.S,
 )
 _WITH_UNIT = re.compile(rf"(.*\d) ?({_UNIT})")
+_REMARK = re.compile("#|```")
 _DILUTION = re.compile(r"1 ?[:/] ?(?=\d)|^[x×] ?|(?<=\d) ?([x×]|-?fold)$", re.I)
 
 
@@ -87,21 +89,23 @@ def read_sample_sheet(
     path: PathLike, analytes: Collection[str] = (), decimal: str | None = None
 ) -> SampleSheet:
     """analytes: names that are known to be analytes, whose columns may have any case."""
-    tables = [table for rows in readings_of(path, decimal) if (table := _from_header(rows))]
+    readings = readings_of(path, decimal)
+    tables = {key: table for key, rows in readings.items() if (table := _from_header(rows))}
     if len(tables) != 1:
         cause = "several sheets with" if tables else "no row with"
         raise InputError(
             f"{path} has {cause} the titles of a sample sheet. Give it one, such as: "
             "file, kind, caffeine, dilution, group."
         )
+    ((delimiter, rows),) = tables.items()
     try:
-        return _Reader(tables[0], decimal).sheet(str(path), analytes)
+        return _Reader(rows, decimal, points_are_safe=delimiter == ",").sheet(str(path), analytes)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
 def _plain(text: str) -> str:
-    return re.sub(r"[\W_]", "", text.casefold())
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
 
 
 def _meaning(text: str, known: dict[str, str]) -> str | None:
@@ -117,12 +121,16 @@ def _from_header(rows: list[Row]) -> list[Row]:
 
 
 class _Reader:
-    def __init__(self, rows: list[Row], decimal: str | None) -> None:
+    def __init__(self, rows: list[Row], decimal: str | None, points_are_safe: bool) -> None:
         (_, self.titles), *body = rows
-        self.decimal = decimal
+        self.decimal, self.points_are_safe = decimal, points_are_safe
         # A repeated header, and a comment on a line of its own, are no entries.
         body = [(line, cells) for line, cells in body if cells != self.titles]
-        body = [(n, cells) for n, cells in body if any(cells[1:]) or not cells[0].startswith("#")]
+        body = [(n, cells) for n, cells in body if any(cells[1:]) or not _REMARK.match(cells[0])]
+        files = [_meaning(title, TITLES) for title in self.titles].index("file")
+        if body and not any(body[0][1][files : files + 1]) and not any(map(_is_level, body[0][1])):
+            (_, units), *body = body
+            self.titles = list(map(_with_unit, self.titles, units + [""] * len(self.titles)))
         if not body:
             raise InputError("It lists no runs. Add a row for each.")
         for line, cells in body:
@@ -142,7 +150,7 @@ class _Reader:
         times, cells, units, notes = self._analytes(kinds, named)
         dilution = [_DILUTION.sub("", cell) for cell in self._column("dilution")]
         *levels, dilutions = parse_columns(
-            [*cells.values(), dilution], self.lines, self.decimal, points_are_safe=True
+            [*cells.values(), dilution], self.lines, self.decimal, self.points_are_safe
         )
         entries = []
         for k, line in enumerate(self.lines):
@@ -152,6 +160,7 @@ class _Reader:
             if kinds[k] in ("standard", "check") and not own:
                 raise InputError(
                     f"Line {line} is a {kinds[k]} with no level. Give one under its analyte's name."
+                    + "".join(note.removeprefix("Warning:") for note in notes)
                 )
             factor = float(np.nan_to_num(dilutions[k], nan=1.0))
             entries.append(Entry(line, files[k], kinds[k], own, factor, groups[k]))
@@ -177,7 +186,7 @@ class _Reader:
     ) -> tuple[dict[str, float | None], dict[str, list[str]], set[str], list[str]]:
         """The times, the cells and the units of the columns of levels, and notes on the others.
 
-        Levels are numbers that standards or checks have, and samples do not.
+        Levels are numbers that standards or checks have, and not every sample.
         """
         times: dict[str, float | None] = {}
         columns, units, notes = {}, set(), []
@@ -190,11 +199,13 @@ class _Reader:
             cells = [both[1] if both else cell for both, cell in zip(split, cells, strict=True)]
             holders = {kind for kind, cell in zip(kinds, cells, strict=True) if _is_level(cell)}
             if not (name or parts["time"]):
-                if _NO_ANALYTE.fullmatch(_plain(title)) or not any(map(is_number, cells)):
+                if _NO_ANALYTE.fullmatch(_plain(title)) or not holders:
                     continue
-                if "sample" in holders or not holders & {"standard", "check"}:
+                in_samples = [_is_level(c) for c, k in zip(cells, kinds, strict=True) if k == "sample"]
+                if (in_samples and all(in_samples)) or not holders & {"standard", "check"}:
                     notes.append(
-                        f"Warning: the column {title!r} was not used, as it holds no levels."
+                        f"Warning: the column {title!r} was not used. If it holds levels, give "
+                        f"it a retention time, as in {parts['name']}=4.2."
                     )
                     continue
             name = name or parts["name"]
@@ -207,8 +218,14 @@ class _Reader:
         return times, columns, units, notes
 
 
+def _with_unit(title: str, cell: str) -> str:
+    """A title, with the unit that a row of units has under it."""
+    unit = cell.strip("()[]")
+    return f"{title} ({unit})" if re.fullmatch(_UNIT, unit) and not _meaning(title, TITLES) else title
+
+
 def _is_level(cell: str) -> bool:
-    return not is_missing(cell) and is_number(cell) and bool(cell.strip("0.,"))
+    return bool(re.match(r"[-+.,]?\d", cell) and cell.strip("0.,"))
 
 
 def _run_named(entry: Entry, present: Sequence[Path], folder: Path, source: str) -> Path | None:
