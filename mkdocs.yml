@@ -23,6 +23,7 @@ nav:
           - Measure peak areas: peaks.md
           - Restore from other channels: channels.md
           - Know when not to trust an area: trust.md
+          - Measure a sequence: sequences.md
           - Calibrate: calibration.md
           - Run many files: batches.md
       - Spikes:

@@ -1,4 +1,4 @@
-"""1,000 of the paper's problems on one worker and on two: docs/batches.md.
+"""1,000 of the paper's problems on one worker and on two: docs/figures.md.
 
 python benchmarks/batch.py
 """

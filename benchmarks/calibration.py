@@ -1,4 +1,4 @@
-"""Real dilution series put through soft saturation, then calibrated: docs/calibration.md.
+"""Real dilution series put through soft saturation, then calibrated: docs/figures.md.
 
 python benchmarks/calibration.py
 """

@@ -13,7 +13,7 @@ import numpy as np
 from spikeproof.atomic import PathLike
 from spikeproof.errors import InputError
 from spikeproof.io.cells import Row, readings_of
-from spikeproof.io.formats.numbers import is_missing, is_number, parse_columns
+from spikeproof.io.formats.numbers import parse_columns
 
 # The titles that a column may have, in lower case and with no spaces or punctuation.
 TITLES = {
@@ -201,7 +201,9 @@ class _Reader:
             if not (name or parts["time"]):
                 if _NO_ANALYTE.fullmatch(_plain(title)) or not holders:
                     continue
-                in_samples = [_is_level(c) for c, k in zip(cells, kinds, strict=True) if k == "sample"]
+                in_samples = [
+                    _is_level(c) for c, k in zip(cells, kinds, strict=True) if k == "sample"
+                ]
                 if (in_samples and all(in_samples)) or not holders & {"standard", "check"}:
                     notes.append(
                         f"Warning: the column {title!r} was not used. If it holds levels, give "
@@ -221,7 +223,9 @@ class _Reader:
 def _with_unit(title: str, cell: str) -> str:
     """A title, with the unit that a row of units has under it."""
     unit = cell.strip("()[]")
-    return f"{title} ({unit})" if re.fullmatch(_UNIT, unit) and not _meaning(title, TITLES) else title
+    return (
+        f"{title} ({unit})" if re.fullmatch(_UNIT, unit) and not _meaning(title, TITLES) else title
+    )
 
 
 def _is_level(cell: str) -> bool:
