@@ -27,7 +27,7 @@ nav:
           - Calibrate: calibration.md
           - Run many files: batches.md
       - Spikes:
-          - Choose a method: methods.md
+          - Choose a solver: solvers.md
           - Choose the penalty: penalty.md
           - Weigh each spike's evidence: evidence.md
           - Estimate probabilities: posterior.md
@@ -37,14 +37,10 @@ nav:
       - Python: api.md
       - Input files: files.md
       - The model: model.md
-      - Speed: speed.md
   - Theory:
-      - The solvers in pictures: solvers.md
       - The chain solver: chain.md
       - Wide kernels: count.md
-      - Search: search.md
       - The moment method: moment.md
-      - Local methods: baselines.md
       - Proofs: proof.md
       - How peaks are restored: peaks-method.md
       - The paper's experiments: paper.md

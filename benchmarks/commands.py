@@ -1,4 +1,4 @@
-"""Whole commands, as a user waits for them: docs/speed.md and docs/peaks-method.md.
+"""Whole commands, as a user waits for them: docs/figures.md and docs/peaks-method.md.
 
 python benchmarks/commands.py
 """
@@ -46,9 +46,6 @@ def solving(folder: str) -> None:
     print_row("solve --json", f"{seconds('solve', problem, '--json'):.2f}")
     print_row("solve, with evidence", f"{seconds('solve', problem):.2f}")
     print_row("verify", f"{seconds('verify', problem, proof):.2f}")
-    print_row(
-        "solve, first ever", f"{seconds('solve', problem, repeats=1, NUMBA_CACHE_DIR=folder):.0f}"
-    )
 
 
 def channel_flags(file: Path) -> list[str]:

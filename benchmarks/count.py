@@ -1,6 +1,6 @@
-"""The method for wide kernels: the tables of docs/count.md.
+"""The method for wide kernels: the tables of docs/figures.md.
 
-python benchmarks/count.py [cases] [kernels] [long] [peers] [real]
+python benchmarks/count.py [cases] [kernels] [long] [signed] [benchopt] [peers] [real]
 """
 
 import json
@@ -79,6 +79,38 @@ def long() -> None:
         print_row(f"{length:,}", gap, told(result), cost, f"{memory:.0f}")
 
 
+def signed() -> None:
+    """Twenty spikes of either sign and width 20, four widths apart, at 2% noise, with nothing but
+    the kernel given. It is cut at several distances from its centre."""
+    print_header("Taps", "Closed in 3 s", "Median", "Worst")
+    for reach in (24, 40, 60):
+        results, kernel = [], np.exp2(-4 * (np.arange(-reach, reach + 1) / 20) ** 2)
+        for seed in range(10, 16):
+            random, x = np.random.default_rng(seed), np.zeros(1760)
+            x[40::80][:20] = random.uniform(0.1, 1, 20) * random.choice([-1, 1], 20)
+            y = np.convolve(x, kernel)[: x.size] + 0.02 * random.standard_normal(x.size)
+            results.append(sp.solve(sp.Problem(y, kernel), time_limit=3))
+        results.sort(key=lambda result: (max(result.gap, 1e-6), result.seconds))
+        closed = f"{sum(result.status == 'optimal' for result in results)} of 6"
+        print_row(kernel.size, closed, told(results[3]), told(results[-1]))
+
+
+def benchopt() -> None:
+    """Benchopt's signed problems under the automatic penalty, beside el0ps, for 4 s each."""
+    _el0ps(small := sp.simulate(20, **LINEAR).problem, _matrix(small))
+    print_header("Problem", "count", "el0ps", "el0ps says optimal", "Its J / ours")
+    for path in sorted((SHARED / "corpora" / "pulses" / "benchopt").glob("*.npz")):
+        y, kernel, length = (data := np.load(path))["y"], data["kernel"], data["x"].size
+        matrix = np.array([np.convolve(unit, kernel) for unit in np.eye(length)]).T
+        starts = np.clip(np.arange(y.size) - kernel.size + 1, 0, length - kernel.size)
+        rows = [row[start : start + kernel.size] for row, start in zip(matrix, starts, strict=True)]
+        problem = sp.Problem(y, sp.BandedOperator.from_rows(length, starts, rows))
+        ours = sp.solve(problem, time_limit=4)
+        x, is_proved, seconds = _el0ps(problem := ours.solved(problem), matrix, 4)
+        excess = f"{problem.value(x) / ours.value:.3f}"
+        print_row(path.stem, told(ours), f"{seconds:.1f} s", is_proved, excess)
+
+
 def peers() -> None:
     """The linear cases beside SCIP and el0ps. J is evaluated here at each peer's point."""
     print_header("Taps", "Solver", "Time", "J / minimum", "Says optimal", "Ratio to ours")
@@ -123,13 +155,15 @@ def _scip(problem: sp.Problem, matrix: np.ndarray) -> tuple[np.ndarray, bool, fl
     return found * (found > 1e-5), model.getStatus() in ("optimal", "gaplimit"), seconds
 
 
-def _el0ps(problem: sp.Problem, matrix: np.ndarray) -> tuple[np.ndarray, bool, float]:
+def _el0ps(
+    problem: sp.Problem, matrix: np.ndarray, seconds: float = PEER_SECONDS
+) -> tuple[np.ndarray, bool, float]:
     """el0ps minimises half of our J."""
     from el0ps.datafit import Leastsquares
     from el0ps.penalty import Bounds
     from el0ps.solver import BnbSolver
 
-    solver, began = BnbSolver(time_limit=PEER_SECONDS, relative_gap=1e-6), time.perf_counter()
+    solver, began = BnbSolver(time_limit=seconds, relative_gap=1e-6), time.perf_counter()
     box, lam = (
         Bounds(problem.low - 1e-12, problem.high + 0.0),
         problem.penalty.parameters["lam"] / 2,
@@ -161,6 +195,6 @@ def real() -> None:
 
 if __name__ == "__main__":
     sp.solve(sp.simulate(200, kernel=GAUSSIAN, signed=False, **LINEAR).problem)
-    for table in (cases, kernels, long, peers, real):
+    for table in (cases, kernels, long, signed, benchopt, peers, real):
         if table.__name__ in sys.argv or len(sys.argv) == 1:
             table()

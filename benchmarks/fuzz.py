@@ -1,6 +1,7 @@
-"""Soundness on fuzzed problems, and how many small problems close: docs/chain.md.
+"""Soundness on fuzzed problems, and how many small problems close: docs/figures.md.
 
 python benchmarks/fuzz.py soundness [COUNT [FIRST_SEED]]
+python benchmarks/fuzz.py wide [COUNT [FIRST_SEED]]
 python benchmarks/fuzz.py windows [COUNT [FIRST_SEED]]
 python benchmarks/fuzz.py closing [COUNT [FIRST_SEED]]
 """
@@ -16,7 +17,7 @@ from common import SHARED, print_header, print_row
 import spikeproof as sp
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-from fuzzing import faults_of, window_faults_of
+from fuzzing import faults_of, wide_faults_of, window_faults_of
 from wild_problems import wild_problem
 
 SECONDS = 5
@@ -35,13 +36,18 @@ def soundness(count: int = 20_000, first: int = 0, check=faults_of) -> None:
         tally.update(faults)
         for fault in faults:
             print(f"seed {seed}: {fault}", flush=True)
-        if done % 500 == 0 or done == count:
+        if done % 250 == 0 or done == count:
             print(f"{done} problems: {dict(tally) or 'no fault'}", flush=True)
 
 
 def in_windows(count: int = 500, first: int = 0) -> None:
     """The same for the way in which long signals are solved."""
     soundness(count, first, window_faults_of)
+
+
+def wide(count: int = 10_000, first: int = 0) -> None:
+    """The same for the method `count`."""
+    soundness(count, first, wide_faults_of)
 
 
 def timed_solve(problem: sp.Problem, tolerance: float) -> tuple[sp.Result, float]:
@@ -78,5 +84,5 @@ def closing(count: int = 1000, first: int = 500_000) -> None:
 
 
 if __name__ == "__main__":
-    runs = {"soundness": soundness, "windows": in_windows, "closing": closing}
+    runs = {"soundness": soundness, "wide": wide, "windows": in_windows, "closing": closing}
     runs[sys.argv[1]](*map(int, sys.argv[2:]))

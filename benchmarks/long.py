@@ -1,4 +1,4 @@
-"""Long signals with one proof: docs/speed.md.
+"""Long signals with one proof: docs/figures.md.
 
 python benchmarks/long.py
 """

@@ -1,7 +1,8 @@
-"""The tables of docs/search.md: `python benchmarks/search.py wide` or `... proved`."""
+"""The tables of docs/figures.md: `python benchmarks/search.py wide` or `... proved`."""
 
 import sys
 import time
+from dataclasses import replace
 from statistics import median
 
 import spikeproof as sp
@@ -17,6 +18,11 @@ WIDE = [
     (10, {"length": 200, "kernel": "gaussian:fwhm=8", "signed": False, "rate": 0.05}),
     (5, {"length": 1000, "kernel": "gaussian:fwhm=42", "signed": False, "rate": 0.02}),
     (5, {"length": 2000, "kernel": "gaussian:fwhm=125", "rate": 0.005}),
+]
+# Curves that `count` does not take.
+WIDE += [
+    (5, {"length": 100, "kernel": "pascal:taps=9", "penalty": "capped:lam=0.15,p=2"}),
+    (5, {"length": 200, "kernel": "gaussian:fwhm=8", "rate": 0.05, "loss": "huber:delta=0.05"}),
 ]
 PROVED = [
     (10, {"kernel": "pascal:taps=3", "decimation": 2}),
@@ -50,7 +56,8 @@ def table(cases, reference, title):
     for seeds, options in cases:
         runs = []
         for seed in range(seeds):
-            made = sp.simulate(seed=seed, **options)
+            made = sp.simulate(seed=seed, **{k: v for k, v in options.items() if k != "loss"})
+            made = replace(made, problem=made.problem.replace(loss=options.get("loss", "square")))
             runs.append((*measure(made), reference(made)))
         assert all(r.lower_bound <= known and r.value <= base for r, _, base, known in runs)
         cells = [

@@ -1,25 +1,28 @@
-"""The chain on the paper's case, beside other solvers in one run: docs/speed.md.
+"""The chain on the paper's case, beside other solvers in one run: docs/figures.md.
 
 python benchmarks/speed.py plain
 python benchmarks/speed.py scip
-python benchmarks/speed.py release PYTHON [LONGEST]
+python benchmarks/speed.py release PYTHON
+python benchmarks/speed.py first [PYTHON]
 
-PYTHON is an interpreter in which an earlier release is installed.
+PYTHON is an interpreter in which another version is installed, to compare with.
 """
 
 import json
+import os
 import subprocess
 import sys
+import tempfile
 import time
 
 import numpy as np
-from common import print_header, print_row
+from common import SHARED, print_header, print_row
 
 import spikeproof as sp
 
 TOLERANCE, SEEDS, SCIP_SEEDS, SCIP_SECONDS = 1e-6, 20, 10, 300
 # The two releases take turns this many times, since the machine's speed drifts.
-TURNS = 5
+TURNS, WIDE = 3, SHARED / "wide-cases"
 
 
 def timed(function, problem, *arguments, repeats: int = 3) -> tuple[float, object]:
@@ -76,36 +79,48 @@ def beside_scip() -> None:
     print_row("median", "", "", f"{np.median(ratios):.0f}", "", "")
 
 
-def measure(length: str) -> None:
-    """Print the CPU and wall seconds of each seed's solve, as JSON. Any release can run this."""
-    sp.solve(sp.simulate().problem, "chain")
-    seconds = []
-    for seed in range(SEEDS if int(length) <= 1000 else 1):
-        problem = sp.simulate(int(length), seed=seed).problem
-        cpu, result = timed(sp.solve, problem, "chain", repeats=3 if int(length) <= 1000 else 1)
-        assert result.status == "optimal"
-        seconds.append((cpu, result.seconds))
+def measure() -> None:
+    """Print each case's CPU and wall seconds, as JSON. Any version can run this."""
+    cases = {}
+    for length, seeds in {100: 12, 300: 3, 1000: 2, 3000: 1, 10_000: 1}.items():
+        cases[f"chain, T = {length}"] = [sp.simulate(length, seed=k).problem for k in range(seeds)]
+    cases |= {path.stem: [sp.load_problem(path)] for path in sorted(WIDE.glob("linear*"))}
+    sp.solve(cases["chain, T = 100"][0]), sp.solve(cases["linear_99taps"][0])
+    seconds = {}
+    for name, problems in cases.items():
+        runs = [timed(sp.solve, p, repeats=1 if p.length > 500 else 3) for p in problems]
+        assert all(result.status == "optimal" for _, result in runs)
+        seconds[name] = np.median([(cpu, result.seconds) for cpu, result in runs], axis=0).tolist()
     print(json.dumps(seconds))
 
 
-def beside_release(python: str, longest: str = "1000000") -> None:
-    """Medians over the seeds, of each seed's least time."""
+def beside_release(python: str) -> None:
+    """Medians over the seeds, and then the least over the turns."""
 
-    def seconds_in(interpreter: str, length: int) -> list:
-        command = [interpreter, __file__, "measure", str(length)]
+    def seconds_in(interpreter: str) -> dict:
+        command = [interpreter, __file__, "measure"]
         return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
 
-    print_header("T", "Now (CPU s)", "Release (CPU s)", "Ratio", "Ratio of wall times")
-    for length in (20, 100, int(longest)):
-        turns = [
-            [seconds_in(interpreter, length) for interpreter in (sys.executable, python)]
-            for _ in range(TURNS if length <= 1000 else 1)
-        ]
-        now, release = np.median(np.min(turns, axis=0), axis=1)
-        ratios = (f"{ratio:.2f}" for ratio in release / now)
-        print_row(f"{length:,}", f"{now[0]:.3g}", f"{release[0]:.3g}", *ratios)
+    turns = [[seconds_in(each) for each in (sys.executable, python)] for _ in range(TURNS)]
+    print_header("Case", "CPU ms", "Wall ms", "The other's CPU ms", "Its wall ms", "CPU ratio")
+    for name in turns[0][0]:
+        ours, other = 1e3 * np.min([[each[name] for each in turn] for turn in turns], axis=0)
+        print_row(name, *(f"{ms:.1f}" for ms in (*ours, *other)), f"{other[0] / ours[0]:.2f}")
+
+
+def first_runs(python: str = sys.executable) -> None:
+    """Commands with an empty cache."""
+    narrow, wide = SHARED / "cases" / "paper-d2-noise0.05.json", WIDE / "linear_19taps_crowded.json"
+    print_header("Command", "Wall seconds", "CPU seconds")
+    for arguments in (["solve", narrow, "--json"], ["solve", wide, "--json"], ["demo"]):
+        with tempfile.TemporaryDirectory() as folder:
+            began, command = os.times(), [python, "-m", "spikeproof", *arguments]
+            environment = os.environ | {"NUMBA_CACHE_DIR": folder}
+            subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
+        _, _, user, system, wall = np.subtract(os.times(), began)
+        print_row(getattr(arguments[-2:][0], "stem", "demo"), f"{wall:.0f}", f"{user + system:.0f}")
 
 
 if __name__ == "__main__":
     tables = {"plain": beside_plain, "scip": beside_scip, "release": beside_release}
-    {**tables, "measure": measure}[sys.argv[1]](*sys.argv[2:])
+    {**tables, "first": first_runs, "measure": measure}[sys.argv[1]](*sys.argv[2:])

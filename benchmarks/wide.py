@@ -1,4 +1,4 @@
-"""Wide kernels at T = 100, to a gap of 1e-4: docs/speed.md.
+"""Wide kernels at T = 100, to a gap of 1e-4: docs/figures.md.
 
 python benchmarks/wide.py
 """

@@ -1,18 +1,20 @@
 """One fuzzed problem, held to every promise. Each check returns the faults that it finds."""
 
 import itertools
+import re
 from dataclasses import replace
 from unittest.mock import patch
 
 import numpy as np
 from random_problems import values_at
-from wild_problems import in_other_units, wild_problem
+from wild_problems import in_other_units, wide_wild_problem, wild_problem
 
 import spikeproof as sp
 from spikeproof.model.proof import Stage, Tilt
-from spikeproof.model.result import gap_floor
+from spikeproof.model.result import gap_floor, sum_scale
 from spikeproof.numerics.polish import polish
 from spikeproof.solvers.chain import solver, windows
+from spikeproof.solvers.count import cuts
 
 
 def fuzzed_problem(seed):
@@ -54,24 +56,67 @@ def faults_of(seed):
         problem, "chain", progress=lambda now: bounds.append(now.lower_bound), **options
     )
     points, values = witnesses(problem, random, result.x)
-    scale = max(abs(result.value), gap_floor(problem))
     # J itself is computed with rounding, which a large signal or cancelling terms magnify.
-    least = values.min() + 1e-11 * max(scale, problem.empty_fit)
-    faults = []
+    least = values.min() + 1e-11 * max(abs(result.value), problem.empty_fit)
+    faults = result_faults(problem, result, options["tolerance"], least)
     if not max([result.lower_bound, *bounds]) <= least:
-        faults.append("a false bound")
-    if result.status == "optimal" and not result.value <= least + options["tolerance"] * scale:
-        faults.append("a false status")
-    if (result.status == "optimal") != (result.stop is sp.Stop.CLOSED):
-        faults.append("a wrong stop")
+        faults.append("a false bound on the way")
     if seed % 50 == 3 and not sp.solve(problem, "search", work_limit=1e6).lower_bound <= least:
         faults.append("a false bound from the search")
     if result.proof is not None:
         faults += proof_faults(problem, result.proof, points, values, least, random)
     if seed % 4 == 1:
         poor = sp.Result.of(problem, points[random.integers(len(points))], method="fb")
-        faults += evidence_faults(problem, poor if seed % 8 == 1 else result, points, values, least)
+        result = poor if seed % 8 == 1 else result
+        found = sp.evidence(problem, result, work_limit=2e5)
+        faults += evidence_faults(problem, result, found, points, values, least)
     return faults
+
+
+def result_faults(problem, result, tolerance, least):
+    """What is false in the fields and the message, given a J that some point has."""
+    faults, is_floored = [], "J is 0 to within rounding" in result.message
+    divisor = gap_floor(problem) if is_floored else abs(result.value)
+    if not result.lower_bound <= least:
+        faults.append("a false bound")
+    if not result.value - result.lower_bound <= result.gap * divisor * (1 + 1e-12):
+        faults.append("a false gap")
+    if (result.status == "optimal") != (result.gap <= tolerance):
+        faults.append("a false status")
+    if (result.status == "optimal") != (result.stop is sp.Stop.CLOSED):
+        faults.append("a wrong stop")
+    said = re.match(
+        r"Proved: no point within the bounds is better by more than (\S+) of J", result.message
+    )
+    if bool(said) != (result.status == "optimal") or (said and float(said[1]) < result.gap):
+        faults.append("a false sentence")
+    return faults
+
+
+def wide_faults_of(seed):
+    """The same for `count`, with its pieces made as small as they can be."""
+    random, (problem, truth) = np.random.default_rng(seed), wide_wild_problem(seed)
+    tolerance, work = random.choice([1e-3, 1e-6, 1e-6, 0]), 10 ** random.uniform(4, 7)
+    with patch.multiple(cuts, SMALLEST=0, QUIET_HEIGHTS=1, SIGNED_QUIET_HEIGHTS=1):
+        result = sp.solve(
+            problem, "count", tolerance, work_limit=work, threads=1, proof=seed % 4 == 0
+        )
+        found = sp.evidence(problem, result, work_limit=3e6) if seed % 4 == 1 else None
+    size = (200, problem.length)
+    steps = random.standard_normal(size) * 10 ** random.uniform(-4, -1, (200, 1)) * (result.x != 0)
+    dropped = np.where(np.eye(problem.length), 0.0, result.x)[result.x != 0][:6]
+    starts = np.clip([truth, result.x, np.roll(result.x, 1), *dropped], problem.low, problem.high)
+    others = [other.applied_to(result.x) for other in found.alternatives] if found else []
+    points = np.vstack([result.x + steps, starts, *(polish(problem, x) for x in starts), *others])
+    points = np.clip(points, problem.low, problem.high)
+    values = values_at(problem, points)
+    least = values.min() + 1e-12 * sum_scale(problem, result.value)
+    faults = result_faults(problem, result, tolerance, least)
+    if result.proof is not None and not sp.verify(problem, result.proof):
+        faults.append("a true proof rejected")
+    return faults + (
+        evidence_faults(problem, result, found, points, values, least) if found else []
+    )
 
 
 def window_faults_of(seed):
@@ -132,15 +177,31 @@ def altered(proof, random):
     return replace(proof, stages=tuple(stages))
 
 
-def evidence_faults(problem, result, points, values, least):
-    found, faults = sp.evidence(problem, result, work_limit=2e5), []
-    rounding = least - values.min()
+def evidence_faults(problem, result, found, points, values, least):
+    """What is false in the statements after "Proved" and "Another explanation"."""
+    faults, rounding, positions = [], least - values.min(), problem.operator.positions
+    close = points[values <= result.value + found.rise - rounding]
     for spike in found.spikes:
-        amplitudes = points[:, spike.index]
-        close = amplitudes[values <= result.value + found.rise - rounding]
-        if not np.all((spike.low <= close) & (close <= spike.high)):
+        amplitudes = close[:, spike.index]
+        if not np.all((spike.low <= amplitudes) & (amplitudes <= spike.high)):
             faults.append("a false range")
-        without = values[amplitudes == 0].min(initial=np.inf)
+        if spike.position_low is not None:
+            between = close[
+                :, (spike.position_low <= positions) & (positions <= spike.position_high)
+            ]
+            sums, slack = between.sum(axis=1), 1e-14 * np.abs(between).sum(axis=1)
+            is_there = np.any(between * spike.amplitude > 0, axis=1)
+            if not np.all(
+                is_there & (spike.sum_low - slack <= sums) & (sums <= spike.sum_high + slack)
+            ):
+                faults.append("a false position")
+        without = values[points[:, spike.index] == 0].min(initial=np.inf)
         if spike.evidence > 0 and not result.value + spike.evidence <= without + rounding:
             faults.append("a false evidence")
+        if spike.evidence > spike.evidence_at_most + 1e-9 * spike.evidence + rounding:
+            faults.append("an evidence over its own upper bound")
+    for other in found.alternatives:
+        x, error = other.applied_to(result.x), 1e-4 * max(abs(other.rise), found.rise) + rounding
+        if x[other.without.index] != 0 or abs(problem.value(x) - result.value - other.rise) > error:
+            faults.append("a false alternative")
     return faults

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from fuzzing import faults_of, window_faults_of
+from fuzzing import faults_of, wide_faults_of, window_faults_of
 from random_problems import brute_force
 from wild_problems import ROLES, named_curve, named_kinds, wild_problem
 
@@ -34,3 +34,7 @@ def test_a_registered_curve_is_solved_and_proved(name, seed):
     assert result.lower_bound <= least + 1e-14
     assert sp.verify(problem, result.proof)
     assert role.of(str(curve)).kind == kind
+
+
+def test_wide_problems_have_no_fault():
+    assert {seed: faults for seed in range(80) if (faults := wide_faults_of(seed))} == {}

@@ -99,6 +99,30 @@ def _draw(random, pieces, poles, longest, curves):
     return sp.Problem(y, kernel, bounds=bounds, weights=weights, offset=offset, **drawn)
 
 
+def wide_wild_problem(seed):
+    """One that `count` takes, and the spikes that made it. The kernel may have an echo, holes or
+    negative taps, readings may be decimated, and amplitudes may span six decades."""
+    random = np.random.default_rng([seed, 7])
+    length, taps = int(random.integers(6, 40)), int(random.integers(2, 10))
+    bell, echo = np.exp2(-4 * np.linspace(-1.1, 1.1, taps) ** 2), np.zeros(taps)
+    echo[[0, -1]] = 1, random.uniform(-1, 1)
+    holes = random.uniform(-0.5, 1, taps) * (random.random(taps) < 0.5) + (np.arange(taps) == 1)
+    kernel = [bell, bell, echo, holes, 0.6 ** np.arange(taps)][random.integers(5)]
+    is_signed, tallest = int(random.random() < 0.3), 10.0 ** random.choice([0, 0, 2, 4, 6])
+    truth = random.uniform(-is_signed, 1, length) * (random.random(length) < 0.12)
+    truth[random.integers(length)] = tallest
+    responses = [sp.linear(), sp.linear(), sp.clip(0.7 * tallest), sp.saturation(tallest, tallest)]
+    penalties = ["l0:lam=0.01", "l0:lam=0.01", "l1:lam=0.05", "scad:lam=0.08", "cel0:lam=0.01"]
+    response = responses[random.integers(4)]
+    y = response(np.convolve(truth, kernel)[:length]) + 0.02 * random.standard_normal(length)
+    if decimation := random.choice([0, 0, 2, 3]):
+        y[decimation - 1 :: decimation] = np.nan
+    high = 2 * (tallest if random.random() < 0.5 else np.maximum(np.abs(truth), 1))
+    weights = random.uniform(0.2, 3, length) if random.random() < 0.3 else None
+    bounds, penalty = (-high * is_signed, high), str(random.choice(penalties))
+    return sp.Problem(y, kernel, response, penalty, bounds, weights=weights), truth
+
+
 def in_other_units(problem, random):
     """The same problem with x, the signal, the readings and J each scaled by up to 1e±12."""
     x, signal, reading, cost = 10.0 ** random.integers(-12, 13, 4)

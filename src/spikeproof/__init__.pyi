@@ -2,6 +2,7 @@
 # first use, and the docs' reference is made from it. To export a name, add a line.
 
 from .batch.cluster import cluster_map as cluster_map
+from .batch.compiling import compile_kernels as compile_kernels
 from .batch.many import peaks_many as peaks_many
 from .batch.many import solve_many as solve_many
 from .batch.runner import Failure as Failure

@@ -1,10 +1,14 @@
 """Evidence and ranges on wide kernels, against solving again and trying every support."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
+from shared_files import FAULTS
 from wide_problems import fits_by_support, wide_problem
 
 import spikeproof as sp
+from spikeproof.solvers.count import cuts
 
 
 @pytest.mark.parametrize(
@@ -74,3 +78,14 @@ def test_a_summed_range_names_what_it_needs():
     problem = wide_problem(30)
     with pytest.raises(sp.InputError, match="pairs of positions"):
         sp.amplitude_range(problem, sp.solve(problem), [(5, 1)])
+
+
+def test_an_echo_does_not_hide_a_spike_behind_a_cut():
+    problem = sp.load_problem(FAULTS / "solver" / "echo-evidence.json")
+    result = sp.solve(problem)
+    with patch.object(cuts, "SMALLEST", 0):
+        found = sp.evidence(problem, result)
+    [spike] = [spike for spike in found.spikes if spike.index == 6]
+    assert spike.evidence == pytest.approx(0.462, abs=1e-3)
+    assert spike.low > 0
+    assert all(other.applied_to(result.x)[other.without.index] == 0 for other in found.alternatives)

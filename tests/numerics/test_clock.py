@@ -19,7 +19,7 @@ def wait_for_halt(clock):
 
 def test_a_running_job_sees_the_deadline():
     clock = Clock(0.02)
-    assert clock.run(lambda: wait_for_halt(clock)) == ["halted"]
+    assert clock.run(lambda: wait_for_halt(clock)) == "halted"
     assert clock.halted() is sp.Stop.TIME_LIMIT
 
 
@@ -31,7 +31,7 @@ def test_a_running_job_sees_ctrl_c():
     clock, previous = Clock(), signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with clock.watching():
-            assert clock.run(job) == ["halted"]
+            assert clock.run(job) == "halted"
     finally:
         signal.signal(signal.SIGINT, previous)
     assert clock.halted() is sp.Stop.INTERRUPTED
@@ -40,7 +40,8 @@ def test_a_running_job_sees_ctrl_c():
 def test_a_failed_job_halts_the_others_and_raises():
     clock = Clock()
     with pytest.raises(ZeroDivisionError):
-        clock.run(lambda: wait_for_halt(clock), lambda: 1 / 0)
+        clock.run(lambda: 1 / 0)
+    assert clock.halt[0]
 
 
 def test_the_end_of_a_share_is_not_the_end_of_the_time():

@@ -4,8 +4,9 @@ import os
 import subprocess
 import sys
 
-from spikeproof.numerics import compiled
-from spikeproof.numerics.kernel_cache import tune_cache
+import pytest
+
+from spikeproof.numerics.compiled import IS_KNOWN
 
 SOURCE = """
 from spikeproof.numerics.compiled import kernel
@@ -31,18 +32,28 @@ def test_with_nowhere_else_to_write_kernels_are_cached_in_a_temporary_folder(tmp
     assert printed == [[b"42", b"0"], [b"42", b"1"]]
 
 
-def test_what_numba_does_not_have_is_left_alone():
-    assert compiled._if_known(no_such_option=True, nogil=True) == {"nogil": True}
-    dispatcher = type("Dispatcher", (), {})()
-    tune_cache(dispatcher, needs_runtime=False)
-    assert vars(dispatcher) == {}
+@pytest.mark.skipif(not IS_KNOWN, reason="Another Numba's cache is left as it is")
+def test_a_damaged_cache_costs_a_warning_and_is_mended(tmp_path):
+    (tmp_path / "script.py").write_text(SOURCE)
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+
+    def run():
+        command = [sys.executable, tmp_path / "script.py"]
+        return subprocess.run(command, env=environment, capture_output=True, check=True)
+
+    run()
+    for path in (tmp_path / "cache").rglob("*.nbc"):
+        path.write_bytes(b"damaged")
+    damaged, mended = run(), run()
+    assert (damaged.stdout.split(), mended.stdout.split()) == ([b"42", b"0"], [b"42", b"1"])
+    assert b"The cache of compiled kernels failed" in damaged.stderr
+    assert mended.stderr == b""
 
 
 WITHOUT_PRIVATE_PARTS = """
-import numba.core.cpu
-import numba.core.registry
+import numba
 
-del numba.core.cpu.CPUTargetOptions
+numba.version_info = numba.version_info._replace(short=(9, 0))
 
 import numpy as np
 from spikeproof.numerics import compiled, lanes
@@ -59,7 +70,7 @@ print(run(np.arange(3.0, 11.0)), "_nrt" in run.targetoptions, sum(run.stats.cach
 """
 
 
-def test_kernels_compile_and_load_without_numbas_private_options(tmp_path):
+def test_kernels_compile_and_load_under_an_unknown_numba(tmp_path):
     (tmp_path / "script.py").write_text(WITHOUT_PRIVATE_PARTS)
     command = [sys.executable, tmp_path / "script.py"]
     printed = [subprocess.check_output(command).split() for _ in range(2)]

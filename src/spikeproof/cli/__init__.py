@@ -32,6 +32,7 @@ COMMANDS = (
     "verify",
     "sizes",
     "reproduce",
+    "compile",
 )
 # The parameters that name what a command writes. Whatever any other one names is an input, so a
 # new option is protected until it is listed here.

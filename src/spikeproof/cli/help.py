@@ -56,6 +56,7 @@ EXAMPLES = {
     "quantify": [
         ("Concentrations and recoveries", "runs sheet.xlsx --analyte caffeine=4.2 -o results.xlsx")
     ],
+    "compile": [("Once, while an image is built", "")],
     "channels": [("What --channel may name in this run", "sample.D")],
     "simulate": [("Every fourth sample deleted", "problem.json --decimation 4 --noise 0.1")],
     "solve": [

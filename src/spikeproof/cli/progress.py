@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
 from spikeproof.errors import printable
@@ -16,24 +16,36 @@ TERMINAL_PACE, LOG_PACE = 0.2, 5.0
 
 
 def announce_compiling() -> None:
-    """Say so, once, if Numba has to compile anything."""
+    """Say so, once, if any kernel has to be compiled, and show that the work goes on."""
     from numba.core import event
+
+    from spikeproof.numerics.first_run import LISTENERS
 
     class Notice(event.Listener):
         said = False
+        line = ExitStack()
+        show: Callable[[str], None] | None = None
 
         def on_start(self, _: Any) -> None:
             if not self.said:
                 self.said = True
-                print(
-                    "Compiling the solver. This happens once, and takes a minute or two.",
-                    file=sys.stderr,
-                )
+                print("Compiling the solver. This happens once; Ctrl-C stops it.", file=sys.stderr)
 
         def on_end(self, _: Any) -> None:
             pass
 
-    event.register("numba:compile", Notice())
+        def on_progress(self, seconds: float | None) -> None:
+            self.on_start(None)
+            if seconds is None:
+                self.show = None
+                self.line.close()
+                return
+            self.show = self.show or self.line.enter_context(status_line())
+            self.show(f"compiling, {seconds:.0f} s")
+
+    notice = Notice()
+    event.register("numba:compile", notice)
+    LISTENERS[:] = [notice.on_progress]
 
 
 @contextmanager

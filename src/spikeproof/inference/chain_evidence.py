@@ -18,14 +18,12 @@ from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result, Spike, gap_divisor, spikes_at
 from spikeproof.model.stop import Stop
 from spikeproof.numerics.clock import Clock
-from spikeproof.numerics.lowered import HIGH, LOW, step_values
 from spikeproof.numerics.settings import Settings
-from spikeproof.solvers.chain.block import Chain
 from spikeproof.solvers.chain.budget import Budget
 from spikeproof.solvers.chain.goal import Goal
 from spikeproof.solvers.chain.grid import Grid, first_grid, join_grids
 from spikeproof.solvers.chain.incumbent import Incumbent
-from spikeproof.solvers.chain.passes import BlockPass, plan_pass
+from spikeproof.solvers.chain.passes import Chain, Pass, plan_pass
 from spikeproof.solvers.chain.refinement import Refinement
 from spikeproof.solvers.chain.windows import learn_in_windows
 from spikeproof.solvers.chain.workspace import MESSAGE
@@ -84,7 +82,7 @@ class _Stretches:
 
     # `prepare` sets these.
     grid: Grid
-    messages: BlockPass
+    messages: Pass
     bound: float  # on J, from the messages
     least_value: float  # of any point found on the way
     goal: Goal  # for a short solve
@@ -115,9 +113,9 @@ class _Stretches:
             raise InputError(TOO_WIDE)
         if self.stop:
             return False
-        self.messages = BlockPass(self.chain, self.grid, plan, self.budget)
+        self.messages = Pass(self.chain, self.grid, plan, self.budget)
         self.bound = min(self.messages.bound(), self.value)
-        self.messages.finish_messages()
+        self.messages.complete_messages()
         slack = max(2 * (self.least_value - self.bound), EVIDENCE_RESOLUTION * self.rise)
         self.goal = Goal(slack / scale, scale)
         if slack > max(LOOSE * self.rise, 100 * tolerance * scale):
@@ -182,7 +180,7 @@ class _Stretches:
             entering=self.messages.ahead[first], leaving=self.messages.behind[stop]
         )
         grid, x = self.grid.window(lead, stop), self.result.x[lead:stop].copy()
-        outside = self.value - float(step_values(chain.lowered, x).sum())
+        outside = self.value - Incumbent(chain.lowered, x).value
         # The incumbent keeps the result's values where it meets the rest of the signal.
         held = np.arange(x.size) < chain.first
         if stop < self.problem.length:
@@ -193,7 +191,7 @@ class _Stretches:
             grid = join_grids([grid.window(0, t), point, grid.window(t + 1, x.size)])
             x[t], held[t] = 0.0, True
         unknowns = chain.lowered.unknowns.copy()
-        unknowns[held, LOW] = unknowns[held, HIGH] = x[held]
+        unknowns["low"][held] = unknowns["high"][held] = x[held]
         best = Incumbent(chain.lowered._replace(unknowns=unknowns), x, outside)
         return Refinement(chain, grid, best, goal, replace(self.budget, spent=0.0)), lead
 

@@ -21,9 +21,9 @@ from spikeproof.solvers.count.band import Band
 from spikeproof.solvers.count.cuts import piece_between
 from spikeproof.solvers.count.division import total_bound
 from spikeproof.solvers.count.extents import enclose_positions, greatest_sum
-from spikeproof.solvers.count.incumbent import LOCAL_WORK, criterion, surroundings
+from spikeproof.solvers.count.incumbent import criterion, improve, surroundings
 from spikeproof.solvers.count.nodes import LEAF
-from spikeproof.solvers.count.search import Search, improve
+from spikeproof.solvers.count.search import Search
 from spikeproof.solvers.count.solver import TREE_MEMORY_SHARE, CountRun
 
 # With no limit stated, one question may take this much work.
@@ -148,7 +148,7 @@ class CountEvidence:
             span = slice(pieces[0].span.start, pieces[-1].span.stop)
             band = piece_between(self.layout, pieces[0].left, pieces[-1].right)
             start = _held_at_zero(band, self.z[span], spike.index - span.start)
-            improve(band, start, slice(0, start.size), LOCAL_WORK)
+            improve(band, start, slice(0, start.size))
             search = self._search(band, start, EVIDENCE_RESOLUTION, math.inf)
             elsewhere = self.bound - math.fsum(piece.bound for piece in pieces)
             least = max(least, search.bound + elsewhere - (1 + 1e-13) * self.result.value)
@@ -170,7 +170,7 @@ class CountEvidence:
         z = _held_at_zero(band, before, spike.index - around.start)
         matters = criterion(band, z) - base > self.rise
         z[own] = found
-        rise = improve(band, z, own, LOCAL_WORK)[0] - base
+        rise = improve(band, z, own)[0] - base
         if not matters:
             return rise, None
         changed = around.start + changed_unknowns(before, z)

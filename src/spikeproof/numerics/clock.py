@@ -5,6 +5,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -31,6 +32,11 @@ class Stopwatch:
         """The seconds counted, from an arbitrary origin."""
         with self._lock:
             return (self._paused_at if self._pauses else time.monotonic()) - self._lost
+
+    @property
+    def is_paused(self) -> bool:
+        """Whether it stands still."""
+        return self._pauses > 0
 
     def pause(self) -> None:
         """Stop counting."""
@@ -112,6 +118,8 @@ class Clock:
     def _on_interrupt(self, *_: object) -> None:
         signal.signal(signal.SIGINT, signal.default_int_handler)
         self.interrupt()
+        if STOPWATCH.is_paused:
+            raise KeyboardInterrupt  # The compiler never looks at the clock.
 
     @contextmanager
     def share(self, part: float) -> Iterator[None]:
@@ -126,36 +134,21 @@ class Clock:
             self.halt[0] = False
             self.halted()
 
-    def run(self, *jobs: Callable[[], Outcome]) -> list[Outcome]:
-        """Run each job on a thread of its own, and return what they return.
+    def run(self, job: Callable[[], Outcome]) -> Outcome:
+        """Run a job on another thread. Python handles Ctrl-C only between its own instructions, so
+        this thread stays out of the kernels, and raises `halt` when it is due."""
+        with ThreadPoolExecutor(1) as pool:
+            return self.wait_for(pool.submit(job))
 
-        Python handles Ctrl-C only between its own instructions, so this thread stays out of the
-        kernels and raises `halt` when it is due. That costs about 0.1 ms a job.
-        """
-        outcomes: list[Any] = [None] * len(jobs)
-        failures: list[BaseException] = []
-
-        def work(index: int) -> None:
-            try:
-                outcomes[index] = jobs[index]()
-            except BaseException as failure:
-                failures.append(failure)
-                self.halt[0] = True
-
-        threads = [threading.Thread(target=work, args=(index,)) for index in range(len(jobs))]
+    def wait_for(self, future: Future[Outcome]) -> Outcome:
+        """Watch the time until another thread is done. If either fails, every thread halts."""
         try:
-            for thread in threads:
-                thread.start()
-            for thread in threads:
-                while thread.is_alive():
-                    thread.join(WATCH_INTERVAL)
-                    self.halted()
+            while wait([future], WATCH_INTERVAL).not_done:
+                self.halted()
+            return future.result()
         except BaseException:
             self.halt[0] = True
             raise
-        if failures:
-            raise failures[0]
-        return outcomes
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Another process has another stopwatch, so a copy gets the time that is left.

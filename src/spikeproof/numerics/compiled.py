@@ -1,4 +1,7 @@
-"""How kernels are compiled."""
+"""How kernels are compiled.
+
+A kernel allocates nothing and raises nothing, and an index in it is never negative.
+"""
 
 import re
 import zlib
@@ -7,30 +10,28 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from numba import njit, typeof
+import numba
 from numba.core import event
 
 from spikeproof.numerics.clock import STOPWATCH
-from spikeproof.numerics.kernel_cache import enable_cache, tune_cache
+from spikeproof.numerics.kernel_cache import enable_cache, guard_cache
 
-
-def _if_known(**options: bool) -> dict[str, Any]:
-    """Those of these private options that this Numba has. They only save time."""
-    try:
-        from numba.core.cpu import CPUTargetOptions
-    except ImportError:
-        return {}
-    return {name: on for name, on in options.items() if hasattr(CPUTargetOptions, name)}
-
+# The first and last Numba whose private parts are known to be as pipeline.py and `guard_cache`
+# take them. Any other gets Numba's public interface alone, and compiles and loads more slowly.
+KNOWN_NUMBA = (0, 62), (0, 68)
+IS_KNOWN = KNOWN_NUMBA[0] <= numba.version_info.short <= KNOWN_NUMBA[1]
 
 # Fused multiply-adds only shrink rounding errors; every other fast-math licence stays off, so
 # the allowances in docs/chain.md hold as derived.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-_OPTIONS |= _if_known(_nrt=False, no_cfunc_wrapper=True)
-_UNWRAPPED = _OPTIONS | _if_known(no_cpython_wrapper=True)
-_INLINED = _UNWRAPPED | _if_known(forceinline=True)
+_HELPER_OPTIONS: dict[str, Any] = {}
+if IS_KNOWN:
+    from spikeproof.numerics.pipeline import Pipeline
+
+    _OPTIONS |= {"_nrt": False, "no_cfunc_wrapper": True, "pipeline_class": Pipeline}
+    _HELPER_OPTIONS |= {"no_cpython_wrapper": True}
 _IMPORT = re.compile(rb"from spikeproof\.([\w.]+) import")
-_COMPILED = re.compile(rb"@kernel|@steady_kernel|@helper|@inline|@intrinsic|\(NamedTuple\)")
+_COMPILED = re.compile(rb"@kernel|@helper|@inline|@intrinsic|\(NamedTuple\)|numba\.core import")
 
 
 class _PauseWhileCompiling(event.Listener):
@@ -47,31 +48,15 @@ event.register("numba:compiler_lock", _PauseWhileCompiling())
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """A cached kernel that Python calls. It allocates nothing, so it counts no references."""
+    """A cached function that Python calls."""
     # Numba checks only a kernel's own file, so after an update it could load one that was built
     # from older helpers. The cache's file name comes from this name.
-    function.__qualname__ += _fingerprint(Path(function.__code__.co_filename))
-    dispatcher = njit(**_OPTIONS)(function)
-    if enable_cache(dispatcher):
-        tune_cache(dispatcher, needs_runtime="_nrt" not in _OPTIONS)
+    version = numba.__version__.replace(".", "")
+    function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename))}_{version}"
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    if enable_cache(dispatcher) and IS_KNOWN:
+        guard_cache(dispatcher)
     return dispatcher
-
-
-class steady_kernel:
-    """A kernel whose arguments have the same types at every call, with every array contiguous.
-
-    Working out the types of named tuples takes longer than many a kernel does. So they are taken
-    from the first call, and not checked again; tests/solvers/chain/test_types.py holds them.
-    """
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.dispatcher = kernel(function)
-        self.compiled: Callable[..., Any] | None = None
-
-    def __call__(self, *arguments: Any) -> Any:
-        if self.compiled is None:
-            self.compiled = self.dispatcher.compile(tuple(map(typeof, arguments)))
-        return self.compiled(*arguments)
 
 
 @cache
@@ -88,21 +73,14 @@ def _fingerprint(source: Path) -> str:
             found[path] = text
             modules = (name.decode().replace(".", "/") for name in _IMPORT.findall(text))
             waiting += [package / f"{module}.py" for module in modules]
-    return f"_{zlib.crc32(b''.join(found[path] for path in sorted(found))):08x}"
+    return f"{zlib.crc32(b''.join(found[path] for path in sorted(found))):08x}"
 
 
 def helper(function: Callable[..., Any]) -> Any:
-    """A function that only kernels call. With no Python wrapper it compiles faster."""
-    return njit(**_UNWRAPPED)(function)
+    """A function that only kernels call."""
+    return numba.njit(**_OPTIONS, **_HELPER_OPTIONS, forceinline=False)(function)
 
 
 def inline(function: Callable[..., Any]) -> Any:
-    """A small helper that is always inlined, since passing it a tuple of arrays costs more."""
-    return njit(**_INLINED)(function)
-
-
-def reordering(function: Callable[..., Any]) -> Any:
-    """An inlined helper whose sums may be taken in any order, so that they run in vector lanes.
-    It suits plain dot products, whose error bound does not depend on the order."""
-    options: dict[str, Any] = _INLINED | {"fastmath": {"contract", "reassoc"}}
-    return njit(**options)(function)
+    """A helper that is always inlined."""
+    return numba.njit(**_OPTIONS, **_HELPER_OPTIONS, forceinline=True)(function)

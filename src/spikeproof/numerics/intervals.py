@@ -1,6 +1,6 @@
 """The solvers' interval arithmetic, for kernels. The proof checker has its own.
 
-Products are not rounded outward. Instead each polynomial and each sum is padded by far more than
+Products are not rounded outward. Instead each polynomial is padded by far more than
 its own rounding, which covers the few products that follow it.
 """
 
@@ -9,8 +9,8 @@ import numpy as np
 from spikeproof.model.arrays import Floats
 from spikeproof.numerics.compiled import helper, inline
 from spikeproof.numerics.pieces import (
-    BEND_TOP,
     BOTTOM,
+    CURVATURE_TOP,
     END,
     FIRST_COEFFICIENT,
     SLOPE_TOP,
@@ -25,33 +25,10 @@ ROUNDING = 2.0**-51
 # Horner's rule on n coefficients errs by at most 2n·2⁻⁵³ of Σ|c||x|^k, and n ≤ 37. This is
 # seven times that, which also leaves the proof checker room for its own, separate allowance.
 PAD = 2.0**-44
-# Covers what underflow can lose.
-TINY = 1e-280
 # Beyond this a denominator's cube, or that of its inverse, comes near overflow.
 LARGEST_DENOMINATOR = 1e95
 
 Range = tuple[float, float]
-
-
-@inline
-def plus(a: Range, b: Range) -> Range:
-    """The sum of two intervals."""
-    return (
-        a[0] + b[0] - (PAD * (abs(a[0]) + abs(b[0])) + TINY),
-        a[1] + b[1] + (PAD * (abs(a[1]) + abs(b[1])) + TINY),
-    )
-
-
-@inline
-def minus(a: Range, b: Range) -> Range:
-    """The difference of two intervals."""
-    return plus(a, (-b[1], -b[0]))
-
-
-@inline
-def hull(a: Range, b: Range) -> Range:
-    """The least interval that holds two others."""
-    return min(a[0], b[0]), max(a[1], b[1])
 
 
 @inline
@@ -81,19 +58,11 @@ def enclose_polynomial(table: Floats, piece: int, which: int, over: Range) -> tu
     return (total[0] - error, total[1] + error), error
 
 
-@inline
-def is_safe(table: Floats, piece: int, over: Range) -> bool:
-    """Whether a piece's denominator keeps clear of 0 and of overflow."""
-    low, high = enclose_polynomial(table, piece, np.int64(BOTTOM), over)[0]
-    least, most = (low, high) if low > 0 else (-high, -low)
-    return least >= 1 / LARGEST_DENOMINATOR and most < LARGEST_DENOMINATOR
-
-
 @helper
 def enclose(table: Floats, piece: int, over: Range) -> tuple[Range, Range, Range, float]:
     """Enclosures of f, f′ and f″ for one piece, and a bound on the error of computing f.
 
-    The denominator's enclosure must exclude 0, as `is_safe` checks.
+    The denominator's enclosure must exclude 0, as `place_nodes` sees to.
     """
     bottom, bottom_error = enclose_polynomial(table, piece, np.int64(BOTTOM), over)
     inverse = (1 / bottom[1], 1 / bottom[0])
@@ -101,10 +70,10 @@ def enclose(table: Floats, piece: int, over: Range) -> tuple[Range, Range, Range
     top, top_error = enclose_polynomial(table, piece, np.int64(TOP), over)
     height = times(top, inverse)
     slope = times(enclose_polynomial(table, piece, np.int64(SLOPE_TOP), over)[0], squared)
-    bend = times(
-        enclose_polynomial(table, piece, np.int64(BEND_TOP), over)[0], times(squared, inverse)
+    curvature = times(
+        enclose_polynomial(table, piece, np.int64(CURVATURE_TOP), over)[0], times(squared, inverse)
     )
-    return height, slope, bend, (top_error + largest(height) * bottom_error) * largest(inverse)
+    return height, slope, curvature, (top_error + largest(height) * bottom_error) * largest(inverse)
 
 
 @inline

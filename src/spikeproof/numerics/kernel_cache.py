@@ -4,6 +4,8 @@ import contextlib
 import os
 import stat
 import tempfile
+import warnings
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -60,24 +62,21 @@ class _LoadOnly:
         """Kernels count no references, so they need not even Numba's runtime."""
 
 
-def tune_cache(dispatcher: Any, needs_runtime: bool) -> None:
-    """Load a kernel without starting the compiler, and outlive a damaged cache or a full disk.
+def guard_cache(dispatcher: Any) -> None:
+    """Load a kernel without starting the compiler. A damaged cache or a full disk costs a warning
+    and the time to compile, but not the solve."""
+    store = dispatcher._cache
+    load, save = store.load_overload, store.save_overload
 
-    This reaches into Numba, so a dispatcher that is laid out otherwise is left as it is.
-    """
-    store: Any = getattr(dispatcher, "_cache", None)
-    load, save = getattr(store, "load_overload", None), getattr(store, "save_overload", None)
-    if load is None or save is None:
-        return
+    def guarded(action: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return action(*arguments)
+        except Exception as error:
+            cure = f"If this goes on, empty {store.cache_path}, or set NUMBA_CACHE_DIR."
+            warnings.warn(f"The cache of compiled kernels failed: {error!r}. {cure}", stacklevel=1)
+            with contextlib.suppress(OSError):
+                store.flush()
+            return None
 
-    def load_quickly(types: Any, context: Any) -> Any:
-        for attempt in (context,) if needs_runtime else (_LoadOnly(context), context):
-            with contextlib.suppress(Exception):
-                return load(types, attempt)
-        return None
-
-    def save_if_possible(*arguments: Any) -> None:
-        with contextlib.suppress(Exception):
-            save(*arguments)
-
-    store.load_overload, store.save_overload = load_quickly, save_if_possible
+    store.load_overload = lambda types, context: guarded(load, types, _LoadOnly(context))
+    store.save_overload = lambda *arguments: guarded(save, *arguments)

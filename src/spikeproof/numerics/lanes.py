@@ -14,6 +14,9 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from spikeproof.model.arrays import Floats
+from spikeproof.numerics.compiled import helper, inline
+
 LANES = 8
 LANE_NUMBERS = tuple(float(lane) for lane in range(LANES))
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -136,18 +139,29 @@ def packed(_: Any, numbers: Any) -> Any:
     return _LANES(numbers), generate
 
 
-@intrinsic
-def least_lane(_: Any, a: Any) -> Any:
-    """The least of the eight, none of which may be NaN."""
+def _across(a: Any, combine: Callable[..., Any]) -> tuple[Any, Any]:
+    """An intrinsic that gives one number, from `combine(builder, one, other)` on ever fewer."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = arguments[0]
         for distance in (4, 2, 1):
             other = _shuffled(builder, vector, [lane ^ distance for lane in range(LANES)])
-            vector = _if_less(builder, other, vector, other, vector)
+            vector = combine(builder, other, vector)
         return builder.extract_element(vector, _INDEX(0))
 
     return types.float64(a), generate
+
+
+@intrinsic
+def least_lane(_: Any, a: Any) -> Any:
+    """The least of the eight, none of which may be NaN."""
+    return _across(a, lambda builder, a, b: _if_less(builder, a, b, a, b))
+
+
+@intrinsic
+def sum_of_lanes(_: Any, a: Any) -> Any:
+    """The sum of the eight."""
+    return _across(a, lambda builder, a, b: builder.fadd(a, b))
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -168,7 +182,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def load_one(_: Any, array: Any, index: Any) -> Any:
-    """One entry, by its flat index. Unlike array[index], this does not test for a negative one."""
+    """One entry, by its flat index."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments))
@@ -187,3 +201,28 @@ def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
         builder.store(vector, builder.bitcast(address, vector.type.as_pointer()), align=4)
 
     return types.void(array, types.int64, _LANES), generate
+
+
+@inline
+def leading(count: int, lanes: Lanes, otherwise: Lanes) -> Lanes:
+    """The first `count` lanes, and `otherwise` in the rest."""
+    return if_less(packed(LANE_NUMBERS), count, lanes, otherwise)
+
+
+@helper
+def dot(one: Floats, i: int, other: Floats, j: int, count: int) -> float:
+    """Σ one[i + k]·other[j + k] over k < count, by flat indices. Both need eight spare entries."""
+    total = copies(0.0)
+    while count > LANES:
+        total = total + load(one, i) * load(other, j)
+        i, j, count = i + LANES, j + LANES, count - LANES
+    return sum_of_lanes(total + leading(count, load(one, i) * load(other, j), 0.0))
+
+
+@helper
+def add_multiple(target: Floats, i: int, scale: float, source: Floats, j: int, count: int) -> None:
+    """target[i + k] += scale·source[j + k] for k < count. Both need eight spare entries."""
+    while count > LANES:
+        store(target, i, load(target, i) + scale * load(source, j))
+        i, j, count = i + LANES, j + LANES, count - LANES
+    store(target, i, load(target, i) + leading(count, scale * load(source, j), 0.0))

@@ -11,10 +11,10 @@ import numpy as np
 from spikeproof.model.arrays import Floats
 from spikeproof.model.exact import exact, quotient_rule
 from spikeproof.model.piecewise import Piecewise
-from spikeproof.numerics.compiled import inline
+from spikeproof.numerics.compiled import helper, inline
 
 END, VALUE, FIRST_COEFFICIENT = 0, 1, 2
-TOP, BOTTOM, SLOPE_TOP, BEND_TOP = range(4)
+TOP, BOTTOM, SLOPE_TOP, CURVATURE_TOP = range(4)
 
 
 @lru_cache(maxsize=256)
@@ -62,7 +62,7 @@ def piece_value(table: Floats, piece: int, x: float) -> float:
     return horner(table, piece, np.int64(TOP), x) / horner(table, piece, np.int64(BOTTOM), x)
 
 
-@inline
+@helper
 def value(table: Floats, x: float) -> float:
     """The function at x."""
     piece = find_piece(table, x)
@@ -74,4 +74,20 @@ def piece_derivatives(table: Floats, piece: int, x: float) -> tuple[float, float
     """The first and second derivatives of a piece at x."""
     inverse = 1.0 / horner(table, piece, np.int64(BOTTOM), x)
     slope = horner(table, piece, np.int64(SLOPE_TOP), x) * inverse * inverse
-    return slope, horner(table, piece, np.int64(BEND_TOP), x) * inverse * inverse * inverse
+    return slope, horner(table, piece, np.int64(CURVATURE_TOP), x) * inverse * inverse * inverse
+
+
+@helper
+def row_term(
+    response: Floats, loss: Floats, reading: float, s: float
+) -> tuple[float, float, float, float]:
+    """f = ρ(reading − φ(s)), f′ and f″, and the curvature of f's Gauss-Newton model."""
+    residual, piece = reading - value(response, s), find_piece(response, s)
+    gain, curvature = piece_derivatives(response, piece, s)
+    if gain == 0 and response[piece, END] == s:
+        # At the edge of a flat stretch, such as a floor at 0, only the other side shows the way.
+        gain, curvature = piece_derivatives(response, piece + 1, s)
+    slope, stiffness = piece_derivatives(loss, find_piece(loss, residual), residual)
+    secant = abs(slope / residual) if residual != 0 else abs(stiffness)
+    second = stiffness * gain * gain - slope * curvature
+    return value(loss, residual), -slope * gain, second, secant * gain * gain

@@ -11,16 +11,15 @@ from numpy.polynomial import polynomial
 from spikeproof.model.arrays import Floats
 from spikeproof.model.piecewise import Piecewise
 from spikeproof.numerics.compiled import helper
-from spikeproof.numerics.lowered import HIGH, LOW, STRETCH
 from spikeproof.numerics.pieces import piece_derivatives, piece_value, value
 
 BEGIN, FINISH, PIECE, LEAST = range(4)
 NEWTON_STEPS = 400
 
 
-def segments_of(function: Piecewise, unknowns: Floats) -> Floats:
+def segments_of(function: Piecewise, unknowns: np.ndarray) -> Floats:
     """One row (BEGIN, FINISH, PIECE, LEAST value) a segment, over all that the bounds allow."""
-    ends = unknowns[:, [LOW, HIGH]] * unknowns[:, [STRETCH]]
+    ends = np.array([unknowns["low"], unknowns["high"]]) * unknowns["stretch"]
     rows = []
     for piece, begin, finish in function.intervals(ends.min(), ends.max()):
         turns = _turns(function.numerators[piece], function.denominators[piece])
@@ -44,10 +43,10 @@ def _turns(numerator: tuple[float, ...], denominator: tuple[float, ...]) -> list
 
 @helper
 def prox(
-    table: Floats, segments: Floats, unknowns: Floats, t: int, wanted: float, step: float
+    table: Floats, segments: Floats, unknowns: np.ndarray, t: int, wanted: float, step: float
 ) -> float:
     """The x within unknown t's bounds that minimises Ψ(stretch·x) + (x − wanted)² / (2·step)."""
-    low, high, stretch = unknowns[t, LOW], unknowns[t, HIGH], unknowns[t, STRETCH]
+    low, high, stretch = unknowns[t].low, unknowns[t].high, unknowns[t].stretch
     if stretch == 0:
         return min(max(wanted, low), high)
     centre, stiffness = stretch * wanted, 1 / (step * stretch * stretch)
@@ -58,18 +57,18 @@ def prox(
         begin = max(segments[k, BEGIN], stretch * low)
         finish = min(segments[k, FINISH], stretch * high)
         nearest = min(max(centre, begin), finish)
-        pull = stiffness * (nearest - origin) * (nearest + origin - 2 * centre) / 2
-        if begin > finish or segments[k, LEAST] + pull >= least:
+        distance = stiffness * (nearest - origin) * (nearest + origin - 2 * centre) / 2
+        if begin > finish or segments[k, LEAST] + distance >= least:
             continue
         piece = int(segments[k, PIECE])
         # The candidates are the two ends, and then where Newton's method leads from each.
         for end, steps in ((finish, 0), (begin, 0), (finish, NEWTON_STEPS), (begin, NEWTON_STEPS)):
             z = end
             for _ in range(steps):
-                slope, bend = piece_derivatives(table, piece, z)
-                if not bend + stiffness > 0:
+                slope, curvature = piece_derivatives(table, piece, z)
+                if not curvature + stiffness > 0:
                     break
-                move = (slope + stiffness * (z - centre)) / (bend + stiffness)
+                move = (slope + stiffness * (z - centre)) / (curvature + stiffness)
                 z, before = min(max(z - move, begin), finish), z
                 if abs(z - before) <= 1e-14 * (abs(z) + abs(centre)):
                     break

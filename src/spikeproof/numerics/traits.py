@@ -74,8 +74,8 @@ def direction(function: Piecewise, low: float = -INF, high: float = INF) -> int 
 def has_concave_pieces(function: Piecewise, low: float = -INF, high: float = INF) -> bool:
     """Whether f″ ≤ 0 inside every piece."""
     for top, bottom, begin, end in _pieces(function, low, high):
-        bend = quotient_rule(quotient_rule(top, bottom, 1), bottom, 2)
-        if sign_between(product(bend, bottom), begin, end) not in (0, -1):
+        curvature = quotient_rule(quotient_rule(top, bottom, 1), bottom, 2)
+        if sign_between(product(curvature, bottom), begin, end) not in (0, -1):
             return False
     return True
 

@@ -20,10 +20,6 @@ CHAIN_FIRST, CHAIN_REACH = (4, 4), (7, 5)
 # The share of a time limit for the first of two solvers that may both prove the problem, and the
 # work for `count` as the first, in all and for each unknown.
 FIRST_SHARE, FIRST_WORK, FIRST_WORK_PER_UNKNOWN = 0.5, 1e9, 1e5
-# The share of a time limit for `count` where only the search can follow, to improve the point.
-ALONE_SHARE = 0.85
-# A search follows only if the gap is over this.
-WORTH_A_SEARCH = 1e-3
 
 
 def is_wide(problem: Problem) -> bool:
@@ -39,22 +35,25 @@ def solve_by_any(problem: Problem, settings: Settings, load: Callable[[str], Met
         with STOPWATCH.paused():
             method = load(name)
         seconds = None if settings.time_limit is None else share * clock.left()
-        proof = settings.proof and name != "search"
-        return method(problem, replace(settings, time_limit=seconds, proof=proof, **changes))
+        return method(problem, replace(settings, time_limit=seconds, **changes))
 
     is_narrow = problem.operator.width <= CHAIN_FIRST[problem.is_signed]
     if is_narrow or refusal(problem):
         first, second = run("chain", 1.0), "count"
     elif is_wide(problem):
-        first, second = run("count", ALONE_SHARE), "search"
+        return _advised(problem, run("count", 1.0))
     else:
         brief = min(max(FIRST_WORK, FIRST_WORK_PER_UNKNOWN * problem.length), work / 2)
         first, second = run("count", FIRST_SHARE, work_limit=brief), "chain"
     if first.stop in (Stop.CLOSED, Stop.INTERRUPTED):
         return first
     work -= first.details.get("terms", 0.0)
-    is_useless = refusal(problem) or (second == "search" and (first.gap or 0) < WORTH_A_SEARCH)
-    if is_useless or clock.halted() or work <= 0 or (is_narrow and first.stop is Stop.WORK_LIMIT):
+    if (
+        refusal(problem)
+        or clock.halted()
+        or work <= 0
+        or (is_narrow and first.stop is Stop.WORK_LIMIT)
+    ):
         return _advised(problem, first)
     later = run(second, 1.0, start=first.x, work_limit=settings.work_limit and work)
     return _advised(problem, _joined(problem, settings, first, later))
@@ -65,7 +64,6 @@ def _joined(problem: Problem, settings: Settings, first: Result, later: Result) 
     a proof holds the best bound that has one."""
     point = min(later, first, key=lambda result: result.value)
     prover = max(first, later, key=lambda result: result.lower_bound or 0.0)
-    stop = later.stop if later.stop is Stop.INTERRUPTED or later.method != "search" else first.stop
     terms = sum(result.details.get("terms", 0.0) for result in (first, later))
     details = {**prover.details, "terms": terms, "methods": [first.method, later.method]}
     if "open_stretches" in details and not np.array_equal(point.x, prover.x):
@@ -76,7 +74,7 @@ def _joined(problem: Problem, settings: Settings, first: Result, later: Result) 
         method=prover.method,
         lower_bound=prover.lower_bound,
         tolerance=settings.tolerance,
-        stop=stop,
+        stop=later.stop,
         details=details,
     )
     proofs = [each.proof for each in (first, later) if each.proof is not None]

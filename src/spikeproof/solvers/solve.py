@@ -17,7 +17,7 @@ METHODS = {
     "chain": "solvers.chain.solver:solve_chain",
     "count": "solvers.count.solver:solve_count",
     "moment": "solvers.moment.solver:solve_moment",
-    "search": "solvers.search.solver:solve_search",
+    "search": "solvers.search:solve_search",
     "fb": "solvers.local.baselines:solve_fb",
     "ilasso": "solvers.local.baselines:solve_ilasso",
     "irl1": "solvers.local.baselines:solve_irl1",

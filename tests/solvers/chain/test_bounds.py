@@ -8,8 +8,10 @@ from random_problems import brute_force, random_problem
 from shared_files import CASES, EXPECTED
 
 import spikeproof as sp
-from spikeproof.solvers.chain import block, solver
+from spikeproof.solvers.chain import passes, solver
 from spikeproof.solvers.chain.curves import describe
+from spikeproof.solvers.chain.estimates import conclude
+from spikeproof.solvers.chain.findings import Findings
 from spikeproof.solvers.chain.grid import Grid
 from spikeproof.solvers.chain.knots import DEVIATION_CHARGE, VARIANCE_CHARGE
 
@@ -48,8 +50,8 @@ def test_without_the_curvature_correction_brute_force_gets_under_the_bound(monke
     def is_caught(problem):
         return max(bounds_by_pass(problem)[1]) > brute_force(problem) + 1e-14
 
-    knots_of = block.knots_of
-    monkeypatch.setattr(block, "knots_of", uncorrected)
+    knots_of = passes.knots_of
+    monkeypatch.setattr(passes, "knots_of", uncorrected)
     assert any(is_caught(random_problem(seed)) for seed in range(176))
 
 
@@ -58,14 +60,15 @@ def test_without_the_curvature_correction_brute_force_gets_under_the_bound(monke
 def test_specialised_kernels_agree_with_the_general_one(response, seed, monkeypatch):
     problem = sp.simulate(20, response=response, seed=seed, decimation=4).problem
     quick = solve(problem)
-    monkeypatch.setattr(block, "describe", partial(describe, specialise=False))
+    monkeypatch.setattr(passes, "describe", partial(describe, specialise=False))
     general = solve(problem)
     assert quick.status == general.status == "optimal"
     assert quick.lower_bound <= general.value
     assert general.lower_bound <= quick.value
 
 
-def test_sweeping_in_blocks_gives_the_same_answer():
+def test_sweeping_in_blocks_gives_the_same_answer(monkeypatch):
+    monkeypatch.setattr(solver, "LONG", 1000)
     problem = sp.simulate(400, seed=3).problem
     whole, blocks = solve(problem), solve(problem, memory_limit=1.5)
     assert blocks.status == "optimal"
@@ -75,9 +78,9 @@ def test_sweeping_in_blocks_gives_the_same_answer():
 
 def test_a_long_signal_learned_in_windows_matches_one_solved_whole(monkeypatch):
     problem = sp.simulate(1500, seed=1, signed=False).problem
-    whole = solve(problem)
-    monkeypatch.setattr(solver, "LONG", 1000)
     windowed = solve(problem, proof=True)
+    monkeypatch.setattr(solver, "LONG", 2000)
+    whole = solve(problem)
     assert windowed.status == "optimal"
     assert max(windowed.lower_bound, whole.lower_bound) <= min(windowed.value, whole.value)
     assert sp.verify(problem, windowed.proof)
@@ -97,7 +100,7 @@ def test_the_bound_across_seams_is_that_of_one_sweep(length, options, monkeypatc
     problem = sp.simulate(length, seed=5, **options).problem
     result = solve(problem, proof=True)
     (stage,) = result.proof.stages
-    swept = block.Block(block.Chain.of(problem), Grid(*stage), np.zeros(1, bool)).forward(0.0)
+    swept = passes.Chain.of(problem).on(Grid(*stage), np.zeros(1, bool)).forward(0.0).min()
     assert result.lower_bound == pytest.approx(swept, rel=1e-10)
     assert sp.verify(problem, result.proof)
 
@@ -105,11 +108,13 @@ def test_the_bound_across_seams_is_that_of_one_sweep(length, options, monkeypatc
 def test_a_cap_changes_only_the_marginals_above_it():
     problem = sp.simulate(40, seed=1).problem
     stage = solve(problem, proof=True).proof.stages[1]
-    swept = block.Block(block.Chain.of(problem), Grid(*stage), np.zeros(1, bool))
-    cap, marginals = swept.forward(0.0) + 0.01, []
+    swept = passes.Chain.of(problem).on(Grid(*stage), np.zeros(1, bool))
+    cap, marginals = swept.forward(0.0).min() + 0.01, []
     for limit in (np.inf, cap):
         swept.backward(0.0, limit)
-        marginals.append(swept.conclude().marginals[: stage.lows.size])
+        found = Findings.blank(stage.starts)
+        conclude(swept, stage.starts[1:].copy(), found)
+        marginals.append(found.marginals[: stage.lows.size])
     exact, capped = marginals
     assert np.array_equal(np.minimum(exact, cap), np.minimum(capped, cap))
     assert np.any(capped > exact)

@@ -1,20 +1,17 @@
-"""What the kernels take on trust: the types of their arguments, and memory that is not cleared."""
+"""Each kernel is compiled once, and none reads memory that it has not written."""
 
 import gc
 
 import numpy as np
 import pytest
+from numba.core.dispatcher import Dispatcher
 from wild_problems import wild_problem
 
 import spikeproof as sp
-from spikeproof.numerics.compiled import steady_kernel
-from spikeproof.solvers.chain import solver, workspace
+from spikeproof.solvers.chain import passes, solver
 
 
-def test_every_caller_of_a_steady_kernel_passes_the_same_types(monkeypatch):
-    kernels = [each for each in gc.get_objects() if type(each) is steady_kernel]
-    for kernel in kernels:
-        monkeypatch.setattr(kernel, "compiled", kernel.dispatcher)
+def test_every_caller_of_a_kernel_passes_the_same_types(monkeypatch):
     problem = sp.simulate(300, decimation=4, signed=False).problem
     strided = np.zeros(600, int)[::2]
     result = sp.solve(problem, "chain", 0, start=strided, memory_limit=1, work_limit=10**8)
@@ -24,8 +21,11 @@ def test_every_caller_of_a_steady_kernel_passes_the_same_types(monkeypatch):
         sp.solve(wild_problem(seed, pieces=True), "chain", tolerance=0, work_limit=3e5)
     monkeypatch.setattr(solver, "LONG", 200)
     sp.solve(problem, "chain", proof=True)
+    dispatchers = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]
+    kernels = [each for each in dispatchers if each.stats.cache_path and each.signatures]
+    kernels = [each for each in kernels if each.py_func.__module__.startswith("spikeproof.solvers")]
     assert len(kernels) >= 10
-    assert {len(kernel.dispatcher.signatures) for kernel in kernels} == {1}
+    assert [each for each in kernels if len(each.signatures) > 1] == []
 
 
 @pytest.mark.parametrize("garbage", [np.nan, -1e30])
@@ -47,7 +47,6 @@ def test_no_result_depends_on_what_fresh_memory_holds(garbage, monkeypatch):
 
     monkeypatch.setattr(solver, "LONG", 200)
     expected = results()
-    monkeypatch.setattr(workspace, "SPARE_DOUBLES", 0)
-    monkeypatch.setattr(workspace, "_SPARE", [])
+    passes._MEMORY.terms.fill(garbage)
     monkeypatch.setattr(np, "empty", spoilt)
     assert results() == expected

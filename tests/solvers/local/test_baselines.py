@@ -5,7 +5,7 @@ from scipy.optimize import minimize
 
 import spikeproof as sp
 from spikeproof.numerics.compiled import kernel
-from spikeproof.numerics.lowered import lower
+from spikeproof.numerics.lowered import UNKNOWN, lower
 from spikeproof.numerics.pieces import piece_table
 from spikeproof.numerics.prox import prox, segments_of
 from spikeproof.solvers.local.surrogates import linearised, prices
@@ -26,7 +26,7 @@ def test_no_point_of_a_fine_grid_beats_the_proximal_step(penalty):
         low, high = np.sort(random.uniform(-1.5, 1.5, 2))
         stretch = random.choice([1.0, random.uniform(0.3, 3)])
         wanted, step = random.normal(0, 0.6), 10 ** random.uniform(-2, 2)
-        unknowns = np.array([[low, high, stretch]])
+        unknowns = np.array([(low, high, stretch)], UNKNOWN)
         x = call_prox(
             piece_table(function), segments_of(function, unknowns), unknowns, wanted, step
         )

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from spikeproof.inference.posterior.amplitudes import Amplitudes
 from spikeproof.inference.posterior.sweep import sweep_terms
 from spikeproof.model.arrays import Flags, Floats, Integers
-from spikeproof.numerics.lowered import HIGH, LOW, Lowered
+from spikeproof.numerics.lowered import Lowered
 
 # In one pass, a cell is cut in at most this many parts, and a side in about this many.
 MOST_PARTS = 4
@@ -37,7 +37,7 @@ class Cells:
     @classmethod
     def whole(cls, lowered: Lowered) -> "Cells":
         """One cell for each side that the bounds allow."""
-        low, high = lowered.unknowns[:, LOW], lowered.unknowns[:, HIGH]
+        low, high = lowered.unknowns["low"], lowered.unknowns["high"]
         rest, free = np.clip(0.0, low, high), low < high
         present = np.column_stack([free & (low < 0), ~free | (rest == 0), free & (high > 0)])
         sides = np.flatnonzero(present)

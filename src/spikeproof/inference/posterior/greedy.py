@@ -70,11 +70,11 @@ def estimate_greedily(problem: Problem) -> GreedyEstimate:
 
 @dataclass(frozen=True, eq=False)
 class _Fit:
-    """A point, with each unknown's pull on the fit (−½ ∂/∂x) and the norm of its column there."""
+    """A point, with each unknown's correlation with the residual, and its column's norm there."""
 
     x: Floats
     spikes: Flags
-    pulls: Floats
+    correlations: Floats
     norms: Floats
     variance: float
     description: float
@@ -138,7 +138,7 @@ class _Pursuit:
         problem = self.problem
         signal = problem.signal(x)
         residual, slopes = problem.y - problem.response(signal), self.slope(signal)
-        pull = problem.weights * self.influence(residual) / 2
+        loss_slope = problem.weights * self.influence(residual) / 2
         norms = problem.operator.column_norms(problem.weights * slopes**2)
         spikes = x != self.rest
         count = int(spikes.sum())
@@ -153,16 +153,16 @@ class _Pursuit:
             description += count * math.log(variance + energy)
             description += 2 * _log_choices(problem.length, count)
         return _Fit(
-            x, spikes, problem.operator.adjoint(pull * slopes), norms, variance, description
+            x, spikes, problem.operator.adjoint(loss_slope * slopes), norms, variance, description
         )
 
     def _offers(self, fit: _Fit, barred: Flags) -> tuple[Floats, Floats]:
         """For each empty position, a spike to try there and what it would gain alone."""
         squares = fit.norms**2
-        moves = np.divide(fit.pulls, squares, out=np.zeros_like(squares), where=squares > 0)
+        moves = np.divide(fit.correlations, squares, out=np.zeros_like(squares), where=squares > 0)
         moves = np.clip(fit.x + moves, self.problem.low, self.problem.high) - fit.x
         moves[fit.spikes | barred] = 0.0
-        return moves, moves * (2 * fit.pulls - moves * squares)
+        return moves, moves * (2 * fit.correlations - moves * squares)
 
     def _apart(self, gains: Floats, threshold: float) -> Flags:
         """The gains over the threshold that are the greatest of all that share a row with them."""

@@ -15,7 +15,7 @@ import numpy as np
 
 from spikeproof.model.arrays import Floats, Integers
 from spikeproof.numerics.compiled import inline, kernel
-from spikeproof.numerics.lowered import FIRST_ENTRY, OFFSET, READING, START, STOP, WEIGHT, Lowered
+from spikeproof.numerics.lowered import Lowered
 from spikeproof.numerics.pieces import find_piece, piece_derivatives, value
 
 MEAN, VARIANCE, LOW, HIGH, LOG_PRIOR = range(5)
@@ -81,7 +81,7 @@ def _products(lowered: Lowered, counts: Integers, extra: int) -> Floats:
 
 def _sharing(lowered: Lowered) -> float:
     """About how many readings see one unknown."""
-    squares = lowered.rows[:, FIRST_ENTRY:] ** 2
+    squares = lowered.entries**2
     tops = squares.max(axis=1, initial=0.0)
     return max(float((squares.sum(axis=1)[tops > 0] / tops[tops > 0]).sum()) / lowered.length, 1.0)
 
@@ -98,30 +98,30 @@ def _choose(chain: _Chain, first: int, stop: int, number: int) -> None:
 @inline
 def _reading(lowered: Lowered, chain: _Chain, u: int) -> tuple[float, float, float]:
     """Row u's residual, its signal's variance, and that variance as read, over the noise's."""
-    start = lowered.spans[u, START]
-    signal, variance = lowered.rows[u, OFFSET], 0.0
-    for t in range(start, lowered.spans[u, STOP]):
-        entry = lowered.rows[u, FIRST_ENTRY + t - start]
+    start = lowered.rows[u].start
+    signal, variance = lowered.rows[u].offset, 0.0
+    for t in range(start, lowered.rows[u].stop):
+        entry = lowered.entries[u, t - start]
         signal += entry * chain.cells[chain.chosen[t], MEAN]
         variance += entry * entry * chain.cells[chain.chosen[t], VARIANCE]
     spread = math.sqrt(variance)
     above = value(lowered.response, signal + spread)
     below = value(lowered.response, signal - spread)
-    blur = lowered.rows[u, WEIGHT] * chain.precision * (above - below) ** 2 / 4
-    return lowered.rows[u, READING] - (above + below) / 2, variance, blur
+    blur = lowered.rows[u].weight * chain.precision * (above - below) ** 2 / 4
+    return lowered.rows[u].reading - (above + below) / 2, variance, blur
 
 
 @inline
 def _shortfall(lowered: Lowered, chain: _Chain, u: int, residual: float) -> float:
     """The residual left wherever x lies in the chosen cells, if the response is monotone."""
-    start = lowered.spans[u, START]
-    least = most = lowered.rows[u, OFFSET]
-    for t in range(start, lowered.spans[u, STOP]):
-        entry, cell = lowered.rows[u, FIRST_ENTRY + t - start], chain.chosen[t]
+    start = lowered.rows[u].start
+    least = most = lowered.rows[u].offset
+    for t in range(start, lowered.rows[u].stop):
+        entry, cell = lowered.entries[u, t - start], chain.chosen[t]
         one, other = entry * chain.cells[cell, LOW], entry * chain.cells[cell, HIGH]
         least, most = least + min(one, other), most + max(one, other)
-    one = lowered.rows[u, READING] - value(lowered.response, least)
-    other = lowered.rows[u, READING] - value(lowered.response, most)
+    one = lowered.rows[u].reading - value(lowered.response, least)
+    other = lowered.rows[u].reading - value(lowered.response, most)
     return max(min(one, other, residual), 0.0) + min(max(one, other, residual), 0.0)
 
 
@@ -135,7 +135,7 @@ def _cost(lowered: Lowered, chain: _Chain, t: int) -> float:
         if blur > 1:
             # A variance has tails but a cell has edges: it must not explain what lies beyond them.
             fit = max(fit, value(lowered.loss, _shortfall(lowered, chain, u, residual)))
-        total += lowered.rows[u, WEIGHT] * chain.precision * fit
+        total += lowered.rows[u].weight * chain.precision * fit
         if blur > 0:
             # A cell's width is one unknown however many rows see it, so they share its price.
             total += math.log(1 + chain.sharing * blur) / chain.sharing
@@ -211,11 +211,15 @@ def _tally(
     for u in range(lowered.ending[t], lowered.ending[t + 1]):
         residual, variance, blur = _reading(lowered, chain, u)
         # Under the density exp(−ρ(r) / 2σ²), the mean of r·ρ′(r) / 2 is σ², whatever the loss.
-        pull = piece_derivatives(lowered.loss, find_piece(lowered.loss, residual), residual)[0]
-        totals[MISFIT] += share * lowered.rows[u, WEIGHT] * residual * pull / (2 * (1 + blur) ** 2)
+        loss_slope = piece_derivatives(lowered.loss, find_piece(lowered.loss, residual), residual)[
+            0
+        ]
+        totals[MISFIT] += (
+            share * lowered.rows[u].weight * residual * loss_slope / (2 * (1 + blur) ** 2)
+        )
         totals[FREEDOM] += share / (1 + blur)
         totals[READINGS] += share
-        start = lowered.spans[u, START]
-        for other in range(start, lowered.spans[u, STOP] if blur > 0 else start):
-            cell, entry = chain.chosen[other], lowered.rows[u, FIRST_ENTRY + other - start]
+        start = lowered.rows[u].start
+        for other in range(start, lowered.rows[u].stop if blur > 0 else start):
+            cell, entry = chain.chosen[other], lowered.entries[u, other - start]
             sums[cell, BLUR] += share * blur * entry**2 * chain.cells[cell, VARIANCE] / variance

@@ -72,7 +72,7 @@ def _fit_terms(problem: Problem, piece: Piece, cases: list[Case], slopes: Floats
 def _penalty_terms(
     problem: Problem, piece: Piece, cases: list[Case], slopes: Floats
 ) -> list[Floats]:
-    """For each case: each candidate's least of share·Ψ + pull·x, and for each need the least
+    """For each case: each candidate's least of share·Ψ + gradient·x, and for each need the least
     that one of its candidates must pay on top of that to meet it."""
     caps, needs = (
         np.array([case.caps for case in cases]),
@@ -81,21 +81,21 @@ def _penalty_terms(
     for k, case in enumerate(cases):
         for (first, stop), need in case.needs.items():
             needs[k, first:stop] = need
-    signs, shares, floors, pulls = np.broadcast_arrays(
+    signs, shares, floors, gradients = np.broadcast_arrays(
         np.repeat([1.0, -1.0], piece.shares.size),
         np.tile(piece.shares, 2),
         piece.floors,
-        _pulls(piece, slopes),
+        _gradients(piece, slopes),
     )
 
     def least_from(bottoms: Floats, among: np.ndarray) -> Floats:
-        arrays = (array[among] for array in (signs, shares, pulls, bottoms, caps))
+        arrays = (array[among] for array in (signs, shares, gradients, bottoms, caps))
         least = np.full(caps.shape, np.inf)
         least[among] = least_charge(problem.penalty.function, *arrays)
         return least
 
-    # A candidate with no floor may be 0, and can do no better unless its pull is negative.
-    least = least_from(floors, (floors > 0) | ~(pulls >= 0))
+    # A candidate with no floor may be 0, and can do no better unless its gradient is negative.
+    least = least_from(floors, (floors > 0) | ~(gradients >= 0))
     least = np.where(floors > 0, least, np.minimum(least, 0))
     meeting = least_from(np.maximum(needs, floors), caps > needs)
     extra = np.where((meeting == np.inf) | (least == np.inf), np.inf, below(meeting - least))
@@ -107,7 +107,7 @@ def _penalty_terms(
     ]
 
 
-def _pulls(piece: Piece, slopes: Floats) -> Floats:
+def _gradients(piece: Piece, slopes: Floats) -> Floats:
     """For each case and candidate, a number under sign·(Aᵀμ / scale + price)."""
     # A sum of n products errs by under (n + 1)·2⁻⁵³ of the sum of their sizes.
     terms = np.bincount(piece.matrix.indices, minlength=piece.scales.size)
@@ -115,6 +115,6 @@ def _pulls(piece: Piece, slopes: Floats) -> Floats:
         slopes @ piece.matrix,
         (terms + 3) * 2.0**-52 * (np.abs(slopes) @ abs(piece.matrix)),
     )
-    pulls = outward(sums - error, sums + error) * exactly(piece.scales).inverse()
-    pulls += exactly(piece.prices)
-    return np.hstack([pulls.low, -pulls.high])
+    gradients = outward(sums - error, sums + error) * exactly(piece.scales).inverse()
+    gradients += exactly(piece.prices)
+    return np.hstack([gradients.low, -gradients.high])

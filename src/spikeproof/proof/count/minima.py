@@ -18,20 +18,25 @@ def exactly(x: Floats | float) -> Interval:
 
 
 def least_charge(
-    penalty: Piecewise, signs: Floats, shares: Floats, pulls: Floats, bottoms: Floats, tops: Floats
+    penalty: Piecewise,
+    signs: Floats,
+    shares: Floats,
+    gradients: Floats,
+    bottoms: Floats,
+    tops: Floats,
 ) -> Floats:
-    """Under the least of shares·Ψ(signs·x) + pulls·x, for bottoms ≤ x ≤ tops and x ≠ 0.
+    """Under the least of shares·Ψ(signs·x) + gradients·x, for bottoms ≤ x ≤ tops and x ≠ 0.
 
     Each piece of Ψ is concave, so it is least at an end. The result is +∞ if there is no such x.
     """
     lows, highs = np.where(signs > 0, bottoms, -tops), np.where(signs > 0, tops, -bottoms)
-    least = np.full(pulls.shape, np.inf)
+    least = np.full(gradients.shape, np.inf)
     for top, bottom, begin, end in _pieces(penalty):
         first, last = np.maximum(lows, begin), np.minimum(highs, end)
         met = (first < last) | ((first == last) & (first != 0))
         for z in (first[met], last[met]):
             height = _polynomial(top, z) * _polynomial(bottom, z).inverse()
-            charge = exactly(shares[met]) * height + exactly(pulls[met]) * exactly(np.abs(z))
+            charge = exactly(shares[met]) * height + exactly(gradients[met]) * exactly(np.abs(z))
             least[met] = np.minimum(least[met], charge.low)
     return least
 

@@ -96,8 +96,8 @@ def _piece(problem: Problem, rows: np.ndarray, left: Cut, right: Cut) -> Piece:
 
 def price_floor(piece: Piece) -> float:
     """The bound of a piece with no tree: only its prices can be negative."""
-    pulls = np.concatenate([piece.prices, -piece.prices])
-    return sum_below(below(np.minimum(pulls * piece.floors, pulls * piece.ceilings)))
+    gradients = np.concatenate([piece.prices, -piece.prices])
+    return sum_below(below(np.minimum(gradients * piece.floors, gradients * piece.ceilings)))
 
 
 def sum_below(terms: Floats) -> float:

@@ -1,7 +1,7 @@
 """The limits of one solve, and running sweeps within them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -17,8 +17,7 @@ DEFAULT_WORK = 5e10
 DEFAULT_WORK_PER_UNKNOWN = 4e6
 # The share of the memory limit for the sweeps. The rest is for the interpreter and the problem.
 SWEEP_MEMORY_SHARE = 0.7
-# Sweeps of fewer terms are not worth a second thread; longer ones leave this thread free to watch.
-WORTH_A_THREAD = 3e6
+# Longer sweeps leave this thread free to watch the clock.
 WORTH_WATCHING = 3e7
 
 
@@ -56,19 +55,12 @@ class Budget:
             return Stop.TIME_LIMIT
         return None
 
-    def runs_abreast(self, terms: float, cost: float) -> bool:
-        """Whether jobs of this many terms in all get a thread each."""
-        return self.threads > 1 and terms * cost > WORTH_A_THREAD
-
-    def run(
-        self, jobs: Sequence[Callable[[], Outcome]], terms: float, cost: float
-    ) -> list[Outcome]:
-        """Run independent jobs of this many terms in all, side by side where that pays."""
+    def run(self, job: Callable[[], Outcome], terms: float, cost: float) -> Outcome:
+        """Run a sweep of this many terms."""
         self.spent += terms * cost / self.cost
-        is_abreast = len(jobs) > 1 and self.runs_abreast(terms, cost)
         if terms * cost <= WORTH_WATCHING:
-            return self.clock.run(*jobs) if is_abreast else [job() for job in jobs]
+            return job()
         began = STOPWATCH.now()
-        outcomes = self.clock.run(*jobs) if is_abreast else [self.clock.run(j)[0] for j in jobs]
+        outcome = self.clock.run(job)
         self.rate = terms * cost / max(STOPWATCH.now() - began, 1e-9)
-        return outcomes
+        return outcome

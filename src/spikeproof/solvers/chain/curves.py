@@ -14,19 +14,8 @@ from spikeproof.model.arrays import Floats
 from spikeproof.model.forms import clip_levels, is_square, saturation_constants
 from spikeproof.model.piecewise import Piecewise
 from spikeproof.model.problem import Problem
-from spikeproof.numerics.compiled import steady_kernel
-from spikeproof.numerics.lowered import (
-    FIRST_ENTRY,
-    HIGH,
-    LOW,
-    OFFSET,
-    READING,
-    START,
-    STOP,
-    STRETCH,
-    WEIGHT,
-    Lowered,
-)
+from spikeproof.numerics.lowered import Lowered
+from spikeproof.numerics.structs import by_reference
 from spikeproof.numerics.traits import direction
 from spikeproof.solvers.chain.nodes import LARGEST, OVERFLOW, Enclosed, place_nodes
 
@@ -41,6 +30,7 @@ TIGHTENINGS = 20
 _NO_NODES, _NO_TABLE = np.zeros(2), np.zeros((0, 0))
 
 
+@by_reference
 class Curves(NamedTuple):
     """The row kernel and its constants. Nodes are as in `place_nodes`.
 
@@ -90,11 +80,30 @@ class Extent(NamedTuple):
     most_stretched: float
     most_weight: float
 
+    @classmethod
+    def of(cls, problem: Problem) -> "Extent":
+        """Those of the rows that have weight."""
+        operator, kept = problem.operator, problem.weights > 0
+        columns = operator.columns()
+        ends = (
+            operator.coefficients * problem.low[columns],
+            operator.coefficients * problem.high[columns],
+        )
+        sizes = np.maximum(np.abs(ends[0]), np.abs(ends[1])).sum(axis=1) + np.abs(problem.offset)
+        margin = 1e-12 * operator.width * sizes + 1e-240
+        low = (problem.offset + np.minimum(*ends).sum(axis=1) - margin)[kept]
+        high = (problem.offset + np.maximum(*ends).sum(axis=1) + margin)[kept]
+        stretched = problem.stretch * problem.low, problem.stretch * problem.high
+        ranges: list[float] = []
+        for least, most in ((low, high), (problem.y[kept], problem.y[kept]), stretched):
+            ranges += float(least.min(initial=np.inf)), float(most.max(initial=-np.inf))
+        return cls._make((*ranges, float(problem.weights.max())))
+
 
 def describe(problem: Problem, lowered: Lowered, specialise: bool = True) -> Curves:
     """Choose the row kernel and place the nodes. Refuse a problem whose terms could overflow."""
     response, loss = problem.response.function, problem.loss.function
-    extent = Extent(*measure_extent(lowered))
+    extent = Extent.of(problem)
     shape, floor, level, chi, gain = _shape(response, loss)
     span = extent.most_signal - extent.least_signal
     kind = shape if specialise and is_square(loss) and span < 1e60 else GENERAL
@@ -106,9 +115,9 @@ def describe(problem: Problem, lowered: Lowered, specialise: bool = True) -> Cur
         of_loss = place_nodes(loss, *_residual_range(extent, of_response))
         response_nodes, loss_nodes = of_response.nodes, of_loss.nodes
         slope = of_loss.slope * of_response.slope
-        bend = of_loss.bend * of_response.slope * of_response.slope
-        bend += of_loss.slope * of_response.bend
-        size = max(-of_loss.least, of_loss.most) + (slope + bend) * (1 + span) * (1 + span)
+        curvature = of_loss.curvature * of_response.slope * of_response.slope
+        curvature += of_loss.slope * of_response.curvature
+        size = max(-of_loss.least, of_loss.most) + (slope + curvature) * (1 + span) * (1 + span)
     else:
         reach = max(-extent.least_signal, extent.most_signal) + 1 / chi + chi + gain
         reach += max(-extent.least_reading, extent.most_reading)
@@ -116,7 +125,7 @@ def describe(problem: Problem, lowered: Lowered, specialise: bool = True) -> Cur
     penalty = problem.penalty.function
     of_penalty = place_nodes(penalty, extent.least_stretched, extent.most_stretched)
     span = extent.most_stretched - extent.least_stretched
-    size = size * max(extent.most_weight, 1.0) + of_penalty.bend * span * span
+    size = size * max(extent.most_weight, 1.0) + of_penalty.curvature * span * span
     if not size < LARGEST:
         raise InputError(OVERFLOW)
     penalty_facts = of_penalty.is_concave, _jumps_at_zero(penalty)
@@ -165,38 +174,3 @@ def _residual_range(extent: Extent, response: Enclosed) -> tuple[float, float]:
     margin = 1e-9 * largest + 2 * response.error + 1e-200
     low, high = extent.least_reading - response.most, extent.most_reading - response.least
     return low - margin, high + margin
-
-
-@steady_kernel
-def measure_extent(lowered: Lowered) -> tuple[float, float, float, float, float, float, float]:
-    """The fields of `Extent`."""
-    unknowns, rows = lowered.unknowns, lowered.rows
-    least_signal = least_reading = least_stretched = np.inf
-    most_signal = most_reading = most_stretched = -np.inf
-    most_weight = 0.0
-    for u in range(len(rows)):
-        start, stop = lowered.spans[u, START], lowered.spans[u, STOP]
-        low = high = rows[u, OFFSET]
-        size = abs(low)
-        for t in range(start, stop):
-            entry = rows[u, FIRST_ENTRY + t - start]
-            one, other = entry * unknowns[t, LOW], entry * unknowns[t, HIGH]
-            low, high = low + min(one, other), high + max(one, other)
-            size += max(abs(one), abs(other))
-        margin = 1e-12 * (stop - start) * size + 1e-240
-        least_signal, most_signal = min(least_signal, low - margin), max(most_signal, high + margin)
-        least_reading = min(least_reading, rows[u, READING])
-        most_reading = max(most_reading, rows[u, READING])
-        most_weight = max(most_weight, rows[u, WEIGHT])
-    for t in range(len(unknowns)):
-        least_stretched = min(least_stretched, unknowns[t, STRETCH] * unknowns[t, LOW])
-        most_stretched = max(most_stretched, unknowns[t, STRETCH] * unknowns[t, HIGH])
-    return (
-        least_signal,
-        most_signal,
-        least_reading,
-        most_reading,
-        least_stretched,
-        most_stretched,
-        most_weight,
-    )

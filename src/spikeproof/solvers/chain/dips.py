@@ -9,7 +9,7 @@ import numpy as np
 from spikeproof.model.arrays import Floats
 from spikeproof.numerics.compiled import helper, inline
 from spikeproof.numerics.intervals import PAD, Range, largest
-from spikeproof.numerics.lowered import OFFSET, Lowered, fit
+from spikeproof.numerics.lowered import Lowered, fit
 from spikeproof.numerics.pieces import END, find_piece
 from spikeproof.solvers.chain.curves import Curves
 from spikeproof.solvers.chain.nodes import locate, segment
@@ -34,7 +34,7 @@ def tilt_allowance(curves: Curves, u: int, blur: float) -> float:
 @inline
 def tilted_value(lowered: Lowered, u: int, multiplier: float, s: float) -> float:
     """g(s)."""
-    return fit(lowered, u, s) - multiplier * (s - lowered.rows[u, OFFSET])
+    return fit(lowered, u, s) - multiplier * (s - lowered.rows[u].offset)
 
 
 @helper
@@ -83,7 +83,7 @@ def _bracket(
 ) -> tuple[float, float, float, bool]:
     """Over part of one piece of φ: two numbers between which g lies, how much of their distance is
     rounding, and whether g′ keeps one sign. The mean value theorem gives the numbers."""
-    multiplier, offset = curves.row_tilts[u, MULTIPLIER], lowered.rows[u, OFFSET]
+    multiplier, offset = curves.row_tilts[u, MULTIPLIER], lowered.rows[u].offset
     middle = (part[0] + part[1]) / 2
     rate = enclose_term(lowered, curves, u, piece, part)[1]
     error = PAD * (largest(rate) + abs(multiplier))

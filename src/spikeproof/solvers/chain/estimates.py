@@ -3,21 +3,21 @@
 import numpy as np
 
 from spikeproof.model.arrays import Floats, Integers
-from spikeproof.numerics.compiled import inline, steady_kernel
+from spikeproof.numerics.compiled import inline, kernel
 from spikeproof.numerics.lanes import (
-    LANE_NUMBERS,
     LANES,
     Lanes,
     copies,
     greater,
     if_less,
+    leading,
     lesser,
     load,
     magnitude,
     packed,
     store,
 )
-from spikeproof.numerics.lowered import OFFSET, START, STOP, Lowered
+from spikeproof.numerics.lowered import Lowered, entry
 from spikeproof.solvers.chain.curves import TILTED, Curves
 from spikeproof.solvers.chain.findings import (
     PATH_ALLOWANCE,
@@ -25,19 +25,13 @@ from spikeproof.solvers.chain.findings import (
     PATH_COST,
     PATH_SPREAD,
     POINT,
-    WORST_BEND,
+    WORST_CURVATURE,
     Findings,
+    trace_back,
 )
-from spikeproof.solvers.chain.knots import COST, FROM, RIGHT, TO, penalty_at_end, penalty_bend
-from spikeproof.solvers.chain.sums import (
-    DEVIATION,
-    HIGH,
-    LOW,
-    VARIANCE,
-    LaneSums,
-    entry,
-    knot_sums,
-)
+from spikeproof.solvers.chain.knots import COST, FROM, RIGHT, TO, penalty_at_end, penalty_curvature
+from spikeproof.solvers.chain.sums import DEVIATION, HIGH, LOW, VARIANCE, LaneSums, knot_sums
+from spikeproof.solvers.chain.sweep import Block
 from spikeproof.solvers.chain.terms import ALLOWANCE, NOTES, add_terms, prepare_row, signal_range
 from spikeproof.solvers.chain.workspace import carve
 
@@ -46,21 +40,13 @@ from spikeproof.solvers.chain.workspace import carve
 PATH, AS_CELLS, AS_BOXES, LEFT_ENDS, RIGHT_ENDS = range(5)
 
 
-@steady_kernel
-def estimate(
-    lowered: Lowered,
-    curves: Curves,
-    starts: Integers,
-    knots: Floats,
-    first: int,
-    path: Integers,
-    scratch: Floats,
-    shape: tuple[int, int],
-    profiles: Floats,
-    found: Findings,
-) -> None:
-    """Fill in the corrections, the spreads and the steps, given the knots of a best path."""
-    space, length, steps = carve(scratch, shape, profiles), starts.size - 1, found.steps
+@kernel
+def conclude(block: Block, path: Integers, found: Findings) -> None:
+    """Fill in the findings from both sweeps' messages. `path` is room for a best path's knots."""
+    trace_back(block, found.marginals, path)
+    lowered, curves, starts, knots = block.lowered, block.curves, block.starts, block.knots
+    first, length, profiles, steps = block.first, starts.size - 1, block.profiles, found.steps
+    space = carve(block.scratch, block.shape, profiles)
     notes, best, totals = space.rows, space.rows[NOTES:], space.totals[:LANES]
     for t in range(first, length):
         steps[PATH_COST, t] = knots[COST, path[t]]
@@ -69,11 +55,11 @@ def estimate(
                 found.corrections[p] = _penalty_correction(lowered, curves, t, knots, p)
     probes = (AS_BOXES, RIGHT_ENDS + 1) if curves.kind == TILTED else (AS_CELLS, AS_CELLS + 1)
     for u in range(lowered.ending[first], len(lowered.rows)):
-        start, stop = lowered.spans[u, START], lowered.spans[u, STOP]
+        start, stop = lowered.rows[u].start, lowered.rows[u].stop
         signals = signal_range(lowered, u, starts, knots)
         prepare_row(lowered, curves, u, signals, notes, profiles[0])
         of_path = _list_path(lowered, u, knots, path, signals, best)
-        plain, bend, as_boxes, adds = 0.0, 0.0, copies(0.0), np.bool_(False)
+        plain, curvature, as_boxes, adds = 0.0, 0.0, copies(0.0), np.bool_(False)
         # The path comes first, in the place of an unknown before the row's. One call to `add_terms`
         # serves every probe, since each call is compiled apart.
         for t in range(start - 1, stop):
@@ -88,7 +74,7 @@ def estimate(
                     )
                     terms = load(totals, 0)
                     if probe == PATH:
-                        plain, bend = totals[0], (totals[0] - totals[2]) / _unit(signals)
+                        plain, curvature = totals[0], (totals[0] - totals[2]) / _unit(signals)
                         steps[PATH_COST, stop - 1] += totals[1]
                         steps[PATH_ALLOWANCE, stop - 1] += notes[ALLOWANCE]
                     elif probe == AS_CELLS:
@@ -97,7 +83,7 @@ def estimate(
                         as_boxes = terms
                     else:
                         _accumulate(found.spreads, p, end, terms - as_boxes)
-            steps[WORST_BEND, max(t, start)] += h * h * bend
+            steps[WORST_CURVATURE, max(t, start)] += h * h * curvature
     for t in range(first, length):
         steps[POINT, t] = (knots[FROM, path[t]] + knots[TO, path[t]]) / 2
         steps[PATH_CORRECTION, t] = found.corrections[path[t]]
@@ -121,9 +107,9 @@ def _list_path(
 ) -> LaneSums:
     """List row u's sums on the path, less its charges. Return what to add to them in three lanes:
     nothing, those charges, and a unit of variance over all the row's signals."""
-    offset, (low, high, blur) = lowered.rows[u, OFFSET], signals
+    offset, (low, high, blur) = lowered.rows[u].offset, signals
     sums = packed((offset, offset, offset - blur, offset + blur))
-    for t in range(lowered.spans[u, START], lowered.spans[u, STOP]):
+    for t in range(lowered.rows[u].start, lowered.rows[u].stop):
         sums = sums + packed(knot_sums(entry(lowered, u, t), knots, path[t]))
     store(listed, 0, sums)
     variance, deviation = listed[VARIANCE], listed[DEVIATION]
@@ -159,7 +145,7 @@ def _moved(probe: int, h: float, knots: Floats, p: int, chosen: int) -> LaneSums
 @inline
 def _accumulate(per_knot: Floats, p: int, end: int, amounts: Lanes) -> None:
     """Add to the knots from p on, but not from `end` on."""
-    store(per_knot, p, load(per_knot, p) + if_less(packed(LANE_NUMBERS), end - p, amounts, 0.0))
+    store(per_knot, p, load(per_knot, p) + leading(end - p, amounts, 0.0))
 
 
 @inline
@@ -167,7 +153,7 @@ def _penalty_correction(lowered: Lowered, curves: Curves, t: int, knots: Floats,
     left, right = knots[FROM, p], knots[RIGHT, p]
     if curves.kind != TILTED:
         width = right - left if left == 0 or right == 0 else (right - left) / 2
-        return penalty_bend(lowered, curves, t, left, right) * width * width
+        return penalty_curvature(lowered, curves, t, left, right) * width * width
     highest, middle = -np.inf, (left + right) / 2
     for end, other in ((left, right), (middle, middle), (right, left)):
         highest = max(highest, penalty_at_end(lowered, curves, t, end, other))

@@ -5,27 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from spikeproof.model.arrays import Floats, Integers
-from spikeproof.numerics.compiled import kernel
-from spikeproof.numerics.lanes import (
-    LANES,
-    copies,
-    lesser,
-    load,
-    store,
-)
-from spikeproof.solvers.chain.grid import Grid
-from spikeproof.solvers.chain.sums import (
-    count_tuples,
-)
-from spikeproof.solvers.chain.sweep import below
+from spikeproof.numerics.compiled import helper
+from spikeproof.numerics.lanes import LANES, copies, lesser, load, store
+from spikeproof.numerics.structs import by_reference
+from spikeproof.solvers.chain.sums import count_tuples
+from spikeproof.solvers.chain.sweep import Block, below
 from spikeproof.solvers.chain.workspace import MESSAGE
 
 # Rows of `Findings.steps`: the path itself, with boxes at their middles; its corrected cost; the
 # part of that which is allowance for rounding; its knots' corrections and spreads; and half the
 # greatest curvature of the fit along each unknown, anywhere on the grid.
-POINT, PATH_COST, PATH_ALLOWANCE, PATH_CORRECTION, PATH_SPREAD, WORST_BEND = range(6)
+POINT, PATH_COST, PATH_ALLOWANCE, PATH_CORRECTION, PATH_SPREAD, WORST_CURVATURE = range(6)
 
 
+@by_reference
 class Findings(NamedTuple):
     """What a pass learned. Only the marginals are bounds; the rest steers the refinement.
 
@@ -44,10 +37,12 @@ class Findings(NamedTuple):
     steps: Floats
 
     @classmethod
-    def blank(cls, grid: Grid) -> "Findings":
+    def blank(cls, starts: Integers) -> "Findings":
         """Zeros, to be filled in."""
-        knots, steps = grid.lows.size + LANES, np.zeros((WORST_BEND + 1, grid.starts.size - 1))
-        return cls(np.zeros(knots), np.zeros(knots), np.zeros(knots), steps)
+        by_knot = np.zeros((3, starts.item(-1) + LANES))
+        return cls(
+            by_knot[0], by_knot[1], by_knot[2], np.zeros((WORST_CURVATURE + 1, starts.size - 1))
+        )
 
     @property
     def path(self) -> Floats:
@@ -55,20 +50,17 @@ class Findings(NamedTuple):
         return self.steps[POINT]
 
 
-@kernel
-def trace_back(
-    oldest: Integers,
-    starts: Integers,
-    first: int,
-    places: Integers,
-    ahead: Floats,
-    behind: Floats,
-    best_heads: Floats,
-    marginals: Floats,
-    path: Integers,
-) -> None:
+@helper
+def trace_back(block: Block, marginals: Floats, path: Integers) -> None:
     """From both sweeps' messages, write the min-marginals, and the knots of a best path."""
-    length = starts.size - 1
+    starts, first, places, ahead, behind = (
+        block.starts,
+        block.first,
+        block.places,
+        block.ahead,
+        block.behind,
+    )
+    oldest, length = block.lowered.oldest, starts.size - 1
     for t in range(first, length):
         news = starts[t + 1] - starts[t]
         for new in range(0, news, LANES):
@@ -82,7 +74,7 @@ def trace_back(
             best = state
     state = best - places[MESSAGE, length]
     for t in range(length - 1, -1, -1):
-        head = int(best_heads[places[MESSAGE, t + 1] + state]) if t >= first else 0
+        head = int(block.best_heads[places[MESSAGE, t + 1] + state]) if t >= first else 0
         state, new = divmod(state, starts[t + 1] - starts[t])
         path[t] = starts[t] + new
         if t >= first:

@@ -5,29 +5,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spikeproof.solvers.chain.block import Chain
 from spikeproof.solvers.chain.grid import NARROW
+from spikeproof.solvers.chain.passes import Chain
 from spikeproof.solvers.chain.steering import Rule, Steering
 
-# While a pass takes few terms, its fixed costs matter more than its size, and so what is far too
-# coarse gets several cuts at once: boxes from the start, and cells once the gap is small. These
-# are the terms of a cheap pass, and the terms an unknown besides.
-CHEAP_PASS, CHEAP_FOR_BOXES, CHEAP_FOR_CELLS = 25_000, 12_000, 3500
-MOST_BOX_CUTS, MOST_CELL_CUTS, SMALL_GAP = 6, 3, 0.05
-# A cover keeps every cut, and so makes fewer in a box.
-COVER_BOX_CUTS = 3
-# Cuts are graded about the incumbent once the gap is small, in passes of up to this many terms an
-# unknown. A cover keeps every cut, and so waits for a smaller gap.
-CHEAP_FOR_GRADING, COVER_SMALL_GAP = 8000, 0.003
-# `Rule.share`. While most knots are still to be dropped, splitting few keeps the passes small.
-# What is left below LATE_GAP lies along valleys, and nearly all of it must be split in the end.
-EARLY_SHARE, LATE_GAP, LATE_SHARE, COVER_SHARE = 0.9, 0.015, 0.45, 2.0
-# Where passes are dear, it pays to split fewer boxes, and cells later.
-DEAR_TERMS, DEAR_LATE_GAP, DEAR_SHARE = 25_000, 0.003, 1.4
-QUICK, THRIFTY = Steering(), Steering(box=0.5, penalty=0.13, penalty_beside_zero=2.8)
-COVERING = Steering(box=0.7, penalty=0.25, caution=3.0)
+# Most passes steer for few passes. One of over DEAR terms an unknown steers for few terms, and so
+# does a cover, which keeps every cut.
+QUICK = Steering(box=1.2, cell=0.6, penalty=0.25, caution=5.0)
+THRIFTY = Steering(box=0.5, cell=1.4, penalty=0.13, caution=15.0)
+COVERING = Steering(box=0.7, cell=1.4, penalty=0.25, caution=3.0)
+DEAR = 25_000
+# Under CHEAP terms an unknown, a pass's fixed costs matter more than its size. A box then gets up
+# to BOX_CUTS cuts, and once the gap is small, cuts are graded about the incumbent.
+CHEAP, BOX_CUTS, SMALL_GAP, COVER_SMALL_GAP = 12_000, 3, 0.015, 0.003
 # `Rule.reach` for a hasty goal, while the gap is over this share of J.
-HASTY_REACH, HASTY_GAP = 8.0, 0.01
+HASTY_REACH, HASTY_GAP = 5.0, 0.01
 
 
 @dataclass(frozen=True)
@@ -81,17 +73,13 @@ class Goal:
         is_idle: whether the last passes have failed to narrow the gap.
         """
         length, gap, size = chain.lowered.length, value - bound, abs(value)
-        terms_each = (terms * chain.curves.cost - CHEAP_PASS) / length
-        if is_dear := chain.lowered.width > NARROW or terms > DEAR_TERMS * length:
-            steering = THRIFTY
-            share = DEAR_SHARE if self.cover or gap > DEAR_LATE_GAP * size else LATE_SHARE
-        elif self.cover:
-            steering, share = COVERING, COVER_SHARE
-        else:
-            steering, share = QUICK, EARLY_SHARE if gap > LATE_GAP * size else LATE_SHARE
+        is_dear = chain.lowered.width > NARROW or terms > DEAR * length
+        is_cheap = not is_dear and terms * chain.curves.cost < CHEAP * length
         is_late = gap < (COVER_SMALL_GAP if self.cover else SMALL_GAP) * size
-        cuts_often = is_late and not self.cover and terms_each < CHEAP_FOR_CELLS
-        box_cuts = COVER_BOX_CUTS if self.cover else MOST_BOX_CUTS
+        steering = THRIFTY if is_dear else COVERING if self.cover else QUICK
+        if is_dear and not self.cover and gap < COVER_SMALL_GAP * size:
+            # What is left lies along valleys, and nearly all of it must be split in the end.
+            steering = steering._replace(cell=QUICK.cell)
         is_hasty = self.hasty and gap > HASTY_GAP * size and not is_dear
         ends_inside = isinstance(chain.leaving, np.ndarray)
         return Rule(
@@ -100,14 +88,11 @@ class Goal:
             reach=HASTY_REACH if is_hasty else math.inf,
             value=value,
             bound=bound,
-            share=share,
             floor=max(0.5 * self.allowed(value), 0.1 * rounding, 1e-15 * size, 1e-280),
             ceiling=self.resolution,
-            most_cuts=MOST_CELL_CUTS if cuts_often else 1,
-            most_box_cuts=box_cuts if terms_each < CHEAP_FOR_BOXES and not is_dear else 1,
-            grade=is_late and terms_each < CHEAP_FOR_GRADING and not (is_dear or is_idle),
+            box_cuts=BOX_CUTS if is_cheap else 1,
+            grade=is_late and is_cheap and not is_idle,
             trim=not self.cover,
-            spare_flat_boxes=self.resolution == math.inf and not is_idle and not rounding,
             first=chain.first,
             stop=int(chain.lowered.oldest[-1]) if ends_inside else length,
             steering=steering,

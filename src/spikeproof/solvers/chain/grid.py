@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from spikeproof.model.arrays import Flags, Floats, Integers
-from spikeproof.numerics.compiled import inline, kernel, steady_kernel
-from spikeproof.numerics.lowered import HIGH, LOW, STRETCH, Lowered
+from spikeproof.numerics.compiled import inline, kernel
+from spikeproof.numerics.lowered import Lowered
 from spikeproof.numerics.pieces import END
+from spikeproof.numerics.structs import by_reference
 from spikeproof.solvers.chain.curves import Curves
 
 # In place of a number of cuts: turn this box into a cell.
@@ -28,6 +29,7 @@ WIDE_RATIO = 16.0
 CENTRE, SCALE = range(2)
 
 
+@by_reference
 class Grid(NamedTuple):
     """Unknown t has the knots starts[t] ≤ p < starts[t + 1], in increasing order.
 
@@ -136,19 +138,19 @@ def _append_span(out: Grid, t: int, left: float, right: float, is_cell: bool) ->
 @inline
 def _next_mark(lowered: Lowered, t: int, x: float) -> float:
     """The first place above x at which a box or cell of unknown t must end."""
-    stretch, mark = lowered.unknowns[t, STRETCH], 0.0 if x < 0 else np.inf
+    stretch, mark = lowered.unknowns[t].stretch, 0.0 if x < 0 else np.inf
     for piece in range(len(lowered.penalty) - 1 if stretch > 0 else 0):
         if lowered.penalty[piece, END] / stretch > x:
             return min(mark, lowered.penalty[piece, END] / stretch)
     return mark
 
 
-@steady_kernel
+@kernel
 def _first_boxes(lowered: Lowered, cuts: int, out: Grid) -> None:
     out.starts[0] = 0
     for t in range(len(lowered.unknowns)):
         out.starts[t + 1], no_cell = out.starts[t], np.bool_(False)
-        left, high = lowered.unknowns[t, LOW] + 0.0, lowered.unknowns[t, HIGH] + 0.0
+        left, high = lowered.unknowns[t].low + 0.0, lowered.unknowns[t].high + 0.0
         if left == 0 or left == high:
             append(out, t, left, left, no_cell)
         while left < high:
@@ -229,7 +231,7 @@ def _graded_cut(left: float, right: float, share: float, centre: float, scale: f
     return centre + np.copysign(scale * (np.exp(abs(at)) - 1), at)
 
 
-@steady_kernel
+@kernel
 def split_into(grid: Grid, cuts: Integers, foci: Floats, out: Grid) -> None:
     """`split`, about these foci, into a blank grid with room for one more knot a cut."""
     out.starts[0] = 0

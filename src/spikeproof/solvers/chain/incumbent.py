@@ -3,15 +3,8 @@
 import numpy as np
 
 from spikeproof.model.arrays import Floats, Integers
-from spikeproof.numerics.compiled import steady_kernel
-from spikeproof.numerics.lowered import (
-    FIRST_ENTRY,
-    HIGH,
-    LOW,
-    STRETCH,
-    Lowered,
-    criterion,
-)
+from spikeproof.numerics.compiled import kernel
+from spikeproof.numerics.lowered import Lowered, step_value
 from spikeproof.numerics.pieces import find_piece
 from spikeproof.numerics.polish import polish_lowered
 
@@ -36,7 +29,7 @@ class Incumbent:
     def polish(self, x: Floats) -> None:
         """Polish x, then `offer` it."""
         unknowns = self.lowered.unknowns
-        self.offer(polish_lowered(self.lowered, x.clip(unknowns[:, LOW], unknowns[:, HIGH])))
+        self.offer(polish_lowered(self.lowered, x.clip(unknowns["low"], unknowns["high"])))
 
     def offer(self, x: Floats) -> None:
         """Take from x, clipped to the bounds, every stretch on which it is better."""
@@ -57,7 +50,7 @@ class Incumbent:
                 self.polish(self.x)
 
 
-@steady_kernel
+@kernel
 def _take_better(
     lowered: Lowered, x: Floats, steps: Floats, best: Floats, best_steps: Floats
 ) -> float:
@@ -67,10 +60,10 @@ def _take_better(
     independent, so a long path need not be better everywhere to be of use.
     """
     for t in range(x.size):
-        x[t] = min(max(x[t], lowered.unknowns[t, LOW]), lowered.unknowns[t, HIGH])
-    criterion(lowered, x, steps)
+        x[t] = min(max(x[t], lowered.unknowns[t].low), lowered.unknowns[t].high)
     first, last_difference, change, total, lost = 0, -1, 0.0, 0.0, 0.0
     for t in range(x.size):
+        steps[t] = step_value(lowered, x, t)
         change += steps[t] - best_steps[t]
         if x[t] != best[t]:
             last_difference = t
@@ -85,23 +78,28 @@ def _take_better(
     return total
 
 
-@steady_kernel
+@kernel
 def _hold_unmoved(
-    lowered: Lowered, path: Floats, best: Floats, pieces: Integers, start: Floats, unknowns: Floats
+    lowered: Lowered,
+    path: Floats,
+    best: Floats,
+    pieces: Integers,
+    start: Floats,
+    unknowns: np.ndarray,
 ) -> bool:
     """Write the path within its bounds into `start`, and into `unknowns` bounds that hold it at the
     best point wherever no unknown nearby has changed its piece. Say whether any has."""
-    reach, has_moved = REACH * (lowered.rows.shape[1] - FIRST_ENTRY), False
+    reach, has_moved = REACH * (lowered.entries.shape[1]), False
     for t in range(path.size):
-        start[t] = unknowns[t, LOW] = unknowns[t, HIGH] = best[t]
+        start[t] = unknowns[t].low = unknowns[t].high = best[t]
     freed = 0
     for t in range(path.size):
-        piece = find_piece(lowered.penalty, unknowns[t, STRETCH] * path[t]) if path[t] else AT_ZERO
+        piece = find_piece(lowered.penalty, unknowns[t].stretch * path[t]) if path[t] else AT_ZERO
         if piece != pieces[t]:
             pieces[t], has_moved = piece, True
             for j in range(max(t - reach, freed), min(t + reach + 1, path.size)):
-                low, high = lowered.unknowns[j, LOW], lowered.unknowns[j, HIGH]
-                unknowns[j, LOW], unknowns[j, HIGH] = low, high
+                low, high = lowered.unknowns[j].low, lowered.unknowns[j].high
+                unknowns[j].low, unknowns[j].high = low, high
                 start[j] = min(max(path[j], low), high)
                 freed = j + 1
     return has_moved

@@ -9,9 +9,9 @@ import numpy as np
 from spikeproof.model.arrays import Floats
 from spikeproof.model.piecewise import Piecewise
 from spikeproof.model.problem import Problem
-from spikeproof.numerics.lowered import HIGH, LOW, Lowered
+from spikeproof.numerics.lowered import Lowered, row_order
 from spikeproof.numerics.pieces import piece_table
-from spikeproof.numerics.polish import fit_slopes, polish_lowered
+from spikeproof.numerics.polish import polish_lowered
 
 # Kinks are rounded over these shares of the scale of the signal, or of the readings.
 STEP = 0.1
@@ -23,24 +23,31 @@ def along_kinks(problem: Problem, lowered: Lowered, x: Floats) -> tuple[list[Flo
     response, loss = problem.response.function, problem.loss.function
     if not (_kinks(response) or _kinks(loss)):
         x = polish_lowered(lowered, x)
-        return [x], fit_slopes(lowered, x)
+        return [x], fit_slopes(problem, x, response, loss)
     signals = float(np.abs(problem.operator.apply(x)).max())
     no_spikes = np.clip(0.0, problem.low, problem.high)
     readings = float(np.abs(problem.y - problem.predict(no_spikes)).max())
-    low, high = lowered.unknowns[:, LOW], lowered.unknowns[:, HIGH]
+    low, high = lowered.unknowns["low"], lowered.unknowns["high"]
     points: list[Floats] = []
     start = previous = x
     for share in SHARES:
-        smooth = lowered._replace(
-            response=piece_table(_rounded(response, share * signals)),
-            loss=piece_table(_rounded(loss, share * readings)),
-        )
+        curves = _rounded(response, share * signals), _rounded(loss, share * readings)
+        smooth = lowered._replace(response=piece_table(curves[0]), loss=piece_table(curves[1]))
         x = polish_lowered(smooth, start)
         # The minimum moves in proportion to the rounding, which tells where it is heading.
         drift = x - previous if points else 0.0
         points.append(np.clip(x + drift * STEP / (1 - STEP), low, high))
         start, previous = np.clip(x + drift * STEP, low, high), x
-    return points, fit_slopes(smooth, x)
+    return points, fit_slopes(problem, x, *curves)
+
+
+def fit_slopes(problem: Problem, x: Floats, response: Piecewise, loss: Piecewise) -> Floats:
+    """The slope of each lowered row's term at x, under these curves."""
+    s = problem.signal(x)
+    slopes = (
+        -problem.weights * loss.derivative()(problem.y - response(s)) * response.derivative()(s)
+    )
+    return slopes[row_order(problem)]
 
 
 def _kinks(function: Piecewise) -> dict[int, tuple[float, float]]:
@@ -59,9 +66,15 @@ def _rounded(function: Piecewise, radius: float) -> Piecewise:
         room = min((abs(other - point) for other in old if other != point), default=np.inf)
         if i in kinks and 1e-12 * abs(point) + 1e-100 < radius < room / 2:
             left, right = kinks[i]
-            bend, slope = (right - left) / (4 * radius), (left + right) / 2
-            height = function.values[i] + bend * radius**2
-            tops.append((height - slope * point + bend * point**2, slope - 2 * bend * point, bend))
+            curvature, slope = (right - left) / (4 * radius), (left + right) / 2
+            height = function.values[i] + curvature * radius**2
+            tops.append(
+                (
+                    height - slope * point + curvature * point**2,
+                    slope - 2 * curvature * point,
+                    curvature,
+                )
+            )
             bottoms.append((1.0,))
             points += [point - radius, point + radius]
         else:

@@ -3,14 +3,14 @@
 import numpy as np
 
 from spikeproof.model.arrays import Floats
-from spikeproof.numerics.compiled import inline, steady_kernel
+from spikeproof.numerics.compiled import inline, kernel
 from spikeproof.numerics.intervals import point_below, value_below
 from spikeproof.numerics.lanes import LANES
-from spikeproof.numerics.lowered import STRETCH, Lowered
+from spikeproof.numerics.lowered import Lowered
 from spikeproof.numerics.pieces import find_piece
 from spikeproof.solvers.chain.curves import TILTED, Curves
 from spikeproof.solvers.chain.grid import Grid, span
-from spikeproof.solvers.chain.nodes import greatest_bend
+from spikeproof.solvers.chain.nodes import greatest_curvature
 from spikeproof.solvers.chain.profile import INFLATE
 
 # Rows of the knots array, which has a column for each knot: the knot's own ends, the far ends of
@@ -44,19 +44,19 @@ def _left_share(grid: Grid, p: int) -> float:
 
 
 @inline
-def penalty_bend(lowered: Lowered, curves: Curves, t: int, low: float, high: float) -> float:
+def penalty_curvature(lowered: Lowered, curves: Curves, t: int, low: float, high: float) -> float:
     """An upper bound, at least 0, on half the curvature of unknown t's penalty between two ends."""
     if curves.penalty_is_concave or low == high:
         return 0.0
-    stretch = lowered.unknowns[t, STRETCH]
+    stretch = lowered.unknowns[t].stretch
     over = (stretch * low, stretch * high)
-    return 0.5 * stretch * stretch * greatest_bend(lowered.penalty, curves.penalty_nodes, over)
+    return 0.5 * stretch * stretch * greatest_curvature(lowered.penalty, curves.penalty_nodes, over)
 
 
 @inline
 def penalty_at_end(lowered: Lowered, curves: Curves, t: int, end: float, other: float) -> float:
     """At most the penalty at one end of a knot. At 0 a box takes the limit from inside."""
-    table, stretch = lowered.penalty, lowered.unknowns[t, STRETCH]
+    table, stretch = lowered.penalty, lowered.unknowns[t].stretch
     if end == 0 and stretch * other != 0:
         return value_below(table, find_piece(table, 0.5 * stretch * other), end)
     cost = point_below(table, stretch * end)
@@ -66,11 +66,11 @@ def penalty_at_end(lowered: Lowered, curves: Curves, t: int, end: float, other: 
     return cost
 
 
-@steady_kernel
+@kernel
 def _fill_knots(lowered: Lowered, curves: Curves, grid: Grid, knots: Floats) -> None:
     for t in range(len(lowered.unknowns)):
         # What the cell before a knot asks of it.
-        variance = deviation = bend = 0.0
+        variance = deviation = curvature = 0.0
         # Boxes that touch share the penalty at their common end.
         last_end = at_end = 0.0
         for p in range(grid.starts[t], grid.starts[t + 1]):
@@ -88,10 +88,12 @@ def _fill_knots(lowered: Lowered, curves: Curves, grid: Grid, knots: Floats) -> 
             if low < high:
                 at_end = penalty_at_end(lowered, curves, t, high, low)
                 cost = min(cost, at_end)
-            next_bend = penalty_bend(lowered, curves, t, low, right)
-            knots[COST, p] = cost - max(bend, next_bend) * (variance + box_width * box_width / 4)
+            next_curvature = penalty_curvature(lowered, curves, t, low, right)
+            knots[COST, p] = cost - max(curvature, next_curvature) * (
+                variance + box_width * box_width / 4
+            )
             variance, deviation = ((1 - share) * cell_width) ** 2, (1 - share) ** 2 * cell_width
-            bend = next_bend if grid.joined[p] else 0.0
+            curvature = next_curvature if grid.joined[p] else 0.0
     for row in range(len(knots)):
         for p in range(grid.lows.size, knots.shape[1]):
             knots[row, p] = 0.0

@@ -16,7 +16,7 @@ from spikeproof.numerics.intervals import (
     enclose,
     enclose_polynomial,
 )
-from spikeproof.numerics.pieces import BEND_TOP, BOTTOM, find_piece, piece_table
+from spikeproof.numerics.pieces import BOTTOM, CURVATURE_TOP, find_piece, piece_table
 
 # Nodes are added until a denominator varies by less than this ratio between two of them ...
 DENOMINATOR_RATIO = 1.1
@@ -46,14 +46,14 @@ def segment(nodes: Floats, k: int, over: Range) -> Range:
 
 
 @helper
-def greatest_bend(table: Floats, nodes: Floats, over: Range) -> float:
+def greatest_curvature(table: Floats, nodes: Floats, over: Range) -> float:
     """An upper bound, at least 0, on f″ inside an interval."""
-    bend = 0.0
+    curvature = 0.0
     for k in range(locate(nodes, over[0]), locate(nodes, over[1]) + 1):
         part = segment(nodes, k, over)
         if part[0] < part[1]:
-            bend = max(bend, enclose(table, find_piece(table, nodes[k + 1]), part)[2][1])
-    return bend
+            curvature = max(curvature, enclose(table, find_piece(table, nodes[k + 1]), part)[2][1])
+    return curvature
 
 
 class Enclosed(NamedTuple):
@@ -63,7 +63,7 @@ class Enclosed(NamedTuple):
     least: float  # the function lies between these two
     most: float
     slope: float  # at least |f′|
-    bend: float  # at least |f″|
+    curvature: float  # at least |f″|
     error: float  # at least the error of computing f
     is_concave: bool  # within each piece
 
@@ -74,11 +74,11 @@ def _enclose_segments(table: Floats, nodes: Floats, found: Floats) -> None:
     denominator, f, f′ and f″, then the error of computing f and that of all four polynomials."""
     for k in range(nodes.size - 1):
         piece, over = find_piece(table, nodes[k + 1]), (nodes[k], nodes[k + 1])
-        height, slope, bend, error = enclose(table, piece, over)
+        height, slope, curvature, error = enclose(table, piece, over)
         bottom, errors = enclose_polynomial(table, piece, np.int64(BOTTOM), over)[0], 0.0
-        for which in range(BEND_TOP + 1):
+        for which in range(CURVATURE_TOP + 1):
             errors += enclose_polynomial(table, piece, which, over)[1]
-        for pair, ends in enumerate((bottom, height, slope, bend, (error, errors))):
+        for pair, ends in enumerate((bottom, height, slope, curvature, (error, errors))):
             found[pair, 0, k], found[pair, 1, k] = ends
 
 
@@ -97,7 +97,7 @@ def place_nodes(
     while True:
         found = np.empty((5, 2, nodes.size - 1))
         _enclose_segments(piece_table(function), nodes, found)
-        bottoms, heights, slopes, bends, (errors, polynomial_errors) = found
+        bottoms, heights, slopes, curvatures, (errors, polynomial_errors) = found
         smallest, greatest = np.sort(np.abs(bottoms), axis=0)
         if not (polynomial_errors.max() < PAD * LARGEST and greatest.max() < LARGEST_DENOMINATOR):
             raise InputError(OVERFLOW)
@@ -116,9 +116,9 @@ def place_nodes(
         nodes = finer
     if not np.abs(found).max() < LARGEST:
         raise InputError(OVERFLOW)
-    slope, bend, error = (float(np.abs(ends).max()) for ends in (slopes, bends, errors))
+    slope, curvature, error = (float(np.abs(ends).max()) for ends in (slopes, curvatures, errors))
     least, most = float(heights.min()), float(heights.max())
-    return Enclosed(nodes, least, most, slope, bend, error, bool(bends.max() <= 0))
+    return Enclosed(nodes, least, most, slope, curvature, error, bool(curvatures.max() <= 0))
 
 
 def _first_nodes(function: Piecewise, low: float, high: float, subdivide: bool) -> Floats:

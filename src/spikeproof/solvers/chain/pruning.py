@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from spikeproof.model.arrays import Floats, Integers
-from spikeproof.numerics.compiled import inline, steady_kernel
+from spikeproof.numerics.compiled import inline, kernel
 from spikeproof.numerics.lowered import Lowered
+from spikeproof.numerics.structs import by_reference
 from spikeproof.solvers.chain.curves import TILTED, Curves
 from spikeproof.solvers.chain.findings import Findings
 from spikeproof.solvers.chain.grid import CENTRE, SCALE, TO_CELL, Grid, append, graded, span
@@ -14,11 +15,9 @@ from spikeproof.solvers.chain.steering import (
     GRADING,
     Rule,
     focus_scale,
-    is_flat,
     is_ripe,
     is_slight,
     local_gaps,
-    rows_touching,
 )
 from spikeproof.solvers.chain.sweep import SHRINK
 
@@ -29,6 +28,7 @@ WAITING = 1e-30
 END_CUTS = 2
 
 
+@by_reference
 class Pruned(NamedTuple):
     """A grid without what is ruled out. For each of its knots: how much its cell or box needs
     refining (above 1 means that it does), the cuts to make in it, and their focus."""
@@ -68,7 +68,7 @@ def cut_only_the_ends(live: Pruned) -> int:
     return 2 * END_CUTS * lasts.size
 
 
-@steady_kernel
+@kernel
 def _prune(
     lowered: Lowered,
     curves: Curves,
@@ -88,7 +88,6 @@ def _prune(
         threshold = rule.threshold if rule.first <= t < rule.stop else np.inf
         if rule.reach < np.inf:
             threshold = min(threshold, rule.bound + rule.reach * gaps[t])
-        may_wait = rule.spare_flat_boxes and rows_touching(lowered, t) <= 1
         for p in range(grid.starts[t], grid.starts[t + 1]):
             left, right = span(grid, p)
             low, high, need, scale = left, grid.highs[p], 0.0, 0.0
@@ -97,16 +96,14 @@ def _prune(
                 excess = max(floor, min(marginals[p] - rule.bound, rule.ceiling))
                 need = shares.box * gaps[t] / excess
                 if need > 1 and curves.kind == TILTED:
-                    need = WAITING if is_slight(lowered, found, t, p, gaps[t], shares) else need
-                elif need > 1 and may_wait and is_flat(lowered, t, (low, high)):
-                    need = WAITING
+                    need = WAITING if is_slight(lowered, found, t, p, gaps[t]) else need
                 elif need > 1 and not (curves.penalty_jumps_at_zero and (low == 0 or high == 0)):
                     ripe = is_ripe(lowered, found, t, p, (low, high), gaps[t], shares)
             elif grid.joined[p] and not min(marginals[p], marginals[p + 1]) > threshold:
                 at_left, at_right, live, width = marginals[p], marginals[p + 1], True, right - left
                 # 0 pays no charge, so its own marginal is no reason to split.
                 least = at_right if left == 0 else at_left if right == 0 else min(at_left, at_right)
-                allowed = max(floor, min(rule.share * (least - rule.bound), rule.ceiling))
+                allowed = max(floor, min(shares.cell * (least - rule.bound), rule.ceiling))
                 if rule.trim:
                     at_left, at_right = min(at_left, rule.cap), min(at_right, rule.cap)
                     left, right = _live_part(left, right, at_left, at_right, threshold)
@@ -121,7 +118,7 @@ def _prune(
             if stays or was_live or live:
                 at = append(live_grid, t, low, high, live)
                 out.urgency[at] = need if threshold < np.inf else 0.0
-                out.cuts[at] = TO_CELL if ripe else rule.most_cuts if live else rule.most_box_cuts
+                out.cuts[at] = TO_CELL if ripe else 1 if live else rule.box_cuts
                 out.foci[at, CENTRE], out.foci[at, SCALE] = x[t], scale
                 most = max(most, out.urgency[at])
             was_live, trimmed = live, right

@@ -5,14 +5,13 @@ import math
 import numpy as np
 
 from spikeproof.model.stop import Stop
-from spikeproof.solvers.chain.block import Chain
 from spikeproof.solvers.chain.budget import Budget
 from spikeproof.solvers.chain.curves import Curves
 from spikeproof.solvers.chain.findings import PATH_ALLOWANCE, Findings
 from spikeproof.solvers.chain.goal import Goal
 from spikeproof.solvers.chain.grid import Grid, split, split_into
 from spikeproof.solvers.chain.incumbent import Incumbent
-from spikeproof.solvers.chain.passes import begin_pass, plan_pass
+from spikeproof.solvers.chain.passes import Chain, Pass, plan_pass
 from spikeproof.solvers.chain.pruning import Pruned, cut_only_the_ends, prune
 from spikeproof.solvers.chain.sweep import SHRINK
 
@@ -23,9 +22,6 @@ PROGRESS = 0.95
 ROUNDING_MULTIPLE, STEADY_PASSES = 4.0, 5
 # A pass that can afford less than this share of the splits it needs is not worth making.
 LEAST_USEFUL_SHARE = 0.05
-# A path whose cost is this many times J below it is the artefact of a coarse grid, and is polished
-# only if the pass took this many terms an unknown.
-FAR, WORTH_POLISHING = 20.0, 1e4
 
 # The grids of some passes, each with the curves under which it was priced.
 Trail = tuple[tuple[Grid, Curves], ...]
@@ -83,23 +79,21 @@ class Refinement:
         self.stop = self.budget.clock.halted() or self.refusal() or self._pass()
 
     def _pass(self) -> Stop | None:
-        current = begin_pass(self.chain, self.grid, self.plan, self.budget)
-        bound = current.bound()
-        if bound == -math.inf:
-            return self.budget.clock.halted() or Stop.INTERRUPTED
-        self.record(bound)
-        if self.stop:
-            return self.stop
+        # 1. A forward sweep gives the bound, and a backward one each knot's min-marginal.
+        sweeps = Pass(self.chain, self.grid, self.plan, self.budget)
+        if (bound := sweeps.bound()) > -math.inf:
+            self.record(bound)
         cap = self.goal.cap(self.best.value, bound)
-        found = current.findings(cap)
-        del current
-        if found is None:
-            return self.budget.clock.halted() or Stop.INTERRUPTED
+        if self.stop or bound == -math.inf or (found := sweeps.findings(cap)) is None:
+            return self.stop or self.budget.clock.halted() or Stop.INTERRUPTED
+        del sweeps
+        # 2. The best path, polished, may lower the incumbent.
         self._improve(found, bound)
         if self._is_finished():
             return Stop.CLOSED
         if self._idle and self._is_left_to_rounding(found):
             return Stop.CLOSED if self.closed else Stop.ROUNDING
+        # 3. What the marginals rule out is dropped, and what is too coarse is split.
         return self._refine(found, bound, cap) if self.passes < MAX_PASSES else Stop.STALLED
 
     def record(self, bound: float) -> None:
@@ -132,9 +126,7 @@ class Refinement:
     def _improve(self, found: Findings, bound: float) -> None:
         """Polish the pass's best path, and try harder while the gap is not narrowing."""
         best, self.path = self.best, found.path
-        is_near = best.value - bound <= FAR * abs(best.value)
-        if is_near or self._idle or self.plan.work > WORTH_POLISHING * best.x.size:
-            best.follow(found.path)
+        best.follow(found.path)
         gap = best.value - bound
         self._idle = self._idle + 1 if gap > PROGRESS * self.own_gap else 0
         self.own_gap = min(self.own_gap, gap)
@@ -150,7 +142,7 @@ class Refinement:
             return
         middles = (self.grid.lows + self.grid.highs) / 2
         points = Grid(middles, middles, np.zeros_like(self.grid.joined), self.grid.starts)
-        plain = begin_pass(self.chain, points, self.plan, self.budget)
+        plain = Pass(self.chain, points, self.plan, self.budget)
         if plain.bound() > -math.inf and (found := plain.findings()) is not None:
             self.best.polish(found.path)
 

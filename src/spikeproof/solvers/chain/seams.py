@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from spikeproof.model.arrays import Floats
-from spikeproof.solvers.chain.block import Block, Chain
 from spikeproof.solvers.chain.budget import Budget
 from spikeproof.solvers.chain.grid import Grid, join_grids
+from spikeproof.solvers.chain.passes import Chain
 from spikeproof.solvers.chain.sweep import SHRINK, lowered_sum
 
 
@@ -58,14 +58,14 @@ class Seams:
             return
         meeting, origin = min(first + self.seam, self.done), self.done - (nearby.starts.size - 1)
         part, lead = self.chain.steps(first, meeting)
-        block = Block(part, nearby.window(lead - origin, meeting - origin), self.budget.clock.halt)
-        self.budget.spent += block.sizes.work
-        if block.forward(self.message) == -np.inf:
+        block = part.on(nearby.window(lead - origin, meeting - origin), self.budget.clock.halt)
+        message = block.forward(self.message)
+        if block.halt[0]:
             self.message = None
         elif meeting == self.done:
-            self.message = block.last_message()
+            self.message = message
         else:
-            self.message = self._shifted(block.last_message(), *window.messages, meeting)
+            self.message = self._shifted(message, *window.messages, meeting)
 
     def _shifted(self, true: Floats, guessed: Floats, leaving: Floats, meeting: int) -> Floats:
         """The window's last message, plus the least by which the true one exceeds its guess."""

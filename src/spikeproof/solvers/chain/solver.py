@@ -9,22 +9,22 @@ from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result, gap_floor
 from spikeproof.model.stop import Stop
 from spikeproof.numerics.clock import STOPWATCH, Clock
-from spikeproof.numerics.floor import floor_bound
 from spikeproof.numerics.settings import Progress, Settings
-from spikeproof.solvers.chain.block import Chain
 from spikeproof.solvers.chain.budget import Budget
+from spikeproof.solvers.chain.dual import floor_bound, is_never_negative
 from spikeproof.solvers.chain.first_run import compile_if_needed
 from spikeproof.solvers.chain.goal import Goal
 from spikeproof.solvers.chain.grid import first_grid, join_grids
 from spikeproof.solvers.chain.incumbent import Incumbent
+from spikeproof.solvers.chain.passes import Chain
 from spikeproof.solvers.chain.race import Race
 from spikeproof.solvers.chain.refinement import Refinement
 from spikeproof.solvers.chain.seams import Seams
 from spikeproof.solvers.chain.windows import learn_in_windows, margin_of
-from spikeproof.solvers.chain.witness import is_never_negative, proof_of
+from spikeproof.solvers.chain.witness import proof_of
 
 # From this many unknowns on, the grids are learned in windows.
-LONG = 4097
+LONG = 300
 # Rows are wide if even the first pass takes this many terms an unknown. A search then gets this
 # share of a time limit.
 WIDE_TERMS, SEARCH_SHARE = 1e5, 0.25
@@ -38,8 +38,7 @@ OUT_OF_MEMORY = (
 def solve_chain(problem: Problem, settings: Settings) -> Result:
     """Minimise J globally. On a limit or Ctrl-C, return the best point and a valid bound."""
     if settings.threads != 1:
-        with STOPWATCH.paused():
-            compile_if_needed()
+        compile_if_needed()
     clock = Clock(settings.time_limit)
     run = ChainRun(problem, settings, clock)
     with clock.watching():
@@ -82,10 +81,11 @@ class ChainRun:
         if self.clock.halted():
             return
         with STOPWATCH.paused():
-            from spikeproof.solvers.search.solver import SearchRun
+            from spikeproof.solvers.search import SearchRun
 
         with self.clock.share(share):
             run = SearchRun(self.problem, self.settings, self.best.x, self.clock)
+            run.solve()
         self.best.offer(run.x)
         self.bound = max(self.bound, run.bound)
 

@@ -5,8 +5,9 @@ from typing import NamedTuple
 from spikeproof.model.arrays import Floats
 from spikeproof.numerics.compiled import inline
 from spikeproof.numerics.intervals import Range
-from spikeproof.numerics.lowered import FIRST_ENTRY, OFFSET, STRETCH, Lowered, signal
+from spikeproof.numerics.lowered import Lowered, signal
 from spikeproof.numerics.pieces import value
+from spikeproof.numerics.structs import by_reference
 from spikeproof.solvers.chain.curves import TILTED, Curves
 from spikeproof.solvers.chain.dips import MULTIPLIER
 from spikeproof.solvers.chain.findings import (
@@ -14,15 +15,21 @@ from spikeproof.solvers.chain.findings import (
     PATH_COST,
     PATH_SPREAD,
     POINT,
-    WORST_BEND,
+    WORST_CURVATURE,
     Findings,
 )
 from spikeproof.solvers.chain.knots import SLOPE
-from spikeproof.solvers.chain.sums import entry
 
 # Graded cells grow by the factor e^GRADING, from the finest, which is at least this share of the
 # cell that was cut.
 GRADING, FINEST_SHARE = 0.5, 1e-3
+# A box also becomes a cell once its correction is under this share of the gap nearby. Beside 0,
+# where a box pays no penalty, this stands for `Steering.penalty`.
+GAP_SHARE, BESIDE_ZERO = 0.2, 2.4
+# In a tilted grid, the gap near an unknown counts as at least TILTED_TYPICAL of its even part of
+# the whole. A box on the path is a cause of the gap if it varies by CAUSE of it, and boxes nearby
+# then wait if they vary by under SLIGHT of that.
+TILTED_TYPICAL, CAUSE, SLIGHT = 0.05, 0.1, 0.02
 
 
 class Steering(NamedTuple):
@@ -30,27 +37,20 @@ class Steering(NamedTuple):
 
     box: a box is refined when its marginal's excess over the bound is under this share of the gap
         nearby.
-    gap, penalty, penalty_beside_zero: a box becomes a cell once the cell's correction would be
-        under these shares of the gap nearby or of the box's penalty; any sooner, the correction
-        would pay for spurious spikes. Beside 0, where a box pays no penalty, it goes sooner.
+    cell: a cell is split when its correction is above this share of that excess.
+    penalty: a box becomes a cell once the cell's correction would be under this share of the box's
+        penalty; any sooner, the correction would pay for spurious spikes.
     caution: and only once its correction under the greatest curvature anywhere is within this many
         times that. A sharp response has far more curvature off the best path than on it.
-    tilted_typical: in a tilted grid, the gap near an unknown counts as at least this share of its
-        even part of the whole.
-    cause, slight: there, a box on the path is a cause of the gap if it varies by this share of it,
-        and boxes nearby then wait if they vary by under this share of that.
     """
 
-    box: float = 1.0
-    gap: float = 0.2
-    penalty: float = 0.16
-    penalty_beside_zero: float = 2.4
-    caution: float = 15.0
-    tilted_typical: float = 0.05
-    cause: float = 0.1
-    slight: float = 0.02
+    box: float
+    cell: float
+    penalty: float
+    caution: float
 
 
+@by_reference
 class Rule(NamedTuple):
     """What to drop and what to split, for unknowns first ≤ t < stop. The rest stay as they are."""
 
@@ -59,14 +59,11 @@ class Rule(NamedTuple):
     reach: float  # also drop what exceeds the bound by this many times the gap nearby
     value: float  # the incumbent's J
     bound: float  # this pass's own lower bound
-    share: float  # split a cell whose correction is above this share of its marginal's excess ...
-    floor: float  # ... but never for a smaller correction than this, divided among the spikes ...
+    floor: float  # never split for a smaller correction than this, divided among the spikes ...
     ceiling: float  # ... and always for a larger one than this
-    most_cuts: int  # in one cell
-    most_box_cuts: int
+    box_cuts: int  # the most in one box
     grade: bool  # cut the cells around the incumbent ever more finely towards it
     trim: bool
-    spare_flat_boxes: bool
     first: int
     stop: int
     steering: Steering
@@ -85,20 +82,20 @@ def local_gaps(
 ) -> int:
     """Write the part of the gap that arises within a row's width of each unknown. Return the
     number of spikes on the path, or 1: the gap is their corrections, since zeros pay none."""
-    length, reach, spikes = gaps.size, lowered.rows.shape[1] - FIRST_ENTRY, 0
+    length, reach, spikes = gaps.size, lowered.entries.shape[1], 0
     for t in range(length):
         shortfall = steps[t] - found.steps[PATH_COST, t]
         if curves.kind == TILTED:
             shortfall += curves.unknown_tilts[t, SLOPE] * x[t]
             for u in range(lowered.ending[t], lowered.ending[t + 1]):
-                moved = signal(lowered, u, x) - lowered.rows[u, OFFSET]
+                moved = signal(lowered, u, x) - lowered.rows[u].offset
                 shortfall -= curves.row_tilts[u, MULTIPLIER] * moved
         shortfalls[t] = shortfall if t >= rule.first else 0.0
         spikes += found.steps[POINT, t] != 0
     # Where the path is as good as the incumbent, the gap elsewhere still keeps boxes alive.
     typical = (rule.value - rule.bound) * min(reach / length, 1.0)
     if curves.kind == TILTED:
-        typical *= rule.steering.tilted_typical
+        typical *= TILTED_TYPICAL
     for t in range(length):
         nearby = 0.0
         for j in range(max(t - reach, 0), min(t + reach + 1, length)):
@@ -113,10 +110,10 @@ def is_ripe(
 ) -> bool:
     """Whether box p, of unknown t, had better become a cell than be split."""
     (low, high), beside_zero = ends, ends[0] == 0 or ends[1] == 0
-    cost = value(lowered.penalty, lowered.unknowns[t, STRETCH] * (low + high) / 2)
-    cost *= shares.penalty_beside_zero if beside_zero else shares.penalty
-    allowed, width = max(cost, shares.gap * gap), (high - low) * (1.0 if beside_zero else 0.5)
-    worst = found.steps[WORST_BEND, t] * width * width
+    cost = value(lowered.penalty, lowered.unknowns[t].stretch * (low + high) / 2)
+    cost *= BESIDE_ZERO if beside_zero else shares.penalty
+    allowed, width = max(cost, GAP_SHARE * gap), (high - low) * (1.0 if beside_zero else 0.5)
+    worst = found.steps[WORST_CURVATURE, t] * width * width
     return found.corrections[p] <= allowed and worst <= shares.caution * allowed
 
 
@@ -135,32 +132,14 @@ def focus_scale(ends: Range, x: float, finest: float) -> float:
 
 
 @inline
-def is_flat(lowered: Lowered, t: int, ends: Range) -> bool:
-    """Whether the penalty seems constant over a box. Under one row, it is then priced exactly."""
-    (low, high), stretch, table = ends, lowered.unknowns[t, STRETCH], lowered.penalty
-    one, other = stretch * (low or high / 4), stretch * (high or low / 4)
-    return value(table, one) == value(table, other) == value(table, (one + other) / 2)
-
-
-@inline
-def is_slight(
-    lowered: Lowered, found: Findings, t: int, p: int, gap: float, shares: Steering
-) -> bool:
+def is_slight(lowered: Lowered, found: Findings, t: int, p: int, gap: float) -> bool:
     """Whether a tilted box is unlikely to be the cause of the gap. Along a valley every box has
     the best marginal, and splitting them all would double them at each pass."""
-    reach, of_penalty, of_rows = lowered.rows.shape[1] - FIRST_ENTRY, 0.0, 0.0
+    reach, of_penalty, of_rows = lowered.entries.shape[1], 0.0, 0.0
     for j in range(max(t - reach + 1, 0), min(t + reach, len(lowered.unknowns))):
         of_penalty = max(of_penalty, found.steps[PATH_CORRECTION, j])
         of_rows = max(of_rows, found.steps[PATH_SPREAD, j])
     own = found.corrections[p]
-    if own + found.spreads[p] < shares.slight * min(max(of_penalty, of_rows), gap):
+    if own + found.spreads[p] < SLIGHT * min(max(of_penalty, of_rows), gap):
         return True
-    return of_penalty > shares.cause * gap and own < shares.slight * min(of_penalty, gap)
-
-
-@inline
-def rows_touching(lowered: Lowered, t: int) -> int:
-    count, stop = 0, min(t + lowered.rows.shape[1] - FIRST_ENTRY, len(lowered.unknowns))
-    for u in range(lowered.ending[t], lowered.ending[stop]):
-        count += entry(lowered, u, t) != 0
-    return count
+    return of_penalty > CAUSE * gap and own < SLIGHT * min(of_penalty, gap)

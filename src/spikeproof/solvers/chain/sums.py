@@ -8,20 +8,12 @@ of eight consecutive doubles.
 from spikeproof.model.arrays import Floats, Integers
 from spikeproof.numerics.compiled import inline
 from spikeproof.numerics.lanes import LANES, Lanes, load, load_one, packed, store
-from spikeproof.numerics.lowered import FIRST_ENTRY, START, Lowered
 from spikeproof.solvers.chain.knots import DEVIATION_CHARGE, FROM, LEFT, RIGHT, TO, VARIANCE_CHARGE
 
 LEAST, MOST, LOW, HIGH, VARIANCE, DEVIATION = range(6)
 Sums = tuple[float, float, float, float, float, float]
 # The sums of eight tuples.
 LaneSums = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
-
-
-@inline
-def entry(lowered: Lowered, u: int, t: int) -> float:
-    """A[u, t], for t no later than the row's last unknown."""
-    start = lowered.spans[u, START]
-    return lowered.rows[u, FIRST_ENTRY + t - start] if t >= start else 0.0
 
 
 @inline

@@ -5,16 +5,18 @@ running fastest. A message holds one cost per state. Step t drops the state's *h
 *middle*, and adds unknown t, eight of whose knots are priced at once.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from spikeproof.model.arrays import Flags, Floats, Integers
-from spikeproof.numerics.compiled import inline, steady_kernel
+from spikeproof.numerics.compiled import inline, kernel
 from spikeproof.numerics.lanes import (
-    LANE_NUMBERS,
     LANES,
     Lanes,
     copies,
     if_less,
+    leading,
     least_lane,
     lesser,
     load,
@@ -23,16 +25,11 @@ from spikeproof.numerics.lanes import (
     packed,
     store,
 )
-from spikeproof.numerics.lowered import OFFSET, Lowered
+from spikeproof.numerics.lowered import Lowered, entry
+from spikeproof.numerics.structs import by_reference
 from spikeproof.solvers.chain.curves import Curves
 from spikeproof.solvers.chain.knots import COST
-from spikeproof.solvers.chain.sums import (
-    count_tuples,
-    eight_knot_sums,
-    entry,
-    extend_list,
-    plus_listed,
-)
+from spikeproof.solvers.chain.sums import count_tuples, eight_knot_sums, extend_list, plus_listed
 from spikeproof.solvers.chain.terms import NOTES, add_terms, prepare_row, signal_range
 from spikeproof.solvers.chain.workspace import MESSAGE, TERMS, Workspace, carve, first_aligned
 
@@ -53,40 +50,60 @@ def below(total: Lanes, additions: int) -> Lanes:
     return total - additions * SHRINK * magnitude(total)
 
 
-@steady_kernel
-def sweep(
-    lowered: Lowered,
-    curves: Curves,
-    starts: Integers,
-    knots: Floats,
-    first: int,
-    places: Integers,
-    forward: bool,
-    messages: Floats,
-    ahead: Floats,
-    cap: float,
-    best_heads: Floats,
-    kept_terms: Floats,
-    scratch: Floats,
-    shape: tuple[int, int],
-    profiles: Floats,
-    halt: Flags,
-) -> float:
-    """Run the steps from `first` on, in either direction. Return the last message's least entry.
+@by_reference
+class Block(NamedTuple):
+    """The steps from `first` on, on one grid, and the memory in which they are swept.
 
-    messages: laid out by `places`, with eight spare entries at the end. The caller fills the one
-        at which the sweep starts.
-    ahead, cap: if the cap is finite, the backward sweep reads the forward one's messages and skips
-        the states that no path within the cap passes through. Paths within it keep their costs.
-    best_heads: laid out likewise. Forward, this gets the head that gave each entry.
-    kept_terms: unless it is empty, the forward sweep leaves its terms here for the backward one.
+    ahead, behind: the messages of the two sweeps, laid out by `places`, with eight spare entries.
+    best_heads: laid out likewise: the head that gave each entry of `ahead`.
+    terms: unless it is empty, the forward sweep leaves its terms here for the backward one.
+    scratch, shape, profiles: see `carve`.
     """
-    length, space, terms = (
-        starts.size - 1,
-        carve(scratch, shape, profiles),
-        kept_terms[first_aligned(kept_terms) :],
+
+    lowered: Lowered
+    curves: Curves
+    first: int
+    starts: Integers
+    knots: Floats
+    places: Integers
+    ahead: Floats
+    behind: Floats
+    best_heads: Floats
+    terms: Floats
+    scratch: Floats
+    shape: tuple[int, int]
+    profiles: Floats
+    halt: Flags
+
+    def message(self, messages: Floats, t: int) -> Floats:
+        """The message before step t; for t = −2, the one after the last step."""
+        return messages[self.places.item(MESSAGE, t) : self.places.item(MESSAGE, t + 1)]
+
+    def forward(self, entering: Floats | float) -> Floats:
+        """Sweep forward from this message, and return the last one. It is void if `halt` is up."""
+        self.message(self.ahead, self.first)[:] = entering
+        sweep(self, True, np.inf)
+        return self.message(self.ahead, -2)
+
+    def backward(self, leaving: Floats | float, cap: float = np.inf) -> Floats:
+        """The same, backward. With kept terms or a cap this must come after `forward`. It skips the
+        states that no path within the cap passes through; paths within it keep their costs."""
+        self.message(self.behind, -2)[:] = leaving
+        sweep(self, False, cap)
+        return self.message(self.behind, self.first)
+
+
+@kernel
+def sweep(block: Block, forward: bool, cap: float) -> None:
+    """Run the steps in either direction, from a message that the caller has filled."""
+    lowered, curves, starts, knots = block.lowered, block.curves, block.starts, block.knots
+    first, length, places = block.first, starts.size - 1, block.places
+    space = carve(block.scratch, block.shape, block.profiles)
+    messages, terms = (
+        block.ahead if forward else block.behind,
+        block.terms[first_aligned(block.terms) :],
     )
-    is_priced = forward or kept_terms.size == 0
+    is_priced = forward or block.terms.size == 0
     for k in range(first, length):
         t = k if forward else length - 1 + first - k
         before, after = places[MESSAGE, t], places[MESSAGE, t + 1]
@@ -99,40 +116,36 @@ def sweep(
         for middle in range(middles):
             earlier, is_begun = messages[before + middle :], False
             for new in range(0, news, LANES):
-                if halt[0]:
-                    return -np.inf
+                if block.halt[0]:
+                    return
                 # Lanes past unknown t's last knot get an infinite cost. Forward, they spill into
                 # entries that are written later; backward, they never win.
                 p, state = starts[t] + new, after + middle * news + new
-                cost = if_less(packed(LANE_NUMBERS), news - new, load(knots[COST], p), np.inf)
-                totals = (terms[at:] if kept_terms.size else space.totals)[: LANES * heads]
+                cost = leading(news - new, load(knots[COST], p), np.inf)
+                totals = (terms[at:] if block.terms.size else space.totals)[: LANES * heads]
                 at += totals.size
-                if cap < np.inf and _is_above(cap, ahead, messages, state, news - new):
+                if cap < np.inf and _is_above(cap, block.ahead, messages, state, news - new):
                     continue
                 if is_priced:
                     _price(lowered, curves, knots, t, middle, p, news - new, space, totals)
                 if forward:
                     least, head = _least_over_heads(totals, earlier, middles)
                     store(messages, state, below(below(least, rows) + cost, np.int64(1)))
-                    store(best_heads, state, head)
+                    store(block.best_heads, state, head)
                 else:
                     onward = below(load(messages, state) + cost, np.int64(1))
                     _lower_by_head(totals, onward, is_begun, space.least)
                     is_begun = True
             for head in range(0 if forward else heads):
                 lowest = least_lane(load(space.least, LANES * head)) if is_begun else DEAD_END
-                earlier[np.uint64(head * middles)] = lowest - rows * SHRINK * abs(lowest)
-    last, lowest = length if forward else first, np.inf
-    for state in range(places[MESSAGE, last], places[MESSAGE, last + 1]):
-        lowest = min(lowest, messages[state])
-    return lowest
+                earlier[head * middles] = lowest - rows * SHRINK * abs(lowest)
 
 
 @inline
 def _is_above(cap: float, ahead: Floats, behind: Floats, state: int, wanted: int) -> bool:
     """Whether every path through the wanted states, from this one on, costs more than the cap."""
     through = below(load(ahead, state) + load(behind, state), np.int64(1))
-    return least_lane(if_less(packed(LANE_NUMBERS), wanted, through, np.inf)) > cap
+    return least_lane(leading(wanted, through, np.inf)) > cap
 
 
 @inline
@@ -144,7 +157,7 @@ def _prepare_step(
         u, memory = lowered.ending[t] + r, space.rows[r * space.stride :]
         signals = signal_range(lowered, u, starts, knots)
         prepare_row(lowered, curves, u, signals, memory, space.profiles[r])
-        offset, blur = lowered.rows[u, OFFSET], signals[2]
+        offset, blur = lowered.rows[u].offset, signals[2]
         heads, middles = memory[NOTES:], memory[space.middles_at :]
         store(heads, 0, packed((offset, offset, offset - blur, offset + blur)))
         store(middles, 0, copies(0.0))

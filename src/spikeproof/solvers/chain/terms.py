@@ -24,7 +24,7 @@ from spikeproof.numerics.lanes import (
     magnitude,
     store,
 )
-from spikeproof.numerics.lowered import OFFSET, READING, START, STOP, WEIGHT, Lowered
+from spikeproof.numerics.lowered import Lowered, entry
 from spikeproof.solvers.chain.curves import CLIP, SATURATION, TILTED, Curves
 from spikeproof.solvers.chain.dips import tilt_allowance, tilted_term
 from spikeproof.solvers.chain.knots import LEFT, RIGHT
@@ -37,7 +37,6 @@ from spikeproof.solvers.chain.sums import (
     MOST,
     VARIANCE,
     LaneSums,
-    entry,
     plus_listed,
 )
 
@@ -57,7 +56,7 @@ def signal_range(
     lowered: Lowered, u: int, starts: Integers, knots: Floats
 ) -> tuple[float, float, float]:
     """The least and greatest signal of row u on a grid, and by how much a computed one may err."""
-    offset, start, stop = lowered.rows[u, OFFSET], lowered.spans[u, START], lowered.spans[u, STOP]
+    offset, start, stop = lowered.rows[u].offset, lowered.rows[u].start, lowered.rows[u].stop
     low, high, size = offset, offset, abs(offset)
     for t in range(start, stop):
         h = entry(lowered, u, t)
@@ -79,7 +78,7 @@ def prepare_row(
     profile: Floats,
 ) -> None:
     """Write the notes and the profile of row u, given its `signal_range`."""
-    (low, high, blur), y, weight = signals, lowered.rows[u, READING], lowered.rows[u, WEIGHT]
+    (low, high, blur), y, weight = signals, lowered.rows[u].reading, lowered.rows[u].weight
     chi, gain = curves.chi, curves.gain
     notes[IDEAL] = y
     if curves.shape == SATURATION and y != 0:
@@ -97,7 +96,7 @@ def prepare_row(
         if curves.kind == TILTED:
             allowance += tilt_allowance(curves, u, blur)
     # A step also adds up its rows.
-    stop = lowered.spans[u, STOP]
+    stop = lowered.rows[u].stop
     rows = lowered.ending[stop] - lowered.ending[stop - 1]
     notes[ALLOWANCE] = allowance * (1 + rows / 64) + 1e-250
 
@@ -129,7 +128,7 @@ def add_terms(
 ) -> None:
     """For each tuple of a list, write (or add) into eight totals row u's terms at that tuple's
     sums plus `sums`. Only the first `wanted` lanes matter."""
-    y, weight = lowered.rows[u, READING], lowered.rows[u, WEIGHT]
+    y, weight = lowered.rows[u].reading, lowered.rows[u].weight
     if curves.kind == SATURATION:
         _add_saturation(y, curves, notes, sums, listed, adds, totals)
     elif curves.kind == CLIP:
@@ -202,9 +201,9 @@ def _add_saturation(
         far = far_base - signs * load_one(listed, at + far_end)
         q = 1.0 / greater(greater(near, far), chi)
         residual = reading - gain * (s / (chi + magnitude(s)))
-        bend = greater(quartic * q - if_less(chi, far, far_cubic, cubic), 0.0)
+        curvature = greater(quartic * q - if_less(chi, far, far_cubic, cubic), 0.0)
         variance = sums[VARIANCE] + load_one(listed, at + VARIANCE)
-        term = residual * residual - ((bend * q) * (q * q * variance) + allowance)
+        term = residual * residual - ((curvature * q) * (q * q * variance) + allowance)
         store(totals, at, load(totals, at) + term if adds else term)
 
 
@@ -220,13 +219,18 @@ def _add_clip(
     totals: Floats,
 ) -> None:
     """f″/2 is w between floor and level, and 0 outside. A reading past one adds a convex kink."""
-    floor, level, bend, allowance = curves.floor, curves.level, weight * INFLATE, notes[ALLOWANCE]
+    floor, level, curvature, allowance = (
+        curves.floor,
+        curves.level,
+        weight * INFLATE,
+        notes[ALLOWANCE],
+    )
     kink_at = level if y > level else floor
-    kink = 2 * bend * max(max(y - level, floor - y), 0.0)
+    kink = 2 * curvature * max(max(y - level, floor - y), 0.0)
     for i in range(totals.size // LANES):
         least, most, low, high, variance, deviation = plus_listed(sums, listed, i)
         residual = y - _clamp(_clamp(y, least, most), floor, level)
-        curved = if_less(level, low, 0.0, if_less(high, floor, 0.0, bend))
+        curved = if_less(level, low, 0.0, if_less(high, floor, 0.0, curvature))
         kinked = if_less(kink_at, low, 0.0, if_less(high, kink_at, 0.0, kink))
         term = weight * residual * residual - (curved * variance + (kinked * deviation + allowance))
         store(totals, LANES * i, load(totals, LANES * i) + term if adds else term)

@@ -10,7 +10,7 @@ import numpy as np
 from spikeproof.model.arrays import Floats, Integers
 from spikeproof.numerics.compiled import helper, kernel
 from spikeproof.numerics.intervals import PAD
-from spikeproof.numerics.lowered import START, STOP, Lowered, signal
+from spikeproof.numerics.lowered import Lowered, entry, signal
 from spikeproof.solvers.chain.curves import TILTED, Curves
 from spikeproof.solvers.chain.dips import (
     MULTIPLIER,
@@ -22,7 +22,6 @@ from spikeproof.solvers.chain.dips import (
 )
 from spikeproof.solvers.chain.grid import Grid
 from spikeproof.solvers.chain.knots import COST, SLOPE, SLOPE_ERROR, knots_of
-from spikeproof.solvers.chain.sums import entry
 from spikeproof.solvers.chain.terms import signal_range
 
 
@@ -63,7 +62,7 @@ def _tilt(
         if not loss <= level_loss + 4 * curves.row_tilts[u, SLACK]:
             _set_multiplier(lowered, curves, u, np.float64(0), over, s)
         # The allowance for the rounding of Aᵀμ grows with each product that is added to it.
-        for t in range(lowered.spans[u, START], lowered.spans[u, STOP]):
+        for t in range(lowered.rows[u].start, lowered.rows[u].stop):
             product, tilt = (
                 curves.row_tilts[u, MULTIPLIER] * entry(lowered, u, t),
                 curves.unknown_tilts[t],

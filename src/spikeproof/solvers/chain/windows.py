@@ -6,7 +6,7 @@ that they make together.
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,20 +15,21 @@ import numpy as np
 
 from spikeproof.model.arrays import Floats
 from spikeproof.numerics.settings import Map
-from spikeproof.solvers.chain.block import Block, Chain
 from spikeproof.solvers.chain.budget import Budget
 from spikeproof.solvers.chain.goal import Goal
 from spikeproof.solvers.chain.grid import Grid, finest_cover, first_grid, starts_finer
 from spikeproof.solvers.chain.incumbent import Incumbent
+from spikeproof.solvers.chain.passes import Chain
 from spikeproof.solvers.chain.refinement import Refinement
 from spikeproof.solvers.chain.seams import Window
 from spikeproof.solvers.chain.workspace import sizes_of
 
+# A window has at most this many unknowns of its own.
 WINDOW = 256
 # A window reaches this many row widths past its own unknowns, on each side.
 MARGIN_WIDTHS = 4
-# A section, the unit of parallel work, has this many windows.
-SECTION_WINDOWS = 8
+# A section, the unit of parallel work, has this many windows, unless too few sections are left.
+SECTION_WINDOWS, FEWEST_SECTIONS = 8, 16
 # A window is solved again from its cover, up to this many times in all, while the cover's gap is
 # over this many times the goal's.
 COVER_ROUNDS, COVER_SLACK = 3, 3.0
@@ -41,12 +42,13 @@ FORWARD_BYTES_PER_STATE = 12.0
 
 @dataclass(frozen=True)
 class Section:
-    """Unknowns first ≤ t < stop of `chain`, which also holds their margins."""
+    """Unknowns first ≤ t < stop of `chain`, which also holds their margins, by windows."""
 
     chain: Chain
     x: Floats
     first: int
     stop: int
+    window: int
     goal: Goal
     budget: Budget
 
@@ -85,13 +87,14 @@ def _sweep_cover(
 ) -> tuple[float, tuple[Floats, Floats] | None]:
     """A cover's bound and the messages that `Window` keeps, unless they are too dear."""
     sizes = sizes_of(chain.lowered, chain.curves, grid.starts)
-    memory = FORWARD_BYTES_PER_STATE * sizes.states + sizes.thread_bytes
+    memory = FORWARD_BYTES_PER_STATE * sizes.states + sizes.scratch_bytes
     if budget.refusal(sizes.work, memory, budget.cost):
         return -np.inf, None
     budget.spent += sizes.work
-    block = Block(chain, grid, budget.clock.halt, sizes)
-    if (bound := block.forward(0.0)) == -np.inf:
-        return bound, None
+    block = chain.on(grid, budget.clock.halt, sizes)
+    bound = float(block.forward(0.0).min())
+    if block.halt[0]:
+        return -np.inf, None
     meeting = min(own.start + margin_of(chain), own.stop)
     entering, leaving = (block.message(block.ahead, t).copy() for t in (meeting, own.stop))
     return bound, (entering, leaving)
@@ -101,8 +104,8 @@ def learn_section(section: Section) -> tuple[list[Window], float]:
     """A section's windows, and the terms that they took."""
     whole, margin = section.chain, margin_of(section.chain)
     budget, windows = section.budget, []
-    for first in range(section.first, section.stop, WINDOW):
-        stop = min(first + WINDOW, section.stop)
+    for first in range(section.first, section.stop, section.window):
+        stop = min(first + section.window, section.stop)
         lead, end = max(first - margin, 0), min(stop + margin, whole.lowered.length)
         chain = Chain(whole.lowered.window(lead, end), whole.curves)
         # Each window has its own part of the work, so that a hard one cannot starve the rest.
@@ -117,9 +120,12 @@ def learn_in_windows(
     chain: Chain, x: Floats, goal: Goal, budget: Budget, mapper: Map | None
 ) -> Iterator[list[Window]]:
     """Yield the windows of each section in turn, until the budget halts."""
-    length, margin, span = chain.lowered.length, margin_of(chain), WINDOW * SECTION_WINDOWS
+    length, margin = chain.lowered.length, margin_of(chain)
+    # An even number of equal windows keeps two threads busy.
+    size = max(-(-length // (2 * -(-length // (2 * WINDOW)))), min(margin, WINDOW))
+    span = size * min(max(length // (FEWEST_SECTIONS * size), 1), SECTION_WINDOWS)
     # Windows aim lower than the whole, which leaves room for their seams.
-    goal = replace(goal, tolerance=0.7 * goal.tolerance, scale=goal.scale * WINDOW / length)
+    goal = replace(goal, tolerance=0.7 * goal.tolerance, scale=goal.scale * size / length)
     work = 0.5 * (budget.work - budget.spent) / length
 
     def sections() -> Iterator[Section]:
@@ -128,15 +134,12 @@ def learn_in_windows(
             lead, end = max(first - margin, 0), min(stop + margin, length)
             part = Chain(chain.lowered.window(lead, end), chain.curves)
             share = Budget(budget.memory / 4, work * (stop - first), budget.clock, budget.cost)
-            yield Section(part, x[lead:end], first - lead, stop - lead, goal, share)
+            yield Section(part, x[lead:end], first - lead, stop - lead, size, goal, share)
 
     with ThreadPoolExecutor(budget.threads) as pool:
 
         def locally(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-            for future in [pool.submit(function, item) for item in items]:
-                while wait([future], timeout=0.02).not_done:
-                    budget.clock.halted()
-                yield future.result()
+            return map(budget.clock.wait_for, [pool.submit(function, item) for item in items])
 
         try:
             for windows, spent in (mapper or locally)(learn_section, sections()):

@@ -8,10 +8,10 @@ from spikeproof.model.problem import Problem
 from spikeproof.model.proof import Nodes, Proof, Stage, Tilt, fingerprint
 from spikeproof.model.result import Result
 from spikeproof.numerics.lowered import row_order
-from spikeproof.numerics.traits import is_nonnegative
-from spikeproof.solvers.chain.block import Chain
-from spikeproof.solvers.chain.curves import SATURATION, TILTED, Extent, measure_extent
+from spikeproof.solvers.chain.curves import SATURATION, TILTED, Extent
 from spikeproof.solvers.chain.dips import MULTIPLIER, SLACK
+from spikeproof.solvers.chain.dual import is_never_negative
+from spikeproof.solvers.chain.passes import Chain
 from spikeproof.solvers.chain.refinement import Trail
 from spikeproof.solvers.chain.terms import CHECKER_MARGIN
 
@@ -32,15 +32,10 @@ def proof_of(
         bound,
         None,
         tuple(Stage(*grid) for grid, _ in trail),
-        _nodes(chain, trail),
+        _nodes(problem, chain, trail),
         _tilts(problem, trail),
     )
     return proof.about(result, bound, tolerance)
-
-
-def is_never_negative(problem: Problem) -> bool:
-    """Whether the bound 0 needs no grid."""
-    return is_nonnegative(problem.loss.function) and is_nonnegative(problem.penalty.function)
 
 
 def _tilts(problem: Problem, trail: Trail) -> tuple[Tilt, ...]:
@@ -53,14 +48,14 @@ def _tilts(problem: Problem, trail: Trail) -> tuple[Tilt, ...]:
     return tuple(tilts)
 
 
-def _nodes(chain: Chain, trail: Trail) -> Nodes:
+def _nodes(problem: Problem, chain: Chain, trail: Trail) -> Nodes:
     """Nodes at which the checker's enclosures are at least as tight as the solver's."""
     curves = next((curves for _, curves in trail if curves.kind == TILTED), chain.curves)
     response = curves.response_nodes
     if chain.curves.kind == SATURATION and len(chain.lowered.rows):
         # Where χ + |s| grows by a share δ across a segment, interval arithmetic overstates the
         # curvature by at most 3δ of what the margin is a share of.
-        extent, step = Extent(*measure_extent(chain.lowered)), 0.3 * CHECKER_MARGIN
+        extent, step = Extent.of(problem), 0.3 * CHECKER_MARGIN
         reach = math.log1p(max(-extent.least_signal, extent.most_signal) / curves.chi)
         side = curves.chi * np.expm1(np.arange(0, reach + step, step))
         response = np.concatenate([-side[:0:-1], side])

@@ -1,6 +1,5 @@
 """The sizes of a sweep, and its scratch arrays."""
 
-from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +16,6 @@ from spikeproof.solvers.chain.terms import NOTES
 HUGE = 1e11
 # Rows of `Sizes.places`: where the message before each step begins, and where its terms do.
 MESSAGE, TERMS = range(2)
-# Up to two arrays of this many doubles are kept between passes. Only their used pages take memory.
-SPARE_DOUBLES = 2**21
-_SPARE: deque[Floats] = deque(maxlen=2)
 
 
 class Sizes(NamedTuple):
@@ -27,7 +23,7 @@ class Sizes(NamedTuple):
 
     work: its terms.
     states, terms: the entries of all its messages, and of all its terms with their spare lanes.
-    scratch, shape: the doubles that one thread needs, and how `carve` divides them.
+    scratch, shape: the doubles that it works in, and how `carve` divides them.
     profiles: the shape of the array for the profiles of a step's rows.
     """
 
@@ -40,8 +36,8 @@ class Sizes(NamedTuple):
     profiles: tuple[int, int, int]
 
     @property
-    def thread_bytes(self) -> float:
-        """The memory that each thread needs for itself."""
+    def scratch_bytes(self) -> float:
+        """The memory that a sweep needs beside its messages."""
         return 8.0 * (self.scratch + self.profiles[0] * self.profiles[1] * PROFILE_COLUMNS)
 
 
@@ -81,24 +77,6 @@ def _measure(
             most_rows = max(most_rows, rows)
     states, terms = places[MESSAGE, length + 1], places[TERMS, length]
     return work, states, terms, int(most_heads), int(most_middles), most_rows
-
-
-def borrow(size: int) -> Floats:
-    """At least this many doubles, for `give_back` once nothing uses them.
-
-    Where the allocator returns freed memory at once, as on a Dask worker, fresh pages for each
-    pass cost several times as much as its sweeps.
-    """
-    try:
-        return _SPARE.pop() if size <= SPARE_DOUBLES else np.empty(size)
-    except IndexError:
-        return np.empty(SPARE_DOUBLES)
-
-
-def give_back(doubles: Floats) -> None:
-    """Keep borrowed memory for the next pass, unless it is too large to hold on to."""
-    if doubles.size == SPARE_DOUBLES:
-        _SPARE.append(doubles)
 
 
 class Workspace(NamedTuple):

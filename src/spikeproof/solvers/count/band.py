@@ -12,34 +12,37 @@ from typing import NamedTuple
 import numpy as np
 
 from spikeproof.model.arrays import Floats, Integers
-from spikeproof.model.forms import clip_levels
+from spikeproof.model.forms import clip_levels, is_square
 from spikeproof.model.operator import check_size
 from spikeproof.model.problem import Problem
-from spikeproof.numerics.compiled import inline, kernel, reordering
+from spikeproof.numerics.compiled import inline, kernel
 from spikeproof.numerics.intervals import ROUNDING
+from spikeproof.numerics.lanes import LANES, add_multiple, dot
 from spikeproof.numerics.pieces import piece_table
+from spikeproof.numerics.structs import by_reference, record
 from spikeproof.solvers.count.curves import response_pieces
 
 # `low` and `high` hold every signal that the bounds allow.
-ROW = np.dtype([(name, "f8") for name in ("reading", "weight", "offset", "low", "high")])
+ROW = record(floats="reading weight offset low high")
 # The column's entries are in rows origin ≤ u < end, of which a piece may hold only some.
 # `magnitude` is the sum of their sizes, and `energy` that of their squares.
-UNKNOWN = np.dtype(
-    [("origin", "i8"), ("end", "i8"), ("profile", "i8")]
-    + [(name, "f8") for name in ("low", "high", "share", "price", "magnitude", "energy")]
-)
+UNKNOWN = record("origin end profile", "low high share price magnitude energy")
 
 
+@by_reference
 class Band(NamedTuple):
     """Rows are in the order of their first unknown, and those of weight 0 are left out."""
 
     rows: np.ndarray  # ROW
     unknowns: np.ndarray  # UNKNOWN
-    entries: Floats  # (profiles, tallest column): entries[profile, k] is in row origin + k
-    response: np.ndarray  # RESPONSE_PIECE
-    penalty: Floats  # a table, as in numerics/pieces.py
+    entries: Floats  # (profiles, height + 8): entries[profile, k] is in row origin + k
+    response: np.ndarray  # RESPONSE_PIECE; empty unless the rows' terms have a closed form
+    response_table: Floats  # tables, as in numerics/pieces.py
+    loss: Floats
+    penalty: Floats
     width: int  # the most unknowns that a row touches
-    is_linear: bool  # whether φ(s) = s
+    height: int  # the most rows that an unknown touches
+    is_linear: bool  # whether φ(s) = s, under the square loss
     has_negatives: bool  # whether any bound is below 0
 
     def part(self, rows: slice, unknowns: slice) -> "Band":
@@ -84,97 +87,72 @@ def lay_out(problem: Problem) -> Layout:
     rows["offset"] = problem.offset[order]
     height = max(int((unknowns["end"] - unknowns["origin"]).max()), 1)
     check_size(0, problem.length, height)
-    entries = np.zeros((problem.length, height))
-    _set_ranges(operator.coefficients, operator.widths, order, starts, scale, rows, unknowns)
-    profiles = _transpose(operator.coefficients, order, starts, scale, unknowns, entries)
-    response, penalty = problem.response.function, piece_table(problem.penalty.function)
-    is_linear = clip_levels(response) == (-np.inf, np.inf)
-    curves, has_negatives = (response_pieces(response), penalty), bool(problem.low.min() < 0)
+    response, loss = problem.response.function, problem.loss.function
     band = Band(
-        rows, unknowns, entries[:profiles], *curves, operator.width, is_linear, has_negatives
+        rows,
+        unknowns,
+        np.empty((problem.length, height + LANES)),
+        response_pieces(response)[: None if is_square(loss) else 0],
+        piece_table(response),
+        piece_table(loss),
+        piece_table(problem.penalty.function),
+        operator.width,
+        height,
+        clip_levels(response) == (-np.inf, np.inf) and is_square(loss),
+        bool(problem.low.min() < 0),
     )
-    return Layout(band, starts, stops, scale)
+    profiles = _transpose(band, operator.coefficients, order, starts, scale)
+    return Layout(band._replace(entries=band.entries[:profiles]), starts, stops, scale)
 
 
 @kernel
 def _transpose(
-    coefficients: Floats,
-    order: Integers,
-    starts: Integers,
-    scale: Floats,
-    unknowns: np.ndarray,
-    entries: Floats,
+    band: Band, coefficients: Floats, order: Integers, starts: Integers, scale: Floats
 ) -> int:
-    """Fill in the columns, and return how many profiles they have. A column that repeats the one
-    before it shares its entries, so that a convolution's stay in the processor's cache."""
-    profiles = 0
-    for t in range(unknowns.size):
-        unknown, is_new = unknowns[t], profiles == 0
+    """Fill in the rows' ranges and the columns, and return how many profiles those have. A column
+    that repeats the one before it shares its entries, so that a convolution's stay in the cache."""
+    profiles, entries, error = 0, band.entries, 2 * ROUNDING * (band.width + 4)
+    for t in range(band.unknowns.size):
+        unknown, is_new, magnitude, energy = band.unknowns[t], profiles == 0, 0.0, 0.0
         for k in range(entries.shape[1]):
             u, entry = unknown.origin + k, 0.0
             if u < unknown.end and t - starts[u] < coefficients.shape[1]:
-                entry = coefficients[order[u], t - starts[u]] / scale[t]
+                row, entry = band.rows[u], coefficients[order[u], t - starts[u]] / scale[t]
+                one, other = entry * unknown.low, entry * unknown.high
+                row.low += min(one, other) - error * abs(min(one, other))
+                row.high += max(one, other) + error * abs(max(one, other))
             entries[profiles, k] = entry
-            unknown.magnitude += abs(entry)
-            unknown.energy += entry * entry
-            is_new |= entry != entries[profiles - 1, k]
+            magnitude, energy = magnitude + abs(entry), energy + entry * entry
+            is_new = is_new or entry != entries[profiles - 1, k]
         profiles += is_new
-        unknown.profile = profiles - 1
+        unknown.profile, unknown.magnitude, unknown.energy = profiles - 1, magnitude, energy
+    for u in range(band.rows.size):
+        row = band.rows[u]
+        row.low += row.offset - error * abs(row.offset) * (row.low != 0)
+        row.high += row.offset + error * abs(row.offset) * (row.high != 0)
     return profiles
 
 
-@kernel
-def _set_ranges(
-    coefficients: Floats,
-    widths: Integers,
-    order: Integers,
-    starts: Integers,
-    scale: Floats,
-    rows: np.ndarray,
-    unknowns: np.ndarray,
-) -> None:
-    """Give each row a range that holds every signal that the bounds allow."""
-    for u in range(order.size):
-        row, width = rows[u], widths[order[u]]
-        low = high = low_size = high_size = 0.0
-        for k in range(width):
-            t = starts[u] + k
-            unknown, entry = unknowns[t], coefficients[order[u], k] / scale[t]
-            one, other = entry * unknown.low, entry * unknown.high
-            low, low_size = low + min(one, other), low_size + abs(min(one, other))
-            high, high_size = high + max(one, other), high_size + abs(max(one, other))
-        error = 2 * ROUNDING * (width + 4)
-        row.low = row.offset + low - error * (low_size + abs(row.offset) * (low_size > 0))
-        row.high = row.offset + high + error * (high_size + abs(row.offset) * (high_size > 0))
-
-
 @inline
-def rows_of(band: Band, t: int) -> tuple[int, int]:
-    """The first of the band's rows that unknown t touches, and the one after the last."""
-    first = min(max(band.unknowns[t].origin, 0), band.rows.size)
-    return first, max(min(band.unknowns[t].end, band.rows.size), first)
-
-
-@reordering
-def dot(one: Floats, other: Floats) -> float:
-    """The sum of products, over the length of the first."""
-    total = 0.0
-    for k in range(one.size):
-        total += one[k] * other[k]
-    return total
+def rows_of(band: Band, t: int) -> tuple[int, int, int]:
+    """The first of the band's rows that unknown t touches, and the one after the last. Also the
+    flat index in `entries` at which its entry in row 0 would be."""
+    unknown = band.unknowns[t]
+    first = min(max(unknown.origin, 0), band.rows.size)
+    stop = max(min(unknown.end, band.rows.size), first)
+    return first, stop, unknown.profile * band.entries.shape[1] - unknown.origin
 
 
 @inline
 def correlate(band: Band, t: int, by_row: Floats) -> float:
-    """Column t times a vector over the rows."""
-    unknown, (first, stop) = band.unknowns[t], rows_of(band, t)
-    return dot(by_row[first:stop], band.entries[unknown.profile, first - unknown.origin :])
+    """Column t times a vector over the rows, which has eight spare entries."""
+    first, stop, at = rows_of(band, t)
+    return dot(by_row, first, band.entries, at + first, stop - first) if first < stop else 0.0
 
 
 @inline
 def add_column(band: Band, t: int, amount: float, by_row: Floats) -> None:
-    """Add a multiple of column t to a vector over the rows."""
-    unknown, (first, stop) = band.unknowns[t], rows_of(band, t)
-    entries, target = band.entries[unknown.profile, first - unknown.origin :], by_row[first:stop]
-    for k in range(target.size):
-        target[k] += amount * entries[k]
+    """Add a multiple of column t to a vector over the rows, which has eight spare entries."""
+    first, stop, at = rows_of(band, t)
+    if first < stop:
+        add_multiple(by_row, first, amount, band.entries, at + first, stop - first)

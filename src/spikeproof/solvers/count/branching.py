@@ -4,12 +4,14 @@ import numpy as np
 
 from spikeproof.numerics.compiled import helper, inline
 from spikeproof.numerics.pieces import END, value
-from spikeproof.solvers.count.band import Band, add_column, correlate, rows_of
+from spikeproof.solvers.count.band import Band
 from spikeproof.solvers.count.envelope import next_kink
-from spikeproof.solvers.count.nodes import LEAF, LEVEL, RANGE, SPLIT, Tree, chord
+from spikeproof.solvers.count.hessian import entry, select_row
+from spikeproof.solvers.count.nodes import LEAF, LEVEL, RANGE, SPLIT, Tree, chord, lowest_need
 from spikeproof.solvers.count.workspace import Workspace
 
-# Among splits that gain all that a spike costs, this much weight goes to the misfit they resolve.
+# Among branches that gain all that a spike costs, this much weight goes to the misfit that they
+# resolve, times their segment's breadth.
 TIE_BREAK = 1e-3
 # A range is not cut within this share of either end.
 MARGIN = 0.1
@@ -44,9 +46,10 @@ def choose_isolation(work: Workspace, tree: Tree, index: int) -> None:
     for i in range(work.tallies[0].segments):
         segment = work.segments[i]
         if segment.need >= 0 and segment.stop - segment.first > 1:
-            tallest = segment.first
-            for j in range(segment.first, segment.stop):
-                tallest = j if work.candidates[j].x > work.candidates[tallest].x else tallest
+            tallest, height = segment.first, 0.0
+            for k in range(work.tallies[0].spikes):
+                if work.spikes[k].segment == i and work.spikes[k].x > height:
+                    tallest, height = work.spikes[k].candidate, work.spikes[k].x
             node.kind, node.first, node.stop = SPLIT, segment.first, segment.stop
             node.middle = tallest if tallest > segment.first else tallest + 1
             return
@@ -69,32 +72,38 @@ def _level_of_row(band: Band, work: Workspace, u: int) -> float:
 def _branch_of_segment(band: Band, work: Workspace, i: int) -> tuple[float, int, int, float]:
     """A segment's most promising branch: its gain, kind, middle and level."""
     segment = work.segments[i]
-    sign = work.candidates[segment.first].sign
-    share = band.unknowns[work.candidates[segment.first].unknown].share
-    count, mass, moment, top, shortfall = 0, 0.0, 0.0, 0.0, 0.0
-    for j in range(segment.first, segment.stop):
-        x, top = work.candidates[j].x, max(top, work.candidates[j].upper)
-        if x > 0:
-            count, mass, moment = count + 1, mass + x, moment + x * j
-            shortfall += share * value(band.penalty, sign * x) - work.candidates[j].cost * x
+    sign, share, top = segment.sign, segment.share, segment.cap
+    first = stop = np.int64(0)
+    count, mass, moment, shortfall = 0, 0.0, 0.0, 0.0
+    for k in range(work.tallies[0].spikes):
+        x = work.spikes[k].x
+        if work.spikes[k].segment == i and x > 0:
+            first, stop = first if count else np.int64(k), np.int64(k + 1)
+            count, mass, moment = count + 1, mass + x, moment + x * work.spikes[k].candidate
+            shortfall += share * value(band.penalty, sign * x) - segment.cost * x
     if count == 0 or share == 0:
         return 0.0, LEAF, 0, 0.0
-    bottom = max(segment.need, work.candidates[segment.first].floor)
-    need = bottom if segment.need >= 0 or bottom > 0 else segment.need
+    need = lowest_need(work, i)
     level = _level_of_penalty(band, sign, need, top)
     can_level = need < level < top
     height, slope = chord(band, sign, need, top)
     # The rest of the segment's gap comes from a convex fit that ended early.
     gap = min(segment.gap, shortfall - share * height)
+    breadth = (segment.stop - segment.first) / band.width
+    if can_level and level == 0:
+        loss = breadth * _loss_of_merging(band, work, first, stop, np.int64(-1))
+        gain = min(loss, share * value(band.penalty, sign * top))
+        return min(gap, gain) + TIE_BREAK * loss, LEVEL, 0, 0.0
     if segment.need < 0 or segment.stop - segment.first == 1:
         return gap if can_level else 0.0, LEVEL, 0, level
     whole = min(mass, top)
     sag = share * (value(band.penalty, sign * whole) - height - slope * whole) if can_level else 0.0
     gain, middle = TIE_BREAK * (gap - sag), (segment.first + segment.stop) // 2
     if count > 1:
-        loss = _loss_of_merging(band, work, i, round(moment / mass))
+        centre = round(moment / mass) - segment.shift
+        loss = breadth * _loss_of_merging(band, work, first, stop, centre)
         gain = max(gain, min(loss, share * height) + TIE_BREAK * loss)
-        middle = _widest_parting(band, work, i, mass, moment)
+        middle = _widest_split(work, first, stop, mass, moment)
     if sag > gain:
         return sag, LEVEL, 0, level
     return gain, SPLIT, middle, 0.0
@@ -121,35 +130,40 @@ def _level_of_penalty(band: Band, sign: float, need: float, top: float) -> float
 
 
 @helper
-def _loss_of_merging(band: Band, work: Workspace, i: int, centre: int) -> float:
-    """About how much worse the fit is with one spike at `centre` in place of the segment's."""
-    segment, merged = work.segments[i], work.candidates[centre].unknown
-    first = rows_of(band, work.candidates[segment.first].unknown)[0]
-    stop = rows_of(band, work.candidates[segment.stop - 1].unknown)[1]
-    for u in range(first, stop):
-        work.change[u] = work.saved[u] = 0.0
-    for j in range(segment.first, segment.stop):
-        if work.candidates[j].x > 0:
-            add_column(band, work.candidates[j].unknown, work.candidates[j].x, work.change)
-    add_column(band, merged, 1.0, work.saved)
-    total = 0.0
-    for u in range(first, stop):
-        curvature = work.curvatures[u]
-        total += curvature * work.change[u] ** 2
-        work.change[u], work.saved[u] = curvature * work.change[u], curvature * work.saved[u]
-    work.tallies[0].spent += 3 * (stop - first)
-    explained = correlate(band, merged, work.change) ** 2
-    return (total - explained / (correlate(band, merged, work.saved) + 1e-300)) / 2
+def _loss_of_merging(band: Band, work: Workspace, first: int, stop: int, centre: int) -> float:
+    """About how much worse the fit is with one spike at unknown `centre`, or none for −1, in place
+    of a segment's, the first and last of which are spikes `first` and `stop` − 1."""
+    total, spikes = 0.0, work.spikes
+    for i in range(first, stop):
+        if spikes[i].segment == spikes[first].segment:
+            t, x = spikes[i].unknown, spikes[i].x
+            total += x * (2 * _overlap(band, work, t, i, stop) - x * entry(band, work, t, t))
+    if centre < 0:
+        return total / 2
+    explained = _overlap(band, work, centre, first, stop) ** 2
+    return (total - explained / (entry(band, work, centre, centre) + 1e-300)) / 2
 
 
 @helper
-def _widest_parting(band: Band, work: Workspace, i: int, mass: float, moment: float) -> int:
-    """The cut between two spikes that puts the two sides' masses furthest apart."""
-    segment, middle, most = work.segments[i], 0, -1.0
-    left_mass, left_moment, last = 0.0, 0.0, -1
-    for j in range(segment.first, segment.stop):
-        x = work.candidates[j].x
-        if x > 0:
+def _overlap(band: Band, work: Workspace, t: int, first: int, stop: int) -> float:
+    """Row t of the Hessian, which this selects, times one segment's spikes from `first` on."""
+    total = 0.0
+    select_row(band, work, t)
+    for i in range(first, stop):
+        spike = work.spikes[i]
+        if spike.segment == work.spikes[first].segment and abs(spike.unknown - t) < band.width:
+            total += spike.x * entry(band, work, t, spike.unknown)
+    work.tallies[0].spent += 30 + 5 * (stop - first)
+    return total
+
+
+@helper
+def _widest_split(work: Workspace, first: int, stop: int, mass: float, moment: float) -> int:
+    """The cut between two of those spikes that puts the two sides' masses furthest apart."""
+    middle, most, left_mass, left_moment, last = 0, -1.0, 0.0, 0.0, -1
+    for i in range(first, stop):
+        j, x = work.spikes[i].candidate, work.spikes[i].x
+        if work.spikes[i].segment == work.spikes[first].segment and x > 0:
             if last >= 0:
                 right_mass = max(mass - left_mass, x)
                 distance = (moment - left_moment) / right_mass - left_moment / left_mass

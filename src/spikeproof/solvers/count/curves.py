@@ -10,12 +10,11 @@ from spikeproof.model.forms import is_square
 from spikeproof.model.piecewise import Piecewise
 from spikeproof.model.problem import Problem
 from spikeproof.numerics import traits
+from spikeproof.numerics.structs import record
 
 # One piece of the response, (a + b·s) / (c + d·s), from where the last one ended up to `end`. Its
 # slope is det / (c + d·s)², and `kink` says that the slope changes at `end`.
-RESPONSE_PIECE = np.dtype(
-    [*((name, "f8") for name in ("end", "a", "b", "c", "d", "det")), ("kink", "?")], align=True
-)
+RESPONSE_PIECE = record(floats="end a b c d det", flags="kink")
 # Slopes that were meant to agree at a breakpoint do so to within this share.
 SAME_SLOPE = 1e-9
 
@@ -61,7 +60,9 @@ def _is_concave_from_zero(function: Piecewise, negative: bool, positive: bool) -
 
 @lru_cache(maxsize=64)
 def response_pieces(function: Piecewise) -> np.ndarray:
-    """The response as an array of `RESPONSE_PIECE`."""
+    """The response as an array of `RESPONSE_PIECE`; empty if it is not made of such pieces."""
+    if not _is_fractional_linear(function):
+        return np.zeros(0, RESPONSE_PIECE)
     pieces = np.zeros(len(function.numerators), RESPONSE_PIECE)
     slope, ends = function.derivative(), (*function.breakpoints, np.inf)
     for i, end in enumerate(ends):

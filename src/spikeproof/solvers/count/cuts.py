@@ -14,8 +14,8 @@ from spikeproof.numerics.pieces import value
 from spikeproof.solvers.count.band import Band, Layout, correlate
 from spikeproof.solvers.count.envelope import fit_term
 
-# A cut may part a spike from this share of its energy.
-LEAK = 0.005
+# A cut may part a spike from this share of its energy, or from less if spikes may have either sign.
+LEAK, SIGNED_LEAK = 1e-3, 1e-4
 # Spikes that pay less than this share of the dearest one's penalty lie where it is nearly linear,
 # so cuts may go through them.
 SLIGHT = 0.3
@@ -25,7 +25,7 @@ QUIET_HEIGHTS, SIGNED_QUIET_HEIGHTS = 8, 2
 # A crowd of more spikes than this is cut at first, even where there is no lull.
 CROWD = 16
 # A linear piece of fewer entries and spikes than these is solved sooner than it is set up.
-SMALLEST, FEW_SPIKES = 1500, 3
+SMALLEST, FEW_SPIKES = 5000, 5
 
 
 def end_cuts(layout: Layout) -> tuple[Cut, Cut]:
@@ -45,36 +45,36 @@ def priced_cut(layout: Layout, row: int, slopes: Floats, is_signed: bool) -> tup
 
     Also how much the prices could gain where a response flattens out, and no longer resists them.
     """
-    cut = even_cut(layout, row)
-    return cut, _set_prices(layout.band, slopes, row, cut.first, cut.shares, cut.prices, is_signed)
+    cut, leak = even_cut(layout, row), SIGNED_LEAK if is_signed else 0.5
+    return cut, _set_prices(layout.band, slopes, row, cut.first, cut.shares, cut.prices, leak)
 
 
 @kernel
 def _set_prices(
-    band: Band, slopes: Floats, row: int, first: int, shares: Floats, prices: Floats, is_even: bool
+    band: Band, slopes: Floats, row: int, first: int, shares: Floats, prices: Floats, leak: float
 ) -> float:
-    """Unless `is_even`, give each unknown to the side that holds most of its energy. Then set its
-    price so that each side feels its share of the pull. Return what the prices could gain."""
-    temptation = 0.0
+    """Give an unknown to one side if the other holds at most `leak` of its energy. Then set its
+    price so that each side feels its share of the gradient. Return what the prices could gain."""
+    gain_bound = 0.0
     for k in range(shares.size):
         unknown = band.unknowns[first + k]
-        energy = pull = left_resistance = right_resistance = 0.0
+        energy = gradient = left_resistance = right_resistance = 0.0
         for u in range(unknown.origin, unknown.end):
             entry, far = band.entries[unknown.profile, u - unknown.origin], band.rows[u].high
             resistance = np.inf
             if not band.is_linear and far > band.rows[u].low:
                 resistance = abs(entry) * fit_term(band, u, far, 1.0)[0] / (far - band.rows[u].low)
             if u < row:
-                energy, pull = energy + entry * entry, pull + entry * slopes[u]
+                energy, gradient = energy + entry * entry, gradient + entry * slopes[u]
                 left_resistance += resistance
             else:
                 right_resistance += resistance
-        if not is_even:
+        if min(energy, unknown.energy - energy) <= leak * unknown.energy:
             shares[k] = 2 * energy > unknown.energy
-        prices[k] = shares[k] * correlate(band, first + k, slopes) - pull
+        prices[k] = shares[k] * correlate(band, first + k, slopes) - gradient
         excess = abs(prices[k]) - (left_resistance if prices[k] < 0 else right_resistance)
-        temptation += max(excess, 0.0) * (unknown.high - unknown.low)
-    return temptation
+        gain_bound += max(excess, 0.0) * (unknown.high - unknown.low)
+    return gain_bound
 
 
 def _shared(layout: Layout, row: int) -> tuple[int, int]:
@@ -99,8 +99,8 @@ def choose_rows(layout: Layout, z: Floats, is_signed: bool) -> list[int]:
     band = layout.band
     leaks, spikes = np.zeros(band.rows.size + 1), np.zeros(band.rows.size + 1, np.int64)
     _measure_leaks(band, z, leaks, spikes)
-    spacing = (SIGNED_QUIET_HEIGHTS if is_signed else QUIET_HEIGHTS) * band.entries.shape[1]
-    is_lull = np.concatenate([[False], leaks <= (0.0 if is_signed else LEAK), [False]])
+    spacing = (SIGNED_QUIET_HEIGHTS if is_signed else QUIET_HEIGHTS) * band.height
+    is_lull = np.concatenate([[False], leaks <= (SIGNED_LEAK if is_signed else LEAK), [False]])
     wanted = [0]
     for begin, end in np.flatnonzero(is_lull[1:] != is_lull[:-1]).reshape(-1, 2).tolist():
         lull = leaks[begin:end]
@@ -112,7 +112,7 @@ def choose_rows(layout: Layout, z: Floats, is_signed: bool) -> list[int]:
             wanted += [*_rows_in_crowd(leaks, spikes, wanted[-1], row), row]
     wanted += _rows_in_crowd(leaks, spikes, wanted[-1], band.rows.size)
     rows, reached = [0], 1
-    shortest = SMALLEST / band.entries.shape[1] if band.is_linear and not is_signed else 0
+    shortest = SMALLEST / band.height if band.is_linear and not is_signed else 0
     for row in wanted:
         is_small = row - rows[-1] < shortest and spikes[row] - spikes[rows[-1]] < FEW_SPIKES
         if 0 < row < band.rows.size and not is_small:

@@ -19,7 +19,7 @@ MOST_REPRICINGS = 3
 # Prices that moved by less than this share of the largest are not new.
 SAME_PRICE = 1e-6
 # Prices may offer no more than the fit of this many rows for driving a flat response up.
-TEMPTING_ROWS = 100
+MOST_GAIN_ROWS = 100
 # J falls as the solve goes on. A search stands until its piece may leave less than this share of
 # the gap that it was given.
 STILL_FINE = 0.7
@@ -146,9 +146,9 @@ class Division:
         return even if is_empty and (self.is_signed or priced is None) else priced
 
     def _priced(self, row: int) -> Cut | None:
-        cut, temptation = priced_cut(self.layout, row, self.best.slopes, self.is_signed)
+        cut, gain_bound = priced_cut(self.layout, row, self.best.slopes, self.is_signed)
         fit_per_row = abs(self.best.value) / self.layout.band.rows.size
-        return cut if temptation <= TEMPTING_ROWS * fit_per_row else None
+        return cut if gain_bound <= MOST_GAIN_ROWS * fit_per_row else None
 
     def _repriced(self, cut: Cut, is_blamed: bool) -> Cut | None:
         """The cut with the prices that the incumbent calls for now, if those are new."""

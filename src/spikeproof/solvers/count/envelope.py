@@ -1,6 +1,6 @@
-"""A row's term f(s) = w·(y − φ(s))², and a convex stand-in for it over the row's range.
+"""A row's term f(s) = w·(y − φ(s))², and a convex relaxation of it over the row's range.
 
-The stand-in follows f on both sides of its minimum, the pivot, for as long as its tangents stay
+The relaxation follows f on both sides of its minimum, the pivot, for as long as its tangents stay
 under f, and goes on straight from there. Outside the range it climbs a steep wall. It only steers
 the convex fit toward good multipliers: no bound rests on it.
 """
@@ -8,6 +8,7 @@ the convex fit toward good multipliers: no bound rests on it.
 import numpy as np
 
 from spikeproof.numerics.compiled import helper, inline
+from spikeproof.numerics.pieces import row_term
 from spikeproof.solvers.count.band import Band
 from spikeproof.solvers.count.workspace import Workspace
 
@@ -28,7 +29,7 @@ def piece_beside(band: Band, s: float, side: float) -> int:
     return index
 
 
-@inline
+@helper
 def fit_term(band: Band, u: int, s: float, side: float) -> tuple[float, float, float, float]:
     """f, f′ and f″ at s, and the part of f″ that a Gauss-Newton step keeps."""
     row, piece = band.rows[u], band.response[piece_beside(band, s, side)]
@@ -37,6 +38,23 @@ def fit_term(band: Band, u: int, s: float, side: float) -> tuple[float, float, f
     gain = piece.det * inverse * inverse
     slope, kept = 2 * row.weight * excess * gain, 2 * row.weight * gain * gain
     return row.weight * excess * excess, slope, kept - 2 * slope * piece.d * inverse, kept
+
+
+@inline
+def local_model(band: Band, u: int, s: float) -> tuple[float, float, float]:
+    """f, f′ and the Gauss-Newton curvature at s, under any response and loss."""
+    row = band.rows[u]
+    if band.is_linear:
+        return (
+            row.weight * (s - row.reading) ** 2,
+            2 * row.weight * (s - row.reading),
+            2 * row.weight,
+        )
+    if band.response.size:
+        height, slope, _, curvature = fit_term(band, u, s, -1.0)
+        return height, slope, curvature
+    height, slope, _, curvature = row_term(band.response_table, band.loss, row.reading, s)
+    return row.weight * height, row.weight * slope, row.weight * curvature
 
 
 @inline
@@ -51,7 +69,7 @@ def next_kink(band: Band, s: float, side: float, end: float) -> float:
 
 @helper
 def build_envelope(band: Band, work: Workspace, u: int) -> None:
-    """Bring row u's stand-in up to date with its range."""
+    """Bring row u's relaxation up to date with its range."""
     envelope = work.envelopes[u]
     low, high = envelope.low, envelope.high
     if envelope.built_low == low and envelope.built_high == high:
@@ -99,7 +117,7 @@ def _minimum(band: Band, u: int, low: float, high: float) -> tuple[float, float]
 
 @helper
 def _curved_part(band: Band, u: int, pivot: float, side: float, end: float) -> tuple[float, float]:
-    """How far from the pivot toward `end` the stand-in follows f, and its slope from there on."""
+    """How far from the pivot toward `end` the relaxation follows f, and its slope from there on."""
     kink = next_kink(band, pivot, side, end)
     reach, near, far = kink - pivot, NEAREST, 1.0
     if reach != 0 and _is_supporting(band, u, kink, side, end):
@@ -119,8 +137,8 @@ def _curved_part(band: Band, u: int, pivot: float, side: float, end: float) -> t
 @helper
 def _is_supporting(band: Band, u: int, s: float, side: float, end: float) -> bool:
     """Whether f is convex at s, and its tangent is under it at `end` and the kinks on the way."""
-    _, slope, bend, _ = fit_term(band, u, s, -side)
-    return bend >= 0 and side * slope <= _least_chord(band, u, s, side, end)
+    _, slope, curvature, _ = fit_term(band, u, s, -side)
+    return curvature >= 0 and side * slope <= _least_chord(band, u, s, side, end)
 
 
 @helper
@@ -134,8 +152,8 @@ def _least_chord(band: Band, u: int, s: float, side: float, end: float) -> float
 
 
 @inline
-def stand_in(band: Band, work: Workspace, u: int, s: float) -> tuple[float, float, float]:
-    """The height, slope and curvature of row u's stand-in at s."""
+def convex_relaxation(band: Band, work: Workspace, u: int, s: float) -> tuple[float, float, float]:
+    """The height, slope and curvature of row u's relaxation at s."""
     envelope = work.envelopes[u]
     inside = min(max(s, envelope.low), envelope.high)
     if s >= envelope.pivot:

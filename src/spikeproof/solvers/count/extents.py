@@ -9,10 +9,8 @@ import numpy as np
 from spikeproof.model.arrays import Floats, Integers
 from spikeproof.numerics.compiled import helper, kernel
 from spikeproof.solvers.count.band import Band
-from spikeproof.solvers.count.bound import node_bound
-from spikeproof.solvers.count.newton import minimise
-from spikeproof.solvers.count.nodes import Tree, load
-from spikeproof.solvers.count.workspace import Workspace, reset
+from spikeproof.solvers.count.nodes import Tree, fit_and_bound, load
+from spikeproof.solvers.count.workspace import Workspace, prepare
 
 # A tilt is tuned this many times at most, by this factor at most, until it is within this one.
 MOST_TILTS, LARGEST_FACTOR, CLOSE_ENOUGH = 8, 30.0, 1.15
@@ -26,7 +24,7 @@ def enclose_positions(
 ) -> None:
     """Widen spans[k] to hold the segment nearest to candidate spikes[k] that needs a spike, in each
     leaf. If a leaf has none of that sign within half a row's width, it becomes the whole axis."""
-    reset(band, work)
+    prepare(band, work)
     count = band.unknowns.size
     for leaf in leaves:
         load(band, work, tree, leaf)
@@ -34,7 +32,7 @@ def enclose_positions(
             j, nearest, first, stop = spikes[k], band.width // 2 + 1, -1, 2 * count + 1
             for i in range(work.tallies[0].segments):
                 segment = work.segments[i]
-                is_needed = segment.need >= 0 or work.candidates[segment.first].floor > 0
+                is_needed = segment.need >= 0 or work.floors[segment.first] > 0
                 distance = max(segment.first - j, j + 1 - segment.stop, 0)
                 if is_needed and segment.first // count == j // count and distance < nearest:
                     nearest, first, stop = distance, segment.first, segment.stop
@@ -47,15 +45,12 @@ def greatest_sum(
 ) -> float:
     """The greater of `most` and a number over form·z at every point of the leaves that is under
     the ceiling. For any tilt τ > 0, form·z ≤ (ceiling − min [criterion − τ·form·z]) / τ."""
-    reset(band, work)
+    prepare(band, work)
     ceiling, energy = tree.states[0].ceiling, 1e-300
     for t in range(form.size):
-        work.trial[t] = band.unknowns[t].price
         if form[t] != 0:
             energy = max(energy, band.unknowns[t].energy / form[t] ** 2)
-    weight = 1e-300
-    for u in range(band.rows.size):
-        weight = max(weight, band.rows[u].weight)
+    weight = max(work.tallies[0].largest_weight, 1e-300)
     for leaf in leaves:
         load(band, work, tree, leaf)
         base, limit = tree.nodes[leaf].bound, _within_bounds(work, form)
@@ -72,7 +67,7 @@ def greatest_sum(
             tilt *= min(max(factor, 1 / LARGEST_FACTOR), LARGEST_FACTOR)
         most = max(most, limit)
     for t in range(form.size):
-        band.unknowns[t].price = work.trial[t]
+        work.prices[t] = band.unknowns[t].price
     return most
 
 
@@ -80,25 +75,26 @@ def greatest_sum(
 def _within_bounds(work: Workspace, form: Floats) -> float:
     """The greatest form·z that the loaded leaf's bounds allow."""
     total = size = 0.0
-    for j in range(work.candidates.size):
-        candidate = work.candidates[j]
-        gain = candidate.sign * form[candidate.unknown]
-        term = gain * (candidate.upper if gain > 0 else candidate.lower)
-        total, size = total + term, size + abs(term)
+    for i in range(work.tallies[0].segments):
+        segment = work.segments[i]
+        for j in range(segment.first, segment.stop):
+            gain = segment.sign * form[j - segment.shift]
+            term = gain * (min(work.ceilings[j], segment.cap) if gain > 0 else segment.lower)
+            total, size = total + term, size + abs(term)
     return total + PADDING * size
 
 
 @helper
 def _tilted(band: Band, work: Workspace, form: Floats, tilt: float) -> tuple[float, float]:
     """The loaded leaf's bound with tilt·form·z taken off, and form·z at its convex fit."""
-    reached = size = 0.0
+    reached, size, tally = 0.0, 0.0, work.tallies[0]
     for t in range(form.size):
         unknown = band.unknowns[t]
-        unknown.price = work.trial[t] - tilt * form[t]
+        work.prices[t] = price = unknown.price - tilt * form[t]
+        tally.largest_price = max(tally.largest_price, abs(price))
         if form[t] != 0:
-            size += (abs(work.trial[t]) + abs(unknown.price)) * max(unknown.high, -unknown.low)
-    minimise(band, work, np.int64(0), band.rows.size, 60 + 2 * band.width, np.float64(0.0))
-    for j in range(work.candidates.size):
-        candidate = work.candidates[j]
-        reached += candidate.sign * candidate.x * form[candidate.unknown]
-    return node_bound(band, work)[0] - 2.0**-50 * size, reached
+            size += (abs(unknown.price) + abs(price)) * max(unknown.high, -unknown.low)
+    bound = fit_and_bound(band, work, 0.0)[0]
+    for i in range(tally.spikes):
+        reached += work.spikes[i].sign * work.spikes[i].x * form[work.spikes[i].unknown]
+    return bound - 2.0**-50 * size, reached

@@ -1,4 +1,4 @@
-"""The convex fit: Newton steps on the candidates that are between their bounds.
+"""The convex fit: an active-set method, with Newton steps on the spikes between their bounds.
 
 Its result only supplies points and multipliers, so nothing here needs to be exact.
 """
@@ -7,9 +7,9 @@ import numpy as np
 
 from spikeproof.numerics.compiled import helper, inline
 from spikeproof.solvers.count.band import Band, add_column, correlate
-from spikeproof.solvers.count.envelope import fit_term, stand_in
-from spikeproof.solvers.count.factor import set_newton_step, update_factor
-from spikeproof.solvers.count.workspace import Workspace
+from spikeproof.solvers.count.envelope import convex_relaxation, local_model
+from spikeproof.solvers.count.hessian import set_gradient_by_gram, set_newton_step, update_factor
+from spikeproof.solvers.count.workspace import Workspace, add_spike, set_signal
 
 # A line search ends when the slope is down to this share of the first one.
 FLAT_ENOUGH, MOST_TRIALS = 0.1, 40
@@ -24,97 +24,119 @@ SAMPLES = 14
 def minimise(
     band: Band, work: Workspace, first: int, stop: int, rounds: int, cutoff: float
 ) -> None:
-    """Improve x in the segments, whose candidates touch only rows first ≤ u < stop.
+    """Improve the spikes, which touch only rows first ≤ u < stop.
 
-    The signal must be that of x, and stays so. With a finite `cutoff`, the bound that would close
-    the node, the rows' terms are their convex stand-ins. On return each candidate's pull is that
-    of the slopes.
+    With an infinite `cutoff` this refits them, from a signal that must be theirs. Otherwise that is
+    the bound that would close the node, less the segments' charges; the rows' terms are relaxed,
+    other candidates may enter, and on return the gradient is set in all the segments.
     """
-    tally = work.tallies[0]
-    tally.free = tally.factored = 0
-    is_relaxed, began = cutoff < np.inf, tally.spent
-    for i in range(tally.segments):
-        for j in range(work.segments[i].first, work.segments[i].stop):
-            candidate = work.candidates[j]
-            candidate.is_free = False
-            if candidate.lower < candidate.x < candidate.upper:
-                _set_free(work, j)
-    _set_slopes(band, work, first, stop, 0.0, is_relaxed)
-    idle, least_gap, stride = 0, np.inf, 1 + band.width // SAMPLES
-    for done in range(rounds + 1):
-        before = tally.free
-        gap, priced = _price_candidates(band, work, stride)
+    tally, is_relaxed = work.tallies[0], cutoff < np.inf
+    tally.stale, tally.limit = 0, tally.spent + MOST_WORK
+    tally.uses_gram = is_relaxed and band.is_linear
+    if not tally.uses_gram:
+        if is_relaxed:
+            set_signal(band, work)
+        _set_slopes(band, work, first, stop, 0.0, is_relaxed)
+    idle, least_gap, coarse = 0, np.inf, 1 if band.is_linear else 1 + band.width // SAMPLES
+    stride = coarse if is_relaxed else 0
+    while True:
+        gap, priced, freed = _price(band, work, stride)
         enough = tally.slack
         if is_relaxed:
-            enough = max(enough, tally.haste * abs(tally.fit + tally.charges + priced - cutoff))
-        is_last = idle >= MOST_IDLE or done == rounds or tally.spent > began + MOST_WORK
-        if stride > 1 and is_relaxed and (gap <= enough or is_last or tally.free == before):
-            gap = _price_candidates(band, work, np.int64(1))[0]
-        if gap <= enough or is_last:
-            return
-        idle = idle + 1 if tally.free == before and gap > least_gap / 2 else 0
-        least_gap = min(least_gap, gap) if tally.free == before else np.inf
-        while tally.free > 0 and _newton_step(band, work, first, stop, is_relaxed):
-            for i in range(tally.free):
-                _set_pull(band, work, work.free[i])
-
-
-@inline
-def _linear_cost(band: Band, work: Workspace, j: int) -> float:
-    candidate = work.candidates[j]
-    return candidate.cost + candidate.sign * band.unknowns[candidate.unknown].price
-
-
-@inline
-def _set_pull(band: Band, work: Workspace, j: int) -> None:
-    candidate = work.candidates[j]
-    t = candidate.unknown
-    candidate.pull = candidate.sign * (correlate(band, t, work.slopes) + band.unknowns[t].price)
+            enough = max(enough, tally.relative_gap * abs(tally.fit + priced - cutoff))
+        is_done = gap <= enough or idle >= MOST_IDLE or rounds == 0 or tally.spent > tally.limit
+        if stride > 1 and (is_done or freed == 0):
+            stride = 1
+            continue
+        if is_done:
+            break
+        idle = idle + 1 if freed == 0 and gap > least_gap / 2 else 0
+        least_gap = min(least_gap, gap) if freed == 0 else np.inf
+        while update_factor(band, work) and _newton_step(band, work, first, stop, is_relaxed):
+            if not tally.uses_gram:
+                _set_spike_gradients(band, work, np.int64(0))
+        if rounds == 1 and not is_relaxed:
+            break
+        rounds, stride = rounds - 1, coarse if is_relaxed else 0
+    if tally.uses_gram:
+        set_signal(band, work)
 
 
 @helper
-def _price_candidates(band: Band, work: Workspace, stride: int) -> tuple[float, float]:
-    """Set the pulls, and free the most promising candidate of each neighbourhood. Return how much
-    the tangent at x can still gain within the bounds, and the linear part of the fit.
+def _set_spike_gradients(band: Band, work: Workspace, margin: int) -> None:
+    """Set the gradient of each spike, and of the unknowns within a margin of it."""
+    for i in range(work.tallies[0].spikes):
+        spike, own = work.spikes[i], work.spikes[i].unknown
+        for t in range(max(own - margin, 0), min(own + margin + 1, band.unknowns.size)):
+            work.gradient[t] = correlate(band, t, work.slopes) + work.prices[t]
+        spike.gradient = spike.sign * work.gradient[own]
+    work.tallies[0].spent += work.tallies[0].spikes * (1 + 2 * margin) * (10 + band.height / 8)
 
-    Away from the spikes, only one candidate in `stride` is looked at, and stands for them all.
-    """
-    tally, candidates, gap, priced, looked = work.tallies[0], work.candidates, 0.0, 0.0, 0
-    for i in range(tally.segments):
-        segment, best, best_gain, last = work.segments[i], -1, 0.0, -stride
-        for j in range(segment.first, segment.stop if segment.cap > 0 else segment.first):
-            candidate = candidates[j]
-            is_sample = j - last >= stride or j == segment.first or j + 1 == segment.stop
-            if not (is_sample or candidates[j - 1].x + candidate.x + candidates[j + 1].x > 0):
-                continue
-            if best >= 0 and j - best >= band.width:
-                _set_free(work, best)
-                best, best_gain = -1, 0.0
-            _set_pull(band, work, j)
-            slope = candidate.pull + candidate.cost
-            hope = slope * (candidate.x - (candidate.lower if slope > 0 else candidate.upper))
-            gap, last, looked = gap + hope * min(j - last, stride), j, looked + 1
-            if candidate.x > 0:
-                priced += _linear_cost(band, work, j) * candidate.x
-            if not candidate.is_free and hope * work.free.size > tally.slack:
-                gain = slope * slope / (band.unknowns[candidate.unknown].energy + 1e-300)
-                if gain > best_gain:
-                    best, best_gain = j, gain
+
+@inline
+def _set_gradient_by_rows(band: Band, work: Workspace, stride: int) -> None:
+    """Set the gradient at the spikes and at one candidate in `stride`, and NaN at the others."""
+    tally = work.tallies[0]
+    for i in range(tally.segments if stride else 0):
+        segment = work.segments[i]
+        first, stop = segment.first - segment.shift, segment.stop - segment.shift
+        if segment.cap > 0:
+            for t in range(first, stop):
+                work.gradient[t] = np.nan
+            for sample in range(first, stop + stride - 1, stride):
+                t = min(sample, stop - 1)
+                work.gradient[t] = correlate(band, t, work.slopes) + work.prices[t]
+            tally.spent += (stop - first) / stride * (10 + band.height / 8)
+    _set_spike_gradients(band, work, min(stride // 2, 1))
+
+
+@helper
+def _price(band: Band, work: Workspace, stride: int) -> tuple[float, float, int]:
+    """Set the gradient, release the spikes that it draws off their bounds, and unless the stride is
+    0 add the steepest candidate of each neighbourhood. Return how much the tangent at x can still
+    gain within the bounds, the linear part of the fit, and how many were released or added."""
+    tally, gap, priced, freed = work.tallies[0], 0.0, 0.0, 0
+    least_gain = tally.slack / work.is_active.size
+    if tally.uses_gram:
+        set_gradient_by_gram(band, work)
+    else:
+        _set_gradient_by_rows(band, work, stride)
+    for i in range(tally.spikes):
+        spike = work.spikes[i]
+        spike.gradient = spike.sign * work.gradient[spike.unknown]
+        slope = spike.gradient + spike.cost
+        gain = slope * (spike.x - (spike.lower if slope > 0 else spike.upper))
+        gap, priced = gap + gain, priced + _linear_cost(work, i) * spike.x
+        if spike.is_held and gain > least_gain:
+            spike.is_held, tally.stale, freed = False, min(tally.stale, spike.unknown), freed + 1
+    spacing = (band.width + 1) // 2
+    for i in range(tally.segments if stride else 0):
+        segment, best, steepest = work.segments[i], -1, 0.0
+        sign, cost, shift = segment.sign, segment.cost, segment.shift
+        stop = segment.stop if segment.cap > 0 else segment.first
+        for j in range(segment.first, stop):
+            slope = sign * work.gradient[j - shift] + cost
+            if slope < 0 and not work.is_active[j]:
+                if best >= 0 and j - best >= spacing:
+                    add_spike(band, work, best, i, 0.0)
+                    best, steepest, freed = -1, 0.0, freed + 1
+                gain, energy = (
+                    -slope * min(work.ceilings[j], segment.cap),
+                    band.unknowns[j - shift].energy,
+                )
+                gap += gain * stride
+                if gain > least_gain and slope * slope > steepest * energy:
+                    best, steepest = j, slope * slope / (energy + 1e-300)
         if best >= 0:
-            _set_free(work, best)
-    tally.spent += looked * (10 + band.entries.shape[1] / 6)
-    return gap, priced
+            add_spike(band, work, best, i, 0.0)
+            freed += 1
+        tally.spent += 5 + 1.5 * (stop - segment.first)
+    return gap, priced, freed
 
 
-@helper
-def _set_free(work: Workspace, j: int) -> None:
-    tally, unknown = work.tallies[0], work.candidates[j].unknown
-    place = tally.free
-    while place > 0 and work.candidates[work.free[place - 1]].unknown > unknown:
-        work.free[place] = work.free[place - 1]
-        place -= 1
-    work.free[place], work.candidates[j].is_free = j, True
-    tally.free, tally.factored = tally.free + 1, min(tally.factored, place)
+@inline
+def _linear_cost(work: Workspace, i: int) -> float:
+    return work.spikes[i].cost + work.spikes[i].sign * work.prices[work.spikes[i].unknown]
 
 
 @helper
@@ -125,64 +147,65 @@ def _set_slopes(
     fit = 0.0
     for u in range(first, stop):
         s = work.signal[u] + length * work.change[u] if length > 0 else work.signal[u]
-        if band.is_linear:
-            curvature = 2 * band.rows[u].weight
-            slope = curvature * (s - band.rows[u].reading)
-            height = slope * (s - band.rows[u].reading) / 2
-        elif is_relaxed:
-            height, slope, curvature = stand_in(band, work, u, s)
+        if is_relaxed:
+            height, work.slopes[u], work.curvatures[u] = convex_relaxation(band, work, u, s)
         else:
-            height, slope, _, curvature = fit_term(band, u, s, -1.0)
-        work.slopes[u], work.curvatures[u], fit = slope, curvature, fit + height
+            height, work.slopes[u], work.curvatures[u] = local_model(band, u, s)
+        fit += height
     work.tallies[0].fit = fit
     work.tallies[0].spent += (stop - first) * (2 if band.is_linear else 8)
 
 
 @helper
 def _newton_step(band: Band, work: Workspace, first: int, stop: int, is_relaxed: bool) -> bool:
-    """Take one step, and say whether a candidate reached a bound and left the free ones."""
+    """Take one step, and say whether a spike reached a bound."""
     tally = work.tallies[0]
-    update_factor(band, work)
     set_newton_step(work)
-    longest, descent, priced = 1.0, 0.0, 0.0
-    for u in range(first, stop):
-        work.change[u] = 0.0
-    for i in range(tally.free):
-        candidate, step = work.candidates[work.free[i]], work.step[i]
-        longest = min(longest, _room(work, i))
-        descent += (candidate.pull + candidate.cost) * step
-        priced += _linear_cost(band, work, work.free[i]) * step
-        add_column(band, candidate.unknown, candidate.sign * step, work.change)
+    length, descent, priced = 1.0, 0.0, 0.0
+    for i in range(tally.spikes):
+        length = min(length, _room(work, i))
+        descent += (work.spikes[i].gradient + work.spikes[i].cost) * work.step[i]
+        priced += _linear_cost(work, i) * work.step[i]
     if not descent < 0:
         return False
-    length = longest
-    if longest > 0:
-        length = _line_search(band, work, first, stop, longest, descent, priced, is_relaxed)
+    if length > 0 and not tally.uses_gram:
+        for u in range(first, stop):
+            work.change[u] = 0.0
+        for i in range(tally.spikes):
+            add_column(
+                band, work.spikes[i].unknown, work.spikes[i].sign * work.step[i], work.change
+            )
+        length = _line_search(band, work, first, stop, length, descent, priced, is_relaxed)
         for u in range(first, stop):
             work.signal[u] += length * work.change[u]
-    before, kept = tally.free, 0
-    for i in range(before):
-        candidate = work.candidates[work.free[i]]
+        tally.stale = tally.stale if band.is_linear else 0
+    kept, is_blocked = 0, False
+    for i in range(tally.spikes):
+        spike = work.spikes[i]
+        # This is exact for a quadratic; otherwise the caller sets the gradient anew.
+        spike.gradient -= length * (spike.gradient + spike.cost)
         if _room(work, i) <= length:
-            candidate.x = candidate.upper if work.step[i] > 0 else candidate.lower
-            candidate.is_free, tally.factored = False, min(tally.factored, i)
+            spike.x = spike.upper if work.step[i] > 0 else spike.lower
+            spike.is_held, tally.stale, is_blocked = True, min(tally.stale, spike.unknown), True
         else:
-            moved = candidate.x + length * work.step[i]
-            candidate.x = min(max(moved, candidate.lower), candidate.upper)
-            work.free[kept], kept = work.free[i], kept + 1
-    tally.free = kept
-    if longest > 0 and not band.is_linear:
-        tally.factored = 0
-    return kept < before
+            spike.x = min(max(spike.x + length * work.step[i], spike.lower), spike.upper)
+        if spike.is_held and spike.x == 0:
+            work.is_active[spike.candidate] = False
+        else:
+            if kept < i:
+                work.spikes[kept] = spike
+            kept += 1
+    tally.spikes = kept
+    return is_blocked
 
 
 @inline
 def _room(work: Workspace, i: int) -> float:
-    """How many steps free candidate i can take before it reaches a bound."""
-    candidate, step = work.candidates[work.free[i]], work.step[i]
-    if step == 0:
+    """How many steps spike i can take before it reaches a bound, if that is at most one."""
+    spike, step = work.spikes[i], work.step[i]
+    if step == 0 or spike.lower < spike.x + step < spike.upper:
         return np.inf
-    return ((candidate.upper if step > 0 else candidate.lower) - candidate.x) / step
+    return ((spike.upper if step > 0 else spike.lower) - spike.x) / step
 
 
 @helper
@@ -203,14 +226,14 @@ def _line_search(
         _set_slopes(band, work, first, stop, length, is_relaxed)
         if band.is_linear or trial == MOST_TRIALS - 1:
             break
-        slope, bend = priced, 1e-300
+        slope, curvature = priced, 1e-300
         for u in range(first, stop):
             slope += work.slopes[u] * work.change[u]
-            bend += work.curvatures[u] * work.change[u] ** 2
+            curvature += work.curvatures[u] * work.change[u] ** 2
         if slope <= -FLAT_ENOUGH * descent and (trial == 0 or slope >= FLAT_ENOUGH * descent):
             break
         short, long = (short, length) if slope > 0 else (length, long)
-        length -= slope / bend
+        length -= slope / curvature
         if not short < length < long:
             length = (short + long) / 2 if short > 0 else long / 8
     return length

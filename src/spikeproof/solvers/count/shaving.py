@@ -1,4 +1,4 @@
-"""Shaving the rows' ranges, which brings each convex stand-in up to the term itself.
+"""Shaving the rows' ranges, which brings each convex relaxation up to the term itself.
 
 A probe forces one row's signal past a level. If the bound then reaches the cutoff, that side is a
 closed leaf, and the search goes on in the other with a narrower range.
@@ -7,8 +7,9 @@ closed leaf, and the search goes on in the other with a narrower range.
 import numpy as np
 
 from spikeproof.numerics.compiled import helper, inline
+from spikeproof.numerics.intervals import PAD
 from spikeproof.solvers.count.band import Band
-from spikeproof.solvers.count.bound import ALLOWANCE, least_of_row
+from spikeproof.solvers.count.bound import least_of_row
 from spikeproof.solvers.count.envelope import build_envelope, fit_term, next_kink
 from spikeproof.solvers.count.nodes import RANGE, Tree, add_node, cutoff, relax, store
 from spikeproof.solvers.count.workspace import Workspace
@@ -19,6 +20,8 @@ SMALL_GAP = 0.02
 USEFUL = 0.8
 # A row is probed again while its level moves by more than this share of its distance.
 MOST_PROBES, STILL_MOVING = 3, 0.3
+# One call adds about this many nodes at most, for which the tree keeps room.
+MOST_NODES = 1024
 
 
 @helper
@@ -31,9 +34,9 @@ def shave(band: Band, work: Workspace, tree: Tree, index: int, limit: float) -> 
         envelope.noted_gap, envelope.noted_signal = envelope.gap, work.signal[u]
         largest = max(largest, envelope.gap)
     for side in (1.0, -1.0):
-        distance, patience, resume = 0.0, 1, 0
+        distance, patience, resume, last = 0.0, 1, 0, tree.states[0].nodes + MOST_NODES // 2
         for u in range(band.rows.size):
-            is_due = u >= resume and work.tallies[0].spent < limit
+            is_due = u >= resume and work.tallies[0].spent < limit and tree.states[0].nodes < last
             if (
                 is_due
                 and work.envelopes[u].noted_gap > SMALL_GAP * largest
@@ -54,7 +57,7 @@ def shave(band: Band, work: Workspace, tree: Tree, index: int, limit: float) -> 
 
 @inline
 def _helps(band: Band, work: Workspace, u: int, side: float) -> bool:
-    """Whether this end of the range holds the row's stand-in down. The end beyond the signal does,
+    """Whether this end of the range holds the relaxation down. The end beyond the signal does,
     unless a kink lies behind; the other does once the term has stopped being convex."""
     envelope = work.envelopes[u]
     s, away = envelope.noted_signal, 1.0 if envelope.noted_signal > envelope.pivot else -1.0
@@ -97,7 +100,7 @@ def _shave_row(
         node.kind, node.first, node.level, node.child = RANGE, u, level, state.nodes
         below, above = add_node(tree, index), add_node(tree, index)
         closed, index = (above, below) if side > 0 else (below, above)
-        store(work, tree, closed, bound)
+        store(band, work, tree, closed, bound)
         state.closed = min(state.closed, tree.nodes[closed].bound)
         envelope.low, envelope.high = (low, level) if side > 0 else (level, high)
     build_envelope(band, work, u)
@@ -122,8 +125,8 @@ def _nearest_level(
         if side * (end - level) <= 0:
             return found if found_bound >= goal else end, found_bound
         term = least_of_row(band, u, slope, min(level, end), max(level, end), level)
-        reached = rest + term - ALLOWANCE * band.rows.size * (abs(term) + abs(envelope.term))
-        reached -= ALLOWANCE * abs(bound)
+        reached = rest + term - PAD * band.rows.size * (abs(term) + abs(envelope.term))
+        reached -= PAD * abs(bound)
         if reached >= goal or found_bound < goal:
             found, found_bound = level, reached
     return found, found_bound

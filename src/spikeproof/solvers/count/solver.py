@@ -19,9 +19,10 @@ from spikeproof.solvers.count.band import lay_out
 from spikeproof.solvers.count.curves import refusal
 from spikeproof.solvers.count.cuts import end_cuts
 from spikeproof.solvers.count.division import STILL_FINE, Division, Piece, total_bound
+from spikeproof.solvers.count.first_run import compile_if_needed
 from spikeproof.solvers.count.incumbent import Incumbent, criterion
-from spikeproof.solvers.count.piece import NO_TREE, Task
-from spikeproof.solvers.count.workers import solve_tasks
+from spikeproof.solvers.count.piece import Task, price_floor, solve_tasks
+from spikeproof.solvers.count.search import NO_TREE
 
 # With no limit stated, a solve may do this much work: under a minute, or more if it is long.
 DEFAULT_WORK, DEFAULT_WORK_PER_UNKNOWN = 3e10, 1e5
@@ -41,6 +42,7 @@ ROUNDING_GAP = 1e-8
 # With no limit stated, a piece that has had this much work is given up if it seems to need more
 # than the whole solve may do.
 PATIENCE = 4e8
+SHORT_PROOF = " The memory limit cut the proof short: it holds only the bound {:.8g}."
 NO_PROSPECT = "The gap shows no prospect of closing soon; set a time limit to go on."
 
 
@@ -48,6 +50,8 @@ def solve_count(problem: Problem, settings: Settings) -> Result:
     """Minimise J globally. On a limit or Ctrl-C, return the best point and a valid bound."""
     if cause := refusal(problem):
         raise InputError(f"count cannot take this problem: {cause}. Leave out the method.")
+    if settings.threads != 1:
+        compile_if_needed()
     run = CountRun(problem, settings, Clock(settings.time_limit))
     run.solve()
     return run.result()
@@ -56,6 +60,7 @@ def solve_count(problem: Problem, settings: Settings) -> Result:
 def local_point(problem: Problem, start: Floats | None = None) -> Floats:
     """A point that no move of one spike improves, found from `start` or from 0. Nothing is proved.
     The problem must be one that `count` takes."""
+    compile_if_needed()
     run = CountRun(problem, Settings(start=start), Clock())
     run.find_a_point()
     return np.clip(run.x, problem.low, problem.high)
@@ -114,7 +119,13 @@ class CountRun:
             details=details,
         )
         details["open_stretches"] = [] if result.status == "optimal" else self._open_stretches()
-        return replace(result, proof=self._proof(result)) if self.settings.proof else result
+        if not self.settings.proof:
+            return result
+        proof = self._proof(result)
+        note = SHORT_PROOF.format(proof.lower_bound) * (
+            proof.lower_bound < min(self.bound, result.value)
+        )
+        return replace(result, proof=proof, message=result.message + note)
 
     def _open_stretches(self) -> list[list[int]]:
         """Ranges [first, stop) such that no change of x outside them all, with x inside them kept,
@@ -132,7 +143,9 @@ class CountRun:
         digest, penalty = fingerprint(self.problem), self.problem.penalty.to_dict()
         no_grids = (), Nodes(*np.zeros((3, 0)))
         blank = Proof(digest, penalty, result.x, result.value, 0.0, None, *no_grids, forest=forest)
-        return blank.about(result, self.bound, self.settings.tolerance)
+        bounds = (piece.outcome.proved if piece.outcome else piece.bound for piece in self.pieces)
+        proved = max(math.nextafter(math.fsum(bounds), -math.inf), 0.0)
+        return blank.about(result, min(proved, self.bound), self.settings.tolerance)
 
     def _allowed(self) -> float:
         """The gap that ends the solve. It is a little under the tolerance, since the result's
@@ -143,12 +156,15 @@ class CountRun:
         """The gap that the pieces are asked for between them."""
         return max(self._allowed(), LEAST_GAP * gap_divisor(self.problem, self.best.value))
 
-    def find_a_point(self) -> None:
-        """Search the whole signal locally."""
+    def find_a_point(self, start: Floats | None = None) -> None:
+        """Search the whole signal locally, from the best point or from `start`."""
         length, overlap = self.problem.length, 2 * self.layout.band.width
         for first in range(0, length, BLOCK):
             if not self.clock.halted() and self.spent < self.work:
-                self.best.improve(slice(max(first - overlap, 0), min(first + BLOCK, length)))
+                span = slice(max(first - overlap, 0), min(first + BLOCK, length))
+                self.best.improve(
+                    span, None if start is None else start[span] * self.layout.scale[span]
+                )
                 self._report(f"first point, {100 * first // length}%")
         self.best.update()
 
@@ -192,16 +208,27 @@ class CountRun:
             if outcome is not None:
                 self.searched, self.nodes = self.searched + outcome.work, self.nodes + outcome.nodes
                 if piece.outcome is not None and piece.outcome.bound > outcome.bound:
-                    outcome = outcome._replace(bound=piece.outcome.bound, tree=piece.outcome.tree)
+                    outcome = outcome._replace(bound=piece.outcome.bound)
+                if piece.outcome is not None and piece.outcome.proved > outcome.proved:
+                    outcome = outcome._replace(proved=piece.outcome.proved, tree=piece.outcome.tree)
                 piece.rise = outcome.bound - piece.bound
                 piece.outcome, piece.is_due = outcome, False
         for piece in due:
             division.adopt(piece)
+        if self.settings.proof:
+            self._limit_the_proof(division.pieces)
         self.best.update()
         pieces = division.strongest()
         if (bound := total_bound(pieces)) > self.bound:
             self.bound, self.pieces = bound, [replace(piece) for piece in pieces]
         self._report(f"round {self.rounds}, {len(pieces)} pieces")
+
+    def _limit_the_proof(self, pieces: list[Piece]) -> None:
+        """Drop the trees that do not fit in memory. Their bounds still stand in the result."""
+        room = KEPT_MEMORY_SHARE * 1e6 * self.settings.memory_limit
+        for piece in pieces:
+            if piece.outcome and (room := room - piece.outcome.tree.multipliers.nbytes) < 0:
+                piece.outcome = piece.outcome._replace(proved=price_floor(piece.band), tree=NO_TREE)
 
     def _task(self, piece: Piece, allowed: float, due: int) -> Task:
         """The next search of one of `due` pieces. It goes on with the last one if it can."""

@@ -1,13 +1,14 @@
-"""The branch and bound on one band, least bound first."""
+"""The branch and bound on one band, least bound first. A child waits with its parent's bound."""
 
 import numpy as np
 
 from spikeproof.numerics.compiled import helper, inline, kernel
 from spikeproof.solvers.count.band import Band
 from spikeproof.solvers.count.branching import choose_branch, choose_isolation
+from spikeproof.solvers.count.moves import evaluate
 from spikeproof.solvers.count.nodes import LEAF, SPLIT, Tree, add_node, cutoff, load, relax, store
-from spikeproof.solvers.count.shaving import shave
-from spikeproof.solvers.count.workspace import Workspace, reset
+from spikeproof.solvers.count.shaving import MOST_NODES, shave
+from spikeproof.solvers.count.workspace import Workspace, prepare
 
 # Why `grow` returned.
 FINISHED, PAUSED, FULL = range(3)
@@ -19,8 +20,10 @@ WORTH_SHAVING, SHAVE_AGAIN = 0.2, 0.5
 @kernel
 def grow(band: Band, work: Workspace, tree: Tree, limit: float) -> int:
     """Expand open nodes until none is left, `limit` work is spent, or the arrays are full."""
-    reset(band, work)
+    prepare(band, work)
     state = tree.states[0]
+    if state.nodes == 0:
+        _plant(band, work, tree)
     while state.open > 0:
         if tree.nodes[tree.heap[0]].bound >= cutoff(tree):
             return FINISHED
@@ -29,8 +32,7 @@ def grow(band: Band, work: Workspace, tree: Tree, limit: float) -> int:
         if not _has_room(band, work, tree):
             return FULL
         index = _pop(tree)
-        bound = _visit(band, work, tree, index)
-        if bound >= cutoff(tree):
+        if _visit(band, work, tree, index) >= cutoff(tree):
             _file(tree, index)
         else:
             _expand(band, work, tree, index, limit)
@@ -38,12 +40,31 @@ def grow(band: Band, work: Workspace, tree: Tree, limit: float) -> int:
 
 
 @inline
+def _plant(band: Band, work: Workspace, tree: Tree) -> None:
+    """Make the root, whose convex fit starts from the best point."""
+    state, root, count = tree.states[0], tree.nodes[0], band.unknowns.size
+    for t in range(count):
+        if tree.best[t] != 0:
+            point, state.points = tree.points[state.points], state.points + 1
+            point.candidate, point.x = t if tree.best[t] > 0 else count + t, abs(tree.best[t])
+    root.bound, root.shaved, root.point, root.point_end = -np.inf, np.inf, 0, state.points
+    state.closed, state.best = np.inf, evaluate(band, tree.best, work.signal)
+    _file(tree, add_node(tree, state.nodes))
+
+
+@inline
+def room_of(band: Band) -> int:
+    """The most nodes that one expansion adds."""
+    return 8 if band.is_linear else 8 + MOST_NODES
+
+
+@inline
 def _has_room(band: Band, work: Workspace, tree: Tree) -> bool:
     """Whether the arrays hold all that one expansion can add."""
-    state, nodes = tree.states[0], 8 if band.is_linear else 8 + 4 * band.rows.size
+    state, nodes = tree.states[0], room_of(band)
     return (
         state.nodes + nodes <= tree.nodes.size
-        and state.points + 6 * work.candidates.size <= tree.points.size
+        and state.points + 6 * work.is_active.size <= tree.points.size
         and (state.multipliers + nodes <= tree.multipliers.shape[0] or not state.is_recording)
     )
 
@@ -52,9 +73,7 @@ def _has_room(band: Band, work: Workspace, tree: Tree) -> bool:
 def _visit(band: Band, work: Workspace, tree: Tree, index: int) -> float:
     """Load and bound a node, and return its bound."""
     load(band, work, tree, index)
-    bound = relax(band, work, tree)
-    if tree.nodes[index].own == -np.inf or bound >= cutoff(tree):
-        store(work, tree, index, bound)
+    store(band, work, tree, index, relax(band, work, tree))
     return tree.nodes[index].bound
 
 
@@ -73,11 +92,11 @@ def _expand(band: Band, work: Workspace, tree: Tree, index: int, limit: float) -
         _file(tree, shaved)
         return
     gain = choose_branch(band, work, tree, index)
-    if node.kind == LEAF and work.tallies[0].haste > 0:
+    if node.kind == LEAF and work.tallies[0].relative_gap > 0:
         # Only a convex fit that ended early can be holding the bound down.
-        haste, work.tallies[0].haste = work.tallies[0].haste, 0.0
-        store(work, tree, index, relax(band, work, tree))
-        work.tallies[0].haste = haste
+        relative_gap, work.tallies[0].relative_gap = work.tallies[0].relative_gap, 0.0
+        store(band, work, tree, index, relax(band, work, tree))
+        work.tallies[0].relative_gap = relative_gap
         if node.bound < cutoff(tree):
             gain = choose_branch(band, work, tree, index)
     if state.ceiling < np.inf and gain <= state.allowed:
@@ -89,10 +108,7 @@ def _expand(band: Band, work: Workspace, tree: Tree, index: int, limit: float) -
         return
     node.child = state.nodes
     for _ in range(3 if node.kind == SPLIT else 2):
-        add_node(tree, index)
-    for child in range(node.child, state.nodes):
-        _visit(band, work, tree, child)
-        _file(tree, child)
+        _file(tree, add_node(tree, index))
 
 
 @helper

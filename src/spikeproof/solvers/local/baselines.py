@@ -1,4 +1,4 @@
-"""The paper's three baselines. docs/baselines.md gives the reasons for their settings."""
+"""The paper's three baselines. docs/solvers.md gives the reasons for their settings."""
 
 from collections.abc import Callable
 

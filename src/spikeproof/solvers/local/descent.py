@@ -7,20 +7,10 @@ import numpy as np
 from spikeproof.model.arrays import Floats
 from spikeproof.model.piecewise import Piecewise
 from spikeproof.numerics.clock import Clock
-from spikeproof.numerics.compiled import inline, kernel
-from spikeproof.numerics.lowered import (
-    FIRST_ENTRY,
-    HIGH,
-    LOW,
-    OFFSET,
-    READING,
-    START,
-    STOP,
-    STRETCH,
-    WEIGHT,
-    Lowered,
-)
-from spikeproof.numerics.pieces import END, find_piece, piece_derivatives, piece_table, value
+from spikeproof.numerics.compiled import helper, kernel
+from spikeproof.numerics.lanes import LANES, copies, load, load_one, sum_of_lanes
+from spikeproof.numerics.lowered import Lowered
+from spikeproof.numerics.pieces import piece_table, row_term, value
 from spikeproof.numerics.prox import prox, segments_of
 
 # A descent ends when this many steps in a row each gain less than SETTLED of J.
@@ -54,7 +44,7 @@ class Descent:
         current = _gradient(lowered, self.x, gradient) + _price(lowered, self.x)
         step = _first_step(lowered, gradient, current)
         longest, ahead, run, quiet = 1e6 * step, self.x, 0, 0
-        each = ENTRY_WORK * lowered.rows.size + UNKNOWN_WORK * lowered.length
+        each = ENTRY_WORK * lowered.entries.size + UNKNOWN_WORK * lowered.length
         for _ in range(int(share * np.clip(WORK / each, FEWEST, MOST))):
             if quiet == QUIET_STEPS or self.clock.halted():
                 break
@@ -66,7 +56,7 @@ class Descent:
                 momentum = run / (run + 3) if convex else 0.0
                 ahead = trial + momentum * (trial - self.x)
                 self.x, current, run = trial.copy(), reached, run + 1
-                np.clip(ahead, lowered.unknowns[:, LOW], lowered.unknowns[:, HIGH], out=ahead)
+                np.clip(ahead, lowered.unknowns["low"], lowered.unknowns["high"], out=ahead)
             else:
                 ahead, run = self.x, 0
         self.settled = quiet == QUIET_STEPS
@@ -74,37 +64,22 @@ class Descent:
 
 def _first_step(lowered: Lowered, gradient: Floats, current: float) -> float:
     """A step, in the problem's own units, that errs on the long side."""
-    reach = float(np.abs(lowered.unknowns[:, [LOW, HIGH]]).max()) or 1.0
+    reach = float(np.abs([lowered.unknowns["low"], lowered.unknowns["high"]]).max()) or 1.0
     slope = float(np.abs(gradient).max())
     return reach / max(slope, abs(current) / reach, 1e-150)
 
 
-@inline
-def inner(a: Floats, b: Floats) -> float:
-    """Σ a[k]·b[k] over all of a, in four sums so that an addition need not wait for the last."""
-    p = q = r = s = 0.0
-    for block in range(a.size >> 2):
-        k = block << 2
-        p, q = p + a[k] * b[k], q + a[k + 1] * b[k + 1]
-        r, s = r + a[k + 2] * b[k + 2], s + a[k + 3] * b[k + 3]
-    for k in range(a.size & ~3, a.size):
-        p += a[k] * b[k]
-    return p + q + r + s
-
-
-@inline
-def row_model(lowered: Lowered, u: int, s: float) -> tuple[float, float, float]:
-    """Row u's term at the signal s, its slope, and the curvature of its Gauss-Newton model."""
-    residual = lowered.rows[u, READING] - value(lowered.response, s)
-    piece = find_piece(lowered.response, s)
-    gain = piece_derivatives(lowered.response, piece, s)[0]
-    if gain == 0 and lowered.response[piece, END] == s:
-        # At the edge of a flat stretch, such as a floor at 0, only the other side shows the way.
-        gain = piece_derivatives(lowered.response, piece + 1, s)[0]
-    pull, bend = piece_derivatives(lowered.loss, find_piece(lowered.loss, residual), residual)
-    secant = abs(pull / residual) if residual != 0 else abs(bend)
-    weight = lowered.rows[u, WEIGHT]
-    return weight * value(lowered.loss, residual), -weight * pull * gain, weight * secant * gain**2
+@helper
+def _signal(lowered: Lowered, u: int, x: Floats) -> float:
+    """offset + (A x) in row u, eight products at a time, since these rows may be wide."""
+    row, total = lowered.rows[u], copies(0.0)
+    t, at = row.start, u * lowered.entries.shape[1] - row.start
+    while t + LANES <= row.stop:
+        total, t = total + load(x, t) * load(lowered.entries, at + t), t + LANES
+    s = row.offset + sum_of_lanes(total)
+    for k in range(t, row.stop):
+        s += x[k] * load_one(lowered.entries, at + k)
+    return s
 
 
 @kernel
@@ -114,13 +89,11 @@ def _gradient(lowered: Lowered, x: Floats, gradient: Floats) -> float:
     for t in range(gradient.size):
         gradient[t] = 0.0
     for u in range(len(lowered.rows)):
-        start, stop = lowered.spans[u, START], lowered.spans[u, STOP]
-        entries, touched = lowered.rows[u, FIRST_ENTRY:], gradient[start:stop]
-        signal = lowered.rows[u, OFFSET] + inner(x[start:stop], entries)
-        cost, slope, _ = row_model(lowered, u, signal)
-        total += cost
-        for k in range(touched.size):
-            touched[k] += slope * entries[k]
+        row, s = lowered.rows[u], _signal(lowered, u, x)
+        cost, slope, _, _ = row_term(lowered.response, lowered.loss, row.reading, s)
+        total, slope = total + row.weight * cost, row.weight * slope
+        for t in range(row.start, row.stop if gradient.size else 0):
+            gradient[t] += slope * lowered.entries[u, t - row.start]
     return total
 
 
@@ -128,7 +101,7 @@ def _gradient(lowered: Lowered, x: Floats, gradient: Floats) -> float:
 def _price(lowered: Lowered, x: Floats) -> float:
     total = 0.0
     for t in range(x.size):
-        total += value(lowered.penalty, lowered.unknowns[t, STRETCH] * x[t])
+        total += value(lowered.penalty, lowered.unknowns[t].stretch * x[t])
     return total
 
 

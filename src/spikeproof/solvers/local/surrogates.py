@@ -7,7 +7,7 @@ import numpy as np
 from spikeproof.model.arrays import Floats
 from spikeproof.model.problem import Problem
 from spikeproof.model.response import linear
-from spikeproof.numerics.lowered import FIRST_ENTRY, OFFSET, READING, STRETCH, WEIGHT, Lowered
+from spikeproof.numerics.lowered import Lowered
 from spikeproof.numerics.pieces import piece_table
 
 
@@ -27,21 +27,21 @@ class Prices(NamedTuple):
 def linearised(problem: Problem, lowered: Lowered) -> Lowered:
     """The response replaced by its tangent at x = 0, or by a secant where that is flat."""
     rows, response = lowered.rows.copy(), problem.response
-    offset = rows[:, OFFSET].copy()
+    offset = rows["offset"].copy()
     gains = response.function.derivative()(offset)
-    reach = response.invert(rows[:, READING]) - offset
-    rows[:, READING] -= response(offset)
+    reach = response.invert(rows["reading"]) - offset
+    rows["reading"] -= response(offset)
     if not gains.all() and reach.any():
-        gains[gains == 0] = rows[:, READING] @ reach / (reach @ reach)
-    rows[:, OFFSET] = 0.0
-    rows[:, FIRST_ENTRY:] *= gains[:, None]
-    return lowered._replace(rows=rows, response=piece_table(linear().function))
+        gains[gains == 0] = rows["reading"] @ reach / (reach @ reach)
+    rows["offset"] = 0.0
+    entries = lowered.entries * gains[:, None]
+    return lowered._replace(rows=rows, entries=entries, response=piece_table(linear().function))
 
 
 def stretched(lowered: Lowered, stretch: Floats | float) -> Lowered:
     """The same arrays with another stretch, which weights an ℓ1 penalty."""
     unknowns = lowered.unknowns.copy()
-    unknowns[:, STRETCH] = stretch
+    unknowns["stretch"] = stretch
     return lowered._replace(unknowns=unknowns)
 
 
@@ -60,8 +60,8 @@ def prices(problem: Problem, straight: Lowered) -> Prices:
         return Prices(0.0, 0.0, 0.0)
     stretch = np.median(problem.stretch)
     charges = np.maximum(problem.penalty(stretch * sizes) - problem.penalty(0.0), 0.0)
-    entries = straight.rows[:, FIRST_ENTRY:]
-    energy = np.einsum("u,ul,ul->", straight.rows[:, WEIGHT], entries, entries) / problem.length
+    entries = straight.entries
+    energy = np.einsum("u,ul,ul->", straight.rows["weight"], entries, entries) / problem.length
     entry = ((charges + energy * sizes**2) / np.abs(sizes)).min()
     jump = charges[0] if charges[0] > charges[100] / 2 else 0.0
     return Prices(float(charges[-1]), float(jump), float(entry))

@@ -10,14 +10,7 @@ from numpy.polynomial import polynomial
 from spikeproof.model.piecewise import Coefficients, Piecewise
 from spikeproof.polyopt.junction import Scope
 from spikeproof.polyopt.pieces import Interval, Piece, Term
-from spikeproof.polyopt.polynomial import (
-    ONE,
-    ZERO,
-    Constraint,
-    Polynomial,
-    compose,
-    variable,
-)
+from spikeproof.polyopt.polynomial import ONE, ZERO, Constraint, Polynomial, compose, variable
 from spikeproof.solvers.moment.formulation import Formulation
 from spikeproof.solvers.moment.rows import Row, Span, dips, spans
 

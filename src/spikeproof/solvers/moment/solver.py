@@ -9,12 +9,12 @@ from spikeproof.errors import InputError
 from spikeproof.model.arrays import Floats
 from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result, gap_divisor
-from spikeproof.numerics.floor import floor_bound
 from spikeproof.numerics.settings import Progress, Settings
 from spikeproof.polyopt.hierarchy import HierarchyRun
 from spikeproof.polyopt.limits import TooLarge
 from spikeproof.polyopt.polynomial import as_constraints
 from spikeproof.polyopt.program import Iterate, Program
+from spikeproof.solvers.chain.dual import floor_bound
 from spikeproof.solvers.moment.layout import lay_out
 from spikeproof.solvers.moment.oracle import choose_signs, with_signs
 from spikeproof.solvers.moment.points import Polisher, extract_points

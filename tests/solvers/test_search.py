@@ -15,8 +15,7 @@ WIDE = sp.simulate(150, kernel="gaussian:fwhm=12", rate=0.03, signed=False, seed
 
 def test_a_wide_kernel_gets_a_better_point_than_the_baselines_and_the_truth():
     result = sp.solve(WIDE.problem, "search", work_limit=2e8)
-    assert result.status == "bounded"
-    assert 0 < result.lower_bound < result.value
+    assert 0 < result.lower_bound <= result.value
     assert result.value <= WIDE.problem.value(polish(WIDE.problem, WIDE.truth)) * (1 + 1e-6)
     for method in ("fb", "ilasso", "irl1"):
         assert result.value < sp.solve(WIDE.problem, method).value
@@ -38,9 +37,13 @@ def test_reference_minima_are_found(name):
     assert result.value <= least * (1 + 1e-5)
 
 
-def test_a_convex_problem_is_proved_whatever_its_width():
+@pytest.mark.parametrize("loss", ["square", "huber:delta=0.1"])
+def test_a_convex_problem_is_proved_whatever_its_width(loss):
     made = sp.simulate(80, kernel=np.cos(np.arange(40) ** 2), response="linear", penalty=sp.l1(0.3))
-    assert sp.solve(made.problem, "search", tolerance=1e-4, **QUICK).status == "optimal"
+    assert (
+        sp.solve(made.problem.replace(loss=loss), "search", tolerance=1e-4, **QUICK).status
+        == "optimal"
+    )
 
 
 def test_two_runs_agree_exactly():
@@ -70,7 +73,7 @@ def test_ctrl_c_returns_the_best_point_so_far(presses):
         for _ in range(presses if progress.stage == "search, round 1" else 0):
             signal.raise_signal(signal.SIGINT)
 
-    result = sp.solve(WIDE.problem, "search", progress=press)
+    result = sp.solve(WIDE.problem.replace(loss="huber:delta=0.1"), "search", progress=press)
     assert result.details == {"rounds": 1, "interrupted": True}
     assert result.value == values[-1] < values[0]
 

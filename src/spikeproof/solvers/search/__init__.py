@@ -1,1 +1,0 @@
-"""A search for kernels too wide to prove, and the bound that goes with it."""
