@@ -13,7 +13,7 @@ import numpy as np
 from common import DATA, print_header, print_row
 
 import spikeproof as sp
-from spikeproof.peaks.prepare.channels import restore_from_channels
+from spikeproof.peaks.prepare.detector import restore_from_channels
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 import channel_cases as cases

@@ -14,7 +14,7 @@ from shared_files import DATA
 import spikeproof as sp
 from spikeproof.io.spectra import Spectra
 from spikeproof.io.trace import traces_of_spectra
-from spikeproof.peaks.prepare.channels import restore_from_channels
+from spikeproof.peaks.prepare.detector import restore_from_channels
 
 # File, channel, the peak's limits in minutes, and the factor by which its area as read must grow,
 # from two linear channels scaled on the flanks.

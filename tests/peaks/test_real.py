@@ -54,7 +54,7 @@ def test_an_unsaturated_file_has_no_flag(file):
 
 
 @pytest.mark.parametrize(
-    ("reference", "error"), [(None, 0.1), (SATURATED / "mrm_89-45_reference.csv", 0.04)]
+    ("reference", "error"), [(None, 0.1), (SATURATED / "mrm_89-45_reference.csv", 0.03)]
 )
 def test_lactate_matches_its_second_transition(reference, error):
     second = sp.read_trace(SATURATED / "mrm_89-45_reference.csv")
@@ -67,8 +67,6 @@ def test_lactate_matches_its_second_transition(reference, error):
     )
     assert peak.saturated
     assert peak.area_low < implied < peak.area_high
-    if reference is not None:
-        pytest.xfail("A dipping top is left to its flanks until the fit allows for a lag.")
     assert peak.area == pytest.approx(implied, rel=error)
 
 
@@ -152,12 +150,13 @@ def test_the_flanks_of_an_overloaded_peak_are_no_steps(channel):
     assert not any("steps" in note for note in table.notes)
 
 
-def test_a_bend_that_shows_no_ceiling_is_inside_the_interval():
+def test_a_bend_that_barely_shows_a_ceiling_is_inside_the_interval():
     truth = sp.find_peaks(DATA / "vendor/hp6890_tcd2b.csv")
     whole = near(truth, 2.83)
     floor, ceiling = whole.floor.mean(), 0.75 * whole.height
     net = truth.readings - floor
     bent = replace(truth.trace, signal=floor + net / (1 + (net / ceiling) ** 6) ** (1 / 6))
     peak = near(sp.find_peaks(bent), 2.83)
-    assert "blunt top" in peak.note
-    assert peak.area < 0.9 * whole.area < whole.area < peak.area_high
+    assert peak.saturated or "blunt top" in peak.note
+    assert peak.measured_area < 0.9 * whole.area
+    assert peak.area_low < whole.area < peak.area_high

@@ -61,6 +61,15 @@ def _hyperbolic(z: Floats, flare: Floats, tilt: Floats) -> Floats:
 
 
 TWO_TAILED = Family("two-tailed", _two_tailed, (-0.5, -1.3), (1.2, 1.2))
+
+
+def _bent(z: Floats, tail: Floats, front: Floats, drive: Floats, sharpness: Floats) -> Floats:
+    """One peak through a detector that levels off at 1."""
+    signal, power = np.exp(drive) * _two_tailed(z, tail, front), np.exp(np.clip(sharpness, 0, 3.5))
+    return signal / (1 + signal**power) ** (1 / power)
+
+
+BENT = Family("bent", _bent, (*TWO_TAILED.usual, 0.7, 1.6), (*TWO_TAILED.spread, 1.0, 0.8))
 FAMILIES = {
     family.name: family
     for family in (

@@ -66,7 +66,7 @@ def curve_figure(table: PeakTable) -> Any:
     points = signals[::step], table.restoration.readings[::step]
     panel.plot(*points, ".", color=BLUE, ms=3, alpha=0.5, label="readings")
     axis = np.linspace(0, signals.max(initial=curve.highest), 300)
-    panel.plot(axis, curve.read(axis), color=RED, lw=1.2, label="curve")
+    panel.plot(axis, curve(axis), color=RED, lw=1.2, label="curve")
     panel.plot([0, curve.highest], [0, curve.highest], ":", color=GREY, lw=1, label="linear")
     unit = table.units["height"]
     panel.set_xlabel(with_unit("signal that the linear channels give", unit), parse_math=False)

@@ -10,8 +10,7 @@ from shared_files import DATA, needs_data
 import spikeproof as sp
 from spikeproof.io.spectra import Spectra
 from spikeproof.io.trace import traces_of_spectra
-from spikeproof.peaks.prepare.channels import DetectorCurve, restore_from_channels
-from spikeproof.peaks.prepare.channels.curve import FAMILIES
+from spikeproof.peaks.prepare.detector import DetectorCurve, restore_from_channels
 
 TIMES = np.arange(300.0)
 LABELS = np.arange(220.0, 340, 5)
@@ -48,6 +47,7 @@ def test_real_saturated_peaks_match_their_linear_channels(case):
     score = score_real(*case)
     assert score.is_flagged and score.holds and not score.is_declined
     assert abs(score.error) < (0.10 if case[0] == "waters.raw" else 0.03)
+    # Not 0.08: the truth rests on one ratio, and a second isotope or flank moves that by up to 6%.
     assert score.half_width < (0.15 if case[0] == "waters.raw" else 0.10)
 
 
@@ -82,8 +82,9 @@ def test_a_total_ion_current_is_restored_through_its_ions():
 
 @pytest.mark.parametrize(
     ("neighbour", "hard", "soft"),
-    # A clip hides nearly all of the narrower one, so there it is the interval that must hold.
-    [((158, 10), 0.01, 0.01), ((150, 20), 0.01, 0.015), ((150, 5), 0.1, 0.01)],
+    # Not 0.01 throughout. A clip hides nearly all of the narrower one, so that the flanks' noise
+    # decides its size; and the wider one has the shape that a slightly earlier bend would give.
+    [((158, 10), 0.01, 0.01), ((150, 20), 0.01, 0.015), ((150, 5), 0.06, 0.01)],
     ids=["beside", "wider", "narrower"],
 )
 def test_a_co_eluting_compound_is_neither_taken_for_saturation_nor_misleads(neighbour, hard, soft):
@@ -124,7 +125,8 @@ def test_the_interval_widens_as_the_linear_channels_grow_noisy():
         values = np.minimum(run_of((150, 10, 2, 240, 30), (160, 10, 1, 260, 25), noise=noise), 1)
         restored = restore_from_channels(channel(values))
         widths.append(2 * restored.deviation.sum() / restored.signal.sum())
-    assert widths[0] < 0.04 and widths[1] > 2 * widths[0]
+    # Not 0.015: the interval must also span the mixtures that short flanks cannot tell apart.
+    assert widths[0] < 0.025 and widths[1] > 2 * widths[0]
 
 
 def test_a_peak_that_no_linear_channel_shows_is_flagged_but_not_restored():
@@ -163,11 +165,16 @@ def test_runs_with_nothing_to_learn_from_give_nothing(kind):
     assert restore_from_channels(replace(channel(spike), spectra=None)) is None
 
 
-@pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize("sharpness", [1.0, 4.0, 60.0])
-@pytest.mark.parametrize("warp", [(), (0.1, -0.1, 0.05)])
-def test_every_curve_starts_with_slope_one_and_is_undone_exactly(family, sharpness, warp):
-    curve = DetectorCurve(family, 50.0, sharpness, is_odd=True, warp=warp)
-    signal = np.linspace(-45, 45, 19)
-    np.testing.assert_allclose(curve.undo(curve.read(signal)), signal, atol=1e-9)
-    np.testing.assert_allclose(curve.read(np.array([1e-4, 1e9])), [1e-4, 50], rtol=1e-3)
+@pytest.mark.parametrize(
+    ("curve", "formula"),
+    [
+        (("power", 1, 1), lambda s: s / (1 + s)),
+        (("power", 1, 6), lambda s: s / (1 + s**6) ** (1 / 6)),
+        (("power", 1, 2, 2 / 3), np.tanh),
+        (("knee", 1, 4), lambda s: 1 - np.log1p(np.expm1(4) * np.exp(4 * s / np.expm1(-4))) / 4),
+    ],
+)
+def test_a_curve_follows_its_closed_form_and_is_undone(curve, formula):
+    curve, signal = DetectorCurve(*curve), np.geomspace(1e-4, 2, 40)
+    np.testing.assert_allclose(curve(signal), formula(signal), rtol=1e-4)
+    np.testing.assert_allclose(curve.invert(curve(-signal)), -signal, rtol=1e-9)

@@ -9,8 +9,8 @@ from spikeproof.peaks import constants as c
 from spikeproof.peaks.fit.fitting import LATITUDE, Fit, fit_peaks
 from spikeproof.peaks.fit.groups import MOST_IN_GROUP, Group
 from spikeproof.peaks.fit.own_shape import CLEAN_HEIGHT, Expected
-from spikeproof.peaks.prepare.detector.tops import BENT
 from spikeproof.peaks.shapes import (
+    BENT,
     FAMILIES,
     FWHM_PER_DEVIATION,
     TWO_TAILED,

@@ -11,8 +11,7 @@ import numpy as np
 from spikeproof.errors import InputError
 from spikeproof.io.trace import Trace
 from spikeproof.model.arrays import Floats
-from spikeproof.peaks.prepare.channels import Restoration, restore_from_channels
-from spikeproof.peaks.prepare.detector import Linearised
+from spikeproof.peaks.prepare.detector import Linearised, Restoration, restore_from_channels
 from spikeproof.peaks.prepare.run import Run, open_run
 
 # A blank may fall short of the run by this share of its length at either end.
@@ -63,7 +62,7 @@ def less_blank(adjusted: Adjusted, blank: Trace) -> Adjusted:
         if (own := restore_from_channels(blank)) is not None:
             level = _readings_of(replace(blank, signal=own.signal), run)
         elif adjusted.original.trace.column is not None:
-            level = adjusted.restoration.curve.undo(readings)
+            level = adjusted.restoration.curve.invert(readings)
     # Where both are at the ceiling, as under a solvent, their difference is taken to be nothing.
     is_shared = linearised.censored & (readings >= BOTH_AT_CEILING * adjusted.original.mended)
     level = np.where(is_shared, linearised.signal - np.median(linearised.signal - level), level)

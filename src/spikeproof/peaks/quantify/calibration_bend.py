@@ -1,27 +1,20 @@
-"""Learning the detector's curve from standards: the bend that makes their lines straight."""
+"""Standards as evidence of the detector's curve: the bend that makes their lines straight."""
 
 import numpy as np
-from scipy.optimize import approx_fprime, least_squares
 
 from spikeproof.model.arrays import Floats
-from spikeproof.peaks.prepare.detector.curve import KINDS, SHARPNESS, DetectorCurve
+from spikeproof.peaks.prepare.detector import DetectorCurve
+from spikeproof.peaks.prepare.detector.learner import Evidence, learn_curve
 from spikeproof.peaks.quantify.lines import Series
 
 # A bend needs this many different concentrations.
 LEAST_LEVELS = 4
-# A miss of more than this many standard deviations counts less and less (Cauchy's loss).
+# A miss of more than this many standard deviations counts less and less.
 ROBUST_SCALE = 2.0
-# A bend must lower that loss by this much. One standard that is 6% off costs 1.6.
-LEAST_EVIDENCE = 2.0
+# A bend must raise the log likelihood by this much. One standard that is 6% off costs 3.2.
+LEAST_EVIDENCE = 4.0
 # It must also give back at least this share of some area.
 LEAST_GAIN = 0.05
-# Two logarithms are fitted: of the ceiling's excess over the highest reading, as a share of that
-# reading, and of the sharpness. These are the starts, and the bounds of the first.
-STARTS, EXCESS_BOUNDS = ((0.0, 0.1), (-1.5, 0.1), (-2.5, 1.2)), (-9.0, 5.0)
-# A power curve with a sharpness under 1 bends most at the weakest signals, which no detector does.
-# It could pass off an error in the low standards' areas as a bend, and double every area.
-LEAST_SHARPNESS = {"power": 1.0, "knee": SHARPNESS[0]}
-MOST_EVALUATIONS = 30
 
 
 def learn_bend(series: list[Series]) -> DetectorCurve | None:
@@ -29,61 +22,44 @@ def learn_bend(series: list[Series]) -> DetectorCurve | None:
 
     Heights are left out, since an overloaded column lowers them too.
     """
-    if max(np.unique(one.levels).size for one in series) < LEAST_LEVELS:
+    evidence = _evidence(series)
+    if max(np.unique(one.levels).size for one in series) < LEAST_LEVELS or evidence.highest <= 0:
         return None
-    highest = max(
-        float(table.readings[peak.samples].max())
-        for one in series
-        for table, peak, _ in one.standards
+    bend = learn_curve(evidence).curve
+    support = np.sum((evidence.costs(None) - evidence.costs(bend))[:-1])
+    return (
+        bend if _gains(series, bend).max() > 1 + LEAST_GAIN and support > LEAST_EVIDENCE else None
     )
-    if highest <= 0:
-        return None
-    fits = [_fitted(series, highest, kind, start) for kind in KINDS for start in STARTS]
-    _, bend = min(fits, key=lambda fit: fit[0])
-    gain = max(float((one.areas(bend) / one.areas(None)).max()) for one in series) - 1
-    evidence = _loss(series, None) - _loss(series, bend)
-    return bend if gain > LEAST_GAIN and evidence > LEAST_EVIDENCE else None
 
 
 def bend_error(series: list[Series], bend: DetectorCurve) -> float:
     """How well the standards fix a bend: the standard deviation of the area that it restores most,
-    as a share of what it gives back. This is the fit's covariance, carried to that area."""
-    gains = [one.areas(bend) / one.areas(None) for one in series]
-    most = max(range(len(series)), key=lambda k: gains[k].max())
-    top = int(gains[most].argmax())
-
-    def outcomes(logarithms: Floats) -> Floats:
-        varied = DetectorCurve(bend.kind, *np.exp(logarithms))
-        return np.append(_residuals(series, varied), np.log(series[most].areas(varied)[top]))
-
-    *jacobian, gradient = approx_fprime(np.log([bend.ceiling, bend.sharpness]), outcomes)
-    deviation = np.linalg.norm(gradient @ np.linalg.pinv(jacobian))
-    return float(deviation / (1 - 1 / gains[most][top]))
+    as a share of what it gives back."""
+    gains = _gains(series, bend)
+    rivals = [
+        _gains(series, rival)[gains.argmax()] for rival in learn_curve(_evidence(series)).rivals
+    ]
+    return float(np.linalg.norm(np.log(rivals / gains.max())) / (1 - 1 / gains.max()))
 
 
-def _fitted(
-    series: list[Series], highest: float, kind: str, start: tuple[float, float]
-) -> tuple[float, DetectorCurve]:
-    """The cost and the bend that a fit of one kind reaches from one start."""
-    found = least_squares(
-        lambda logarithms: _residuals(series, _bend(kind, highest, logarithms)),
-        start,
-        bounds=np.transpose([EXCESS_BOUNDS, np.log([LEAST_SHARPNESS[kind], SHARPNESS[1]])]),
-        loss="cauchy",
-        f_scale=ROBUST_SCALE,
-        max_nfev=MOST_EVALUATIONS,
-    )
-    return found.cost, _bend(kind, highest, found.x)
+def _gains(series: list[Series], bend: DetectorCurve) -> Floats:
+    return np.concatenate([one.areas(bend) / one.areas(None) for one in series])
 
 
-def _bend(kind: str, highest: float, logarithms: Floats) -> DetectorCurve:
-    excess, sharpness = np.exp(logarithms).tolist()
-    return DetectorCurve(kind, highest * (1 + excess), sharpness)
-
-
-def _residuals(series: list[Series], bend: DetectorCurve) -> Floats:
+def _evidence(series: list[Series]) -> Evidence:
     """The misses, and a weak preference for a gentle bend where few levels leave it open."""
-    return np.append(_misses(series, bend), np.log(bend.sharpness) / 2)
+
+    def residuals(bend: DetectorCurve | None, _: Floats) -> Floats:
+        return (
+            np.append(_misses(series, bend), np.log(bend.sharpness) if bend else 0) / ROBUST_SCALE
+        )
+
+    tops = (
+        table.readings[peak.samples].max() for one in series for table, peak, _ in one.standards
+    )
+    count = sum(np.unique(one.levels).size for one in series) + 1
+    weights = np.full(count, ROBUST_SCALE**2)
+    return Evidence(residuals, np.arange(count), weights, float(max(tops)), least_ceiling=1.0001)
 
 
 def _misses(series: list[Series], bend: DetectorCurve | None) -> Floats:
@@ -97,7 +73,3 @@ def _misses(series: list[Series], bend: DetectorCurve | None) -> Floats:
         _, level = np.unique(one.levels, return_inverse=True)
         means.append(np.bincount(level, misses) / np.bincount(level))
     return np.concatenate(means)
-
-
-def _loss(series: list[Series], bend: DetectorCurve | None) -> float:
-    return float(np.log1p((_misses(series, bend) / ROBUST_SCALE) ** 2).sum())

@@ -54,9 +54,8 @@ def load_calibration(path: PathLike) -> Calibration:
     bend, internal = document["bend"], document.get("internal_standard")
     if bend is not None:
         check_keys(bend, "bend", BEND_KEYS)
-        bend = DetectorCurve(
-            bend["kind"], *(as_positive(bend[name], name) for name in BEND_KEYS[1:])
-        )
+        ceiling, sharpness = (as_positive(bend[name], name) for name in BEND_KEYS[1:])
+        bend = DetectorCurve(bend["kind"], ceiling, sharpness)
         if bend.kind not in KINDS or not SHARPNESS[0] / 2 <= bend.sharpness <= 2 * SHARPNESS[1]:
             raise InputError(f"{path} holds an unknown curve. Run calibrate again.")
     landmarks = document.get("landmarks")

@@ -1,6 +1,6 @@
 """Finding a detector's ceiling in the raw readings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from spikeproof.peaks.prepare.detector import constants as c
 from spikeproof.peaks.prepare.detector.tops import Top, kind_of_wide_top
 from spikeproof.peaks.prepare.noise import Noise
 from spikeproof.peaks.prepare.scales import local_maxima, runs
+from spikeproof.peaks.shapes import gaussian_span
 
 
 @dataclass(frozen=True)
@@ -16,15 +17,17 @@ class Ceiling:
     """kind: flat, ragged, rounded, dipping or given.
     band: the deviation of the readings on it.
     floor: the baseline under the peak that shows it.
+    could_be_two: whether two close peaks might make such a top too.
     """
 
     level: float
     kind: str
     band: float
     floor: float
+    could_be_two: bool = False
 
 
-def find_ceiling(axis: Floats, readings: Floats, noise: Noise) -> Ceiling | None:
+def find_ceiling(readings: Floats, noise: Noise) -> Ceiling | None:
     """The ceiling, if the highest readings are more level than a peak's top can be."""
     tops = _tops(readings, noise, 1 - c.TOP)
     if not tops:
@@ -38,16 +41,39 @@ def find_ceiling(axis: Floats, readings: Floats, noise: Noise) -> Ceiling | None
         if (plateau := _plateau(readings, top)) is not None:
             return _level(readings, top, float(np.median(readings[plateau])), top.scatter)
     for top in tops:
-        if top.is_whole and (kind := kind_of_wide_top(axis, readings, top)):
+        if top.is_whole and (wide := kind_of_wide_top(readings, top)):
+            kind, could_be_two = wide
             values = top.values
             values = values[values > values.max() - max(2 * c.TOP * top.height, 5 * top.scatter)]
             level = float(np.median(values))
             band = 1.5 * float(np.median(np.abs(values - level)))
             # A sharp ceiling under noise scatters no more than the baseline does.
             if values.size > 5 and band < 1.4 * top.scatter < c.TOP * top.height:
-                return _level(readings, top, level, max(band, top.scatter))
-            return Ceiling(level, kind, band, top.floor)
+                sharp = _level(readings, top, level, max(band, top.scatter))
+                return replace(sharp, could_be_two=could_be_two)
+            return Ceiling(level, kind, band, top.floor, could_be_two)
     return None
+
+
+def is_one_of_several(ceiling: Ceiling, readings: Floats, noise: Noise) -> bool:
+    """Whether the tallest peaks under the ceiling have tops as flat as its own. A detector has one
+    ceiling, so these come from the injection or the column."""
+    from scipy.signal import find_peaks, peak_widths
+
+    height = ceiling.level - ceiling.floor
+    lowest = max(c.TOP * height, 3 * c.LEAST_CEILING * noise.deviation)
+    apexes, found = find_peaks(readings, prominence=lowest)
+    bases = found["prominences"], found["left_bases"], found["right_bases"]
+    crests, widths = (peak_widths(readings, apexes, depth, bases)[0] for depth in (2 * c.TOP, 0.5))
+    is_lower = readings[apexes] < ceiling.floor + c.LOWEST_CEILING * height
+    lower = [k for k in np.argsort(-bases[0]) if is_lower[k] and widths[k] > c.LEAST_FITTED][:3]
+    if not lower or is_lower.all():
+        return False
+    flatness = crests / widths
+    is_alike = (flatness > c.TOO_WIDE**2 * gaussian_span(1 - 2 * c.TOP)) & (
+        np.abs(np.log2(widths / widths[~is_lower].max())) < 1
+    )
+    return bool(np.mean(is_alike[lower]) > 0.5)
 
 
 def readings_at(ceiling: Ceiling, readings: Floats, noise: Noise) -> Flags:
@@ -64,7 +90,7 @@ def readings_at(ceiling: Ceiling, readings: Floats, noise: Noise) -> Flags:
             if touches.size:
                 at[touches[0] : touches[-1]] = True
     if ceiling.kind == "flat":
-        for top in _tops(readings, noise, 0.6):
+        for top in _tops(readings, noise, c.LOWEST_CEILING):
             if ceiling.band or not at[top.first : top.stop].any():
                 at[_plateau(readings, top) or slice(0)] = True
     return at
@@ -85,13 +111,14 @@ def _tops(readings: Floats, noise: Noise, share: float) -> list[Top]:
     height, scatter = readings[apex] - floor, noise.deviation
     # In a run that points down, the highest readings are the baseline.
     middle = np.median(readings)
-    is_baseline = middle - readings.min() > c.DOWNWARD * (readings[apex] - middle)
+    is_baseline = middle - readings.min() > 5 * (readings[apex] - middle)
     is_tied = 2 < np.sum(readings == readings[apex]) < readings.size / 2
     # Filtered noise is larger at the width of a peak than from one reading to the next.
     wander = noise.spectrum[: int(np.log2(stop - first)) + 1].max()
     is_faint = height < c.LEAST_CEILING * max(scatter, wander) * noise.swell[apex]
     if (is_baseline or is_faint) and not (is_tied and height > 100 * noise.quantum):
         return []
+    before, after = np.minimum.accumulate(readings), np.minimum.accumulate(readings[::-1])[::-1]
     return [
         Top(
             first,
@@ -100,7 +127,7 @@ def _tops(readings: Floats, noise: Noise, share: float) -> list[Top]:
             floor,
             scatter,
             own_scatter=float(np.median(noise.white[first:stop])),
-            is_whole=first > 0 and stop < readings.size,
+            is_whole=max(before[first], after[stop - 1]) < floor + c.FOOT * height,
         )
         for first, stop in halves
         # A gradient's level end is no ceiling.
@@ -146,10 +173,10 @@ def _ties_are_too_many(readings: Floats, top: Top, noise: Noise) -> bool:
         return bool(fall > 3 * step)
     # Without noise, symmetry alone can make two readings equal.
     upper = readings[(readings > highest - top.height / 2) & (readings < highest)]
-    is_noisy = top.scatter > max(3 * c.FINEST_NOISE * top.height, step)
+    is_noisy = top.scatter > max(3e-7 * top.height, step)
     count = sum(b - a for a, b in ties)
     chance = (step / (4 * fall)) ** (count - 1)
-    return bool(is_noisy and np.unique(upper).size == upper.size and chance < c.FALSE_ALARMS / 25)
+    return bool(is_noisy and np.unique(upper).size == upper.size and chance < 0.002)
 
 
 def _plateau(readings: Floats, top: Top) -> slice | None:

@@ -1,6 +1,5 @@
 """Undoing the detector: the signal behind the readings, and where they only bound it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,11 +10,16 @@ from spikeproof.io.spectra import Spectra
 from spikeproof.io.trace import Trace
 from spikeproof.model.arrays import Flags, Floats, as_number
 from spikeproof.model.response import Response
-from spikeproof.peaks.prepare.channels import Restoration, restore_from_channels
 from spikeproof.peaks.prepare.detector import constants as c
-from spikeproof.peaks.prepare.detector.ceiling import Ceiling, find_ceiling, readings_at
+from spikeproof.peaks.prepare.detector.ceiling import (
+    Ceiling,
+    find_ceiling,
+    is_one_of_several,
+    readings_at,
+)
 from spikeproof.peaks.prepare.detector.curve import DetectorCurve
-from spikeproof.peaks.prepare.detector.rounding import learn_rounding
+from spikeproof.peaks.prepare.detector.plateau import Plateau
+from spikeproof.peaks.prepare.detector.restore import Restoration, restore_from_channels
 from spikeproof.peaks.prepare.run import Run
 from spikeproof.peaks.prepare.scales import runs
 
@@ -57,18 +61,16 @@ def linearise(
     ceiling: float | str = "auto",
     reference: Trace | str = "auto",
     curve: DetectorCurve | None = None,
-    clean: Sequence[Trace] = (),
 ) -> Linearised:
     """Undo the detector, by what is known of it or else by what the run shows.
 
     response, ceiling: as for `find_peaks`. curve: what standards have shown.
     reference: a linear channel, 'auto' for the run's other channels, or 'none'.
-    clean: the same channel in other runs of the sequence, on this run's time axis.
     """
     if isinstance(reference, Trace):
         return _through_reference(run, reference)
     if curve is not None:
-        return through_response(run, curve, error_share=c.LEARNED_DEVIATION)
+        return through_response(run, curve, error_share=c.STANDARDS_ERROR)
     if response is not None:
         return _through_known(run, Response.of(response))
     if reference == ceiling == "auto" and (restoration := restore_from_channels(run.trace)):
@@ -84,6 +86,7 @@ def _through_known(run: Run, response: Response) -> Linearised:
 
 
 def _through_reference(run: Run, reference: Trace) -> Linearised:
+    """The reference as a second channel, scaled to lie where any curve is linear."""
     trace, present = run.trace, ~np.isnan(reference.signal)
     guide = np.interp(trace.times, reference.times[present], reference.signal[present])
     guide -= np.median(guide)
@@ -92,31 +95,24 @@ def _through_reference(run: Run, reference: Trace) -> Linearised:
             "The reference does not show the tallest peak at the same time. Give another channel "
             "of the same run, with the same time unit."
         )
-    values = np.column_stack([trace.signal, guide / guide.max() * run.mended.max() / 10])
+    values = np.column_stack([trace.signal, guide / guide.max() * np.ptp(run.mended) / 25])
     spectra = Spectra.of("wavelength", [0, 1], values)
     restoration = restore_from_channels(replace(trace, spectra=spectra, column=0))
     if restoration is None:
         return as_linear(run)
     stretches = (replace(each, references=("the reference",)) for each in restoration.stretches)
-    return _through_channels(run, replace(restoration, stretches=tuple(stretches)))
+    return _through_channels(run, replace(restoration, stretches=tuple(stretches)), True)
 
 
-def _through_channels(run: Run, restoration: Restoration) -> Linearised:
-    """A top that no channel could restore is left to its flanks, unless it is only one ion of a
-    total. So is a top that the record begins or ends on."""
+def _through_channels(run: Run, restoration: Restoration, by_reference: bool = False) -> Linearised:
     present = ~np.isnan(run.trace.signal)
-    censored = np.zeros(present.size, np.bool_)
-    if run.trace.column is not None or run.trace.spectra is None:
-        at_ceiling = replace(restoration.curve, is_ragged=True).trust(run.trace.signal) == 0
-        ends = [end for end in (0, present.size - 1) if at_ceiling[end]]
-        for stretch in restoration.stretches:
-            samples = stretch.samples
-            if not stretch.is_restored or any(samples.start <= end < samples.stop for end in ends):
-                censored[samples] |= at_ceiling[samples]
+    # One ion of a total cannot be left to its flanks.
+    is_total = run.trace.spectra is not None and run.trace.column is None and not by_reference
+    censored = restoration.censored(run.trace.signal) & (not is_total)
     return Linearised(
         restoration.signal[present],
         censored[present],
-        (np.nan_to_num(restoration.deviation) * ~censored)[present],
+        (restoration.deviation * ~censored)[present],
         is_sharp=False,
         description={"response": str(restoration.curve)},
         restoration=restoration,
@@ -133,7 +129,9 @@ def under_ceiling(run: Run, given: float | str) -> Linearised:
     if given == "none" or np.ptp(run.mended) == 0:
         return as_linear(run)
     if given == "auto":
-        ceiling = find_ceiling(run.axis, run.mended, run.noise)
+        ceiling = find_ceiling(run.mended, run.noise)
+        if ceiling and is_one_of_several(ceiling, run.mended, run.noise):
+            ceiling = None
     else:
         level, floor = as_number(given, "ceiling"), float(np.quantile(run.mended, 0.05))
         if level <= np.median(run.mended):
@@ -144,9 +142,15 @@ def under_ceiling(run: Run, given: float | str) -> Linearised:
         return as_linear(run)
     censored = readings_at(ceiling, run.mended, run.noise)
     linearised = replace(as_linear(run), censored=censored)
-    if ceiling.kind not in ("flat", "given"):
-        bend = learn_rounding(run.axis, run.mended, ceiling, censored)
-        bent = through_response(run, bend, c.TRUSTED_SLOPE, c.MODEL_DEVIATION, ceiling.floor)
+    is_soft = ceiling.kind not in ("flat", "given")
+    if is_soft or ceiling.could_be_two:
+        height = ceiling.level - ceiling.floor
+        plateau = Plateau.widest(run.axis, run.mended - ceiling.floor, height, censored)
+        bend, misses = plateau.learn(0.0 if ceiling.kind == "rounded" else ceiling.band)
+        if ceiling.could_be_two and plateau.is_doublet(misses, run.noise.deviation):
+            return as_linear(run)
+    if is_soft:
+        bent = through_response(run, bend, c.TRUSTED_SLOPE, c.PLATEAU_ERROR, ceiling.floor)
         censored |= bent.censored
         # Past the trusted slope, the signal is at least what the readings say.
         signal = np.where(censored, np.maximum(bent.signal, run.mended), bent.signal)

@@ -5,23 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from spikeproof.model.arrays import Floats
-from spikeproof.peaks.fit.fitting import Readings, fit_peaks
 from spikeproof.peaks.prepare.detector import constants as c
 from spikeproof.peaks.prepare.scales import runs, smoothed
-from spikeproof.peaks.shapes import TWO_TAILED, Family, gaussian_span, span_at
-
-# No doublet's top is wider than this share of its width at half height.
-WIDEST_DOUBLET = 0.72
-
-
-def _bent(z: Floats, tail: Floats, front: Floats, drive: Floats, sharpness: Floats) -> Floats:
-    """One peak through a detector that levels off at 1."""
-    signal = np.exp(drive) * TWO_TAILED.curve(z, tail, front)
-    power = np.exp(np.clip(sharpness, 0, 3.5))
-    return signal / (1 + signal**power) ** (1 / power)
-
-
-BENT = Family("bent", _bent, (*TWO_TAILED.usual, 0.7, 1.6), (*TWO_TAILED.spread, 1.0, 0.8))
+from spikeproof.peaks.shapes import gaussian_span, span_at
 
 
 @dataclass(frozen=True)
@@ -29,7 +15,7 @@ class Top:
     """The readings first ≤ i < stop, which are the upper half of a tall peak.
 
     scatter, own_scatter: the noise on the baseline, and on the top itself.
-    is_whole: both flanks are in the run.
+    is_whole: both flanks are in the run, down to their feet.
     """
 
     first: int
@@ -46,8 +32,8 @@ class Top:
         return float(self.values.max() - self.floor)
 
 
-def kind_of_wide_top(axis: Floats, readings: Floats, top: Top) -> str | None:
-    """'ragged', 'rounded' or 'dipping'; or None for a top that one or two peaks could make."""
+def kind_of_wide_top(readings: Floats, top: Top) -> tuple[str, bool] | None:
+    """'ragged', 'rounded' or 'dipping', and whether two peaks might make it; None if natural."""
     length, height = top.stop - top.first, top.height
     values = readings[top.first - 1 : top.stop + 1] - top.floor
     # A smooth top with sharp shoulders looks rough too, but the noise model knows better.
@@ -71,14 +57,14 @@ def kind_of_wide_top(axis: Floats, readings: Floats, top: Top) -> str | None:
     summits = len(runs(crest >= (1 - band) * height))
     if is_deep and summits < 3 and not (is_abrupt and crest.size <= 4):
         return None
-    could_be_two = not is_abrupt and crest.size - 1 < WIDEST_DOUBLET * length
+    could_be_two = not is_abrupt and crest.size - 1 < c.WIDEST_DOUBLET * length
     is_noisy = noise > 0.4 * c.TOP * height
-    if could_be_two and (is_noisy or _is_doublet(axis, readings, top)):
+    if could_be_two and is_noisy:
         return None
     if np.count_nonzero(np.diff(np.sign(np.diff(crest)))) > max(3, crest.size / 3):
-        return "ragged"
+        return "ragged", could_be_two
     sinks = crest[1:-1].min(initial=np.inf) < min(crest[0], crest[-1]) - c.TOP * height
-    return "dipping" if sinks else "rounded"
+    return "dipping" if sinks else "rounded", could_be_two
 
 
 def _roughness(values: Floats) -> float:
@@ -95,26 +81,3 @@ def _is_too_wide(values: Floats, band: float, least_samples: int) -> bool:
     # Two samples can straddle any apex at the same height, and so one is taken off.
     count = np.count_nonzero(values >= level)
     return bool(count >= least_samples and crest - 2 / count > c.TOO_WIDE * natural)
-
-
-def _is_doublet(axis: Floats, readings: Floats, top: Top) -> bool:
-    """Whether two unsaturated peaks fit the upper part of this one closely."""
-    length = top.stop - top.first
-    margin = length // 4 + 1
-    part = slice(max(top.first - margin, 0), top.stop + margin, length // 100 + 1)
-    at, values = axis[part], readings[part] - top.floor
-    if at.size < 11:
-        return False
-    begin, end = axis[[top.first, top.stop - 1]]
-    width = end - begin
-    guesses = np.array([[0.9 * top.height, begin + k * width / 4, width / 2] for k in (1, 3)])
-    allowed = np.hypot(c.DOUBLET_MISS * top.height, 1.15 * top.scatter)
-    seen = Readings(at, values, np.full(at.size, allowed / 3), np.zeros(at.size, np.bool_))
-    pair = fit_peaks(TWO_TAILED, guesses, seen)
-    bent = fit_peaks(BENT, np.array([[top.height, (begin + end) / 2, 0.8 * width]]), seen)
-    pair_miss, bent_miss = (
-        np.linalg.norm(fit.curves(at).sum(axis=0) - values) / np.sqrt(at.size - 7)
-        for fit in (pair, bent)
-    )
-    # A rounded top always looks much like two equal peaks, so the two accounts are compared.
-    return bool(pair_miss < min(allowed, max(1.2 * bent_miss, 1.3 * top.scatter)))
