@@ -37,4 +37,6 @@ def test_a_registered_curve_is_solved_and_proved(name, seed):
 
 
 def test_wide_problems_have_no_fault():
-    assert {seed: faults for seed in range(80) if (faults := wide_faults_of(seed))} == {}
+    # In the last three, another explanation refits a tall spike by a tiny share of itself.
+    seeds = [*range(80), 1_000_317, 1_000_637, 1_000_841]
+    assert {seed: faults for seed in seeds if (faults := wide_faults_of(seed))} == {}

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from spikeproof.errors import InputError
-from spikeproof.inference.resolution import EVIDENCE_RESOLUTION, RANGE_RESOLUTION, changed_unknowns
+from spikeproof.inference.resolution import EVIDENCE_RESOLUTION, RANGE_RESOLUTION
 from spikeproof.model.arrays import Floats
 from spikeproof.model.evidence import Alternative, Evidence, SpikeEvidence
 from spikeproof.model.problem import Problem
@@ -166,7 +166,7 @@ class _Stretches:
         if not matters:
             return least, most, None
         before = self.result.x[lead : lead + best.x.size]
-        changed = changed_unknowns(before, best.x)
+        changed = np.flatnonzero(best.x != before)
         old, new = (spikes_at(self.problem, lead + changed, x[changed]) for x in (before, best.x))
         return least, most, Alternative(spike, best.value, best.value - self.value, old, new)
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spikeproof.inference.resolution import EVIDENCE_RESOLUTION, RANGE_RESOLUTION, changed_unknowns
+from spikeproof.inference.resolution import EVIDENCE_RESOLUTION, RANGE_RESOLUTION
 from spikeproof.model.arrays import Floats, Integers
 from spikeproof.model.evidence import Alternative, Evidence, SpikeEvidence
 from spikeproof.model.problem import Problem
@@ -173,7 +173,7 @@ class CountEvidence:
         rise = improve(band, z, own)[0] - base
         if not matters:
             return rise, None
-        changed = around.start + changed_unknowns(before, z)
+        changed = around.start + np.flatnonzero(z != before)
         x = (z / self.layout.scale[around])[changed - around.start]
         x = np.clip(x, self.problem.low[changed], self.problem.high[changed])
         old, new = (spikes_at(self.problem, changed, each) for each in (self.result.x[changed], x))

@@ -15,7 +15,7 @@ from spikeproof.solvers.count.band import Band, Layout, correlate
 from spikeproof.solvers.count.envelope import fit_term
 
 # A cut may part a spike from this share of its energy, or from less if spikes may have either sign.
-LEAK, SIGNED_LEAK = 1e-3, 1e-4
+LEAK, SIGNED_LEAK = 1e-3, 1e-7
 # Spikes that pay less than this share of the dearest one's penalty lie where it is nearly linear,
 # so cuts may go through them.
 SLIGHT = 0.3
@@ -40,37 +40,43 @@ def even_cut(layout: Layout, row: int) -> Cut:
     return Cut(row, first, np.full(stop - first, 0.5), np.zeros(stop - first))
 
 
-def priced_cut(layout: Layout, row: int, slopes: Floats, is_signed: bool) -> tuple[Cut, float]:
-    """A cut at which neither side is drawn away from the point where the rows have these slopes.
+def priced_cut(layout: Layout, row: int, z: Floats, slopes: Floats) -> tuple[Cut, float]:
+    """A cut at which neither side is drawn away from z, where the rows have these slopes.
 
     Also how much the prices could gain where a response flattens out, and no longer resists them.
     """
-    cut, leak = even_cut(layout, row), SIGNED_LEAK if is_signed else 0.5
-    return cut, _set_prices(layout.band, slopes, row, cut.first, cut.shares, cut.prices, leak)
+    cut = even_cut(layout, row)
+    leaks = np.empty(cut.shares.size)
+    gain_bound = _set_prices(layout.band, slopes, row, cut.first, cut.shares, cut.prices, leaks)
+    if layout.band.has_negatives:
+        # Copies that pay no penalty and take both signs could fit anything between them. So they
+        # are only those that hardly reach over the cut, or no more than z's own spikes do.
+        is_even = leaks > leaks[z[cut.first : cut.stop] != 0].max(initial=SIGNED_LEAK)
+        cut.shares[is_even], cut.prices[is_even] = 0.5, 0.0
+    return cut, gain_bound
 
 
 @kernel
 def _set_prices(
-    band: Band, slopes: Floats, row: int, first: int, shares: Floats, prices: Floats, leak: float
+    band: Band, slopes: Floats, row: int, first: int, shares: Floats, prices: Floats, leaks: Floats
 ) -> float:
-    """Give an unknown to one side if the other holds at most `leak` of its energy. Then set its
-    price so that each side feels its share of the gradient. Return what the prices could gain."""
+    """Give each unknown to the side that holds most of its energy, note the share that the other
+    holds, and set a price that moves all its gradient along. Return what the prices could gain."""
     gain_bound = 0.0
     for k in range(shares.size):
         unknown = band.unknowns[first + k]
-        energy = gradient = left_resistance = right_resistance = 0.0
+        left = right = gradient = left_resistance = right_resistance = 0.0
         for u in range(unknown.origin, unknown.end):
             entry, far = band.entries[unknown.profile, u - unknown.origin], band.rows[u].high
             resistance = np.inf
             if not band.is_linear and far > band.rows[u].low:
                 resistance = abs(entry) * fit_term(band, u, far, 1.0)[0] / (far - band.rows[u].low)
             if u < row:
-                energy, gradient = energy + entry * entry, gradient + entry * slopes[u]
+                left, gradient = left + entry * entry, gradient + entry * slopes[u]
                 left_resistance += resistance
             else:
-                right_resistance += resistance
-        if min(energy, unknown.energy - energy) <= leak * unknown.energy:
-            shares[k] = 2 * energy > unknown.energy
+                right, right_resistance = right + entry * entry, right_resistance + resistance
+        shares[k], leaks[k] = left > right, min(left, right) / (unknown.energy + 1e-300)
         prices[k] = shares[k] * correlate(band, first + k, slopes) - gradient
         excess = abs(prices[k]) - (left_resistance if prices[k] < 0 else right_resistance)
         gain_bound += max(excess, 0.0) * (unknown.high - unknown.low)

@@ -146,7 +146,7 @@ class Division:
         return even if is_empty and (self.is_signed or priced is None) else priced
 
     def _priced(self, row: int) -> Cut | None:
-        cut, gain_bound = priced_cut(self.layout, row, self.best.slopes, self.is_signed)
+        cut, gain_bound = priced_cut(self.layout, row, self.best.z, self.best.slopes)
         fit_per_row = abs(self.best.value) / self.layout.band.rows.size
         return cut if gain_bound <= MOST_GAIN_ROWS * fit_per_row else None
 

@@ -28,4 +28,4 @@ def compile_the_rest() -> None:
     best = Incumbent(lay_out(simulate(4).problem), np.zeros(4))
     best.improve(slice(0, 4))
     choose_rows(best.layout, best.z, False)
-    priced_cut(best.layout, 2, best.slopes, False)
+    priced_cut(best.layout, 2, best.z, best.slopes)
