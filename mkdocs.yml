@@ -27,6 +27,7 @@ nav:
           - Calibrate: calibration.md
           - Run many files: batches.md
       - Spikes:
+          - Learn the model: learning.md
           - Choose a solver: solvers.md
           - Choose the penalty: penalty.md
           - Weigh each spike's evidence: evidence.md

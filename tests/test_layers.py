@@ -10,7 +10,18 @@ import spikeproof
 
 PACKAGE = Path(spikeproof.__file__).parent
 # From the top down. Each may import itself and what follows it.
-LAYERS = ["__main__", "cli", "paper", "batch", "report", "peaks", "io", "inference", "solvers"]
+LAYERS = [
+    "__main__",
+    "cli",
+    "paper",
+    "batch",
+    "report",
+    "peaks",
+    "io",
+    "learning",
+    "inference",
+    "solvers",
+]
 LAYERS += ["polyopt", "numerics", "proof", "model", "atomic", "errors"]
 # Imports that point downward and are forbidden all the same: the checker shares nothing with a
 # solver, and the moment hierarchy knows nothing of spikes.
@@ -26,6 +37,7 @@ EXCEPTIONS = {
     ("model.problem", "report.views"),
     ("model.result", "report.views"),
     ("io.trace", "report.views"),
+    ("learning.deconvolution", "report.views"),
     ("peaks.table", "report.views"),
     ("peaks.quantify.calibration", "report.views"),
 }

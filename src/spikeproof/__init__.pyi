@@ -3,6 +3,7 @@
 
 from .batch.cluster import cluster_map as cluster_map
 from .batch.compiling import compile_kernels as compile_kernels
+from .batch.deconvolve import deconvolve as deconvolve
 from .batch.many import peaks_many as peaks_many
 from .batch.many import solve_many as solve_many
 from .batch.runner import Failure as Failure
@@ -27,6 +28,9 @@ from .io.result_file import load_result as load_result
 from .io.result_file import save_result as save_result
 from .io.spectra import Spectra as Spectra
 from .io.trace import Trace as Trace
+from .learning.baseline import fit_baseline as fit_baseline
+from .learning.deconvolution import Deconvolution as Deconvolution
+from .learning.deconvolution import SpikeEstimate as SpikeEstimate
 from .model.evidence import Alternative as Alternative
 from .model.evidence import Evidence as Evidence
 from .model.evidence import SpikeEvidence as SpikeEvidence
@@ -61,7 +65,6 @@ from .numerics.settings import Settings as Settings
 from .paper.reproduce import reproduce as reproduce
 from .peaks.analysis import find_peaks as find_peaks
 from .peaks.example import example_chromatogram as example_chromatogram
-from .peaks.problem_baseline import fit_baseline as fit_baseline
 from .peaks.quantify.calibration import Analyte as Analyte
 from .peaks.quantify.calibration import Calibration as Calibration
 from .peaks.quantify.calibration_file import load_calibration as load_calibration

@@ -91,7 +91,7 @@ def test_require_optimal_exits_3_when_unmet():
     ("arguments", "cause"),
     [
         (["missing.json"], "Cannot read"),
-        (["y.csv"], "needs a kernel"),
+        (["y.csv", "--spacing", "2"], "needs a stated model"),
         (["y.csv", "--kernel", "0,0"], "all zeros"),
         (["y.csv", *TABLE, "--column", "z"], "no channel"),
         (["y.csv", *TABLE, "--bounds", "5,1"], "crossed"),

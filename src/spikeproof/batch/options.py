@@ -22,6 +22,7 @@ class SolveManyOptions(MainOptions, QuietOptions, total=False):
     decimation: int | None
     times: ArrayLike | None
     spacing: float
+    convolution: str
 
 
 class PeakOptions(TypedDict, total=False):

@@ -84,7 +84,7 @@ class Batch:
             else:
                 show(documents)
             wrote = f" Wrote {self.output}." if self.output else ""
-            say(f"{len(files) - len(failed)} of {len(files)} files done.{wrote}")
+            say(f"{len(documents) - len(failed)} of {len(documents)} files done.{wrote}")
         for document in failed:
             print(printable(f"Failed: {failure_of(document)}"), file=sys.stderr)
         if failed:

@@ -17,32 +17,33 @@ def command(
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
-    """Recover a saturated, subsampled signal and a clipped chromatogram."""
+    """Find and prove the spikes of a clipped trace, and restore a clipped chromatogram."""
     import spikeproof as sp
     from spikeproof.atomic import check_outputs, make_folder
-    from spikeproof.report.figures import check_plot_path
+    from spikeproof.learning.example import example_trace
+    from spikeproof.report.figures import check_plot_path, save_figure
+    from spikeproof.report.learned import draw
     from spikeproof.report.page import write_page
     from spikeproof.report.peak_text import readable_rows, statements
     from spikeproof.report.sheets import Sheet, write_table
     from spikeproof.report.solution import Solution
-    from spikeproof.report.solution_plot import plot_solution
     from spikeproof.report.terminal import print_sheet, say
 
     check_plot_path(plot)
     check_outputs([plot])
-    made = sp.simulate(decimation=4, noise=0.03, penalty="l0:lam=0.012", seed=seed)
+    y, *truth = example_trace(seed)
     make_folder(folder)
     announce_compiling()
-    sp.solve(made.problem)  # The first call loads the kernels, which is no part of a solve's time.
-    result = sp.solve(made.problem, proof=True)
-    solution = Solution(made.problem, result, sp.evidence(made.problem, result))
-    verdict = sp.verify(made.problem, result.proof)
+    found = sp.deconvolve(y, proof=True)
+    solution = Solution(found.problem, found.result, notes=list(found.notes), found=found)
+    verdict = sp.verify(found.problem, found.result.proof)
     example = sp.example_chromatogram(seed=seed)
     table = sp.find_peaks(example.trace)
 
-    plot_solution(solution, plot or folder / "spikes.png", made.truth)
-    sp.save_problem(made.problem, folder / "problem.json")
-    sp.save_proof(result.proof, folder / "proof.npz")
+    save_figure(draw(found, truth), plot or folder / "spikes.png")
+    write_table(folder / "trace.csv", ["sample", "reading"], enumerate(y))
+    sp.save_problem(found.problem, folder / "problem.json")
+    sp.save_proof(found.result.proof, folder / "proof.npz")
     write_table(
         folder / "run.csv", ["time_min", "mAU"], zip(table.times, table.readings, strict=True)
     )
@@ -52,7 +53,7 @@ def command(
         options.print_json(solution.document() | {"peaks": table.to_dict()["peaks"]})
         return
 
-    say("1. Ten spikes, blurred and saturated, with noise, and every fourth sample deleted.")
+    say("1. Twelve pulses on a drift, clipped and noisy, with nothing given but the readings.")
     print()
     solution.show()
     say(f"An independent check {'accepts' if verdict else 'REJECTS'} the proof.")
@@ -70,5 +71,6 @@ def command(
         say(f"{kind}: {sentence}")
     print()
     say(f"Look at {plot or folder / 'spikes.png'} and {folder / 'peaks.html'}. Then try:")
+    print(f"  spikeproof solve {folder / 'trace.csv'} --plot fit.png")
     print(f"  spikeproof peaks {folder / 'run.csv'}")
     print(f"  spikeproof verify {folder / 'problem.json'} {folder / 'proof.npz'}")

@@ -12,7 +12,7 @@ Rows = list[tuple[str, str]]
 GROUPS = {
     "Reading the files": "--channel --decimal --time-unit",
     "The model": "--kernel --spacing --decimation --response --penalty --loss --bounds --baseline "
-    "--length --taps --noise --rate --signed --seed",
+    "--convolution --length --taps --noise --rate --signed --seed",
     "The standards": "--concentrations --analyte --internal-standard --unit "
     "--model --weights --force",
     "When you know more": "--standard --reference --calibration --blank",
@@ -64,7 +64,11 @@ EXAMPLES = {
             "A problem file, with a plot and a proof",
             "problem.json --plot fit.png --proof proof.npz",
         ),
-        ("A clipped trace", "run.csv --kernel gaussian:fwhm=5 --response clip:level=8000"),
+        ("A trace whose model is not known", "trace.csv --plot fit.png"),
+        (
+            "A clipped trace, with its model stated",
+            "run.csv --kernel gaussian:fwhm=5 --response clip:level=8000",
+        ),
         ("The paper's method", "problem.json --method moment --order 2"),
     ],
     "verify": [("What solve --proof proof.npz saved", "problem.json proof.npz")],
@@ -74,7 +78,7 @@ EXAMPLES = {
 GETTING_STARTED = [
     ("See what it does", "demo"),
     ("Peak areas from an instrument's file", "peaks run.csv"),
-    ("Spikes, with a proof", "solve problem.json --proof proof.npz"),
+    ("Spikes, with a proof", "solve trace.csv --proof proof.npz"),
     ("A command's options", "peaks --help"),
 ]
 

@@ -1,6 +1,8 @@
 """`spikeproof solve`."""
 
 from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
@@ -13,7 +15,9 @@ from spikeproof.cli.progress import announce_compiling, describe, status_line
 from spikeproof.errors import InputError
 
 if TYPE_CHECKING:
+    from spikeproof.cli.batch import Batch
     from spikeproof.cli.solve_job import SolveJob
+    from spikeproof.io.trace import Trace
     from spikeproof.report.solution import Solution
 
 
@@ -24,8 +28,10 @@ def command(
     channel: options.Channel = None,
     decimal: options.Decimal = None,
     kernel: Annotated[
-        str | None, text("Taps such as 1,2,1, or gaussian:fwhm=5 (in samples).", "KERNEL")
+        str | None,
+        text("Taps such as 1,2,1, or gaussian:fwhm=5. With none, the model is learned.", "KERNEL"),
     ] = None,
+    convolution: Annotated[str | None, text("causal (default), full or centred.", "MODE")] = None,
     spacing: Annotated[
         float | None, text("Samples between candidate spikes. Default: 1.", "N")
     ] = None,
@@ -33,7 +39,8 @@ def command(
         int | None, text("Every Nth sample was deleted from the file.", "N")
     ] = None,
     response: Annotated[
-        str | None, text("linear (default), clip:level=L or saturation:chi=C.", "CURVE")
+        str | None,
+        text("linear (default with --kernel), clip:level=L or saturation:chi=C.", "CURVE"),
     ] = None,
     penalty: Annotated[
         str | None,
@@ -43,7 +50,9 @@ def command(
     bounds: Annotated[
         str | None, text("Bounds on amplitudes. Default: from the data.", "LOW,HIGH")
     ] = None,
-    baseline: Annotated[str | None, text("auto, a number, or none (default).", "HOW")] = None,
+    baseline: Annotated[
+        str | None, text("auto, a number, or none (default with --kernel).", "HOW")
+    ] = None,
     method: Annotated[
         str | None,
         text(
@@ -110,14 +119,15 @@ def command(
     scheduler: options.Scheduler = None,
     journal: options.Journal = None,
 ) -> None:
-    """Find the spikes in a problem file or a trace, and prove the fit optimal."""
+    """Find the spikes in a trace or a problem file, and prove the fit optimal."""
     from spikeproof.cli.solve_job import SolveJob
     from spikeproof.model.arrays import as_positive
 
     level = options.level(baseline, "--baseline")
-    reading = given(channel=channel, decimal=decimal, baseline=None if level == "none" else level)
+    reading = given(channel=channel, decimal=decimal, baseline=level)
     model = given(
         kernel=kernel,
+        convolution=convolution,
         spacing=spacing,
         decimation=decimation,
         bounds=None if bounds is None else options.numbers(bounds, "--bounds", "0,100"),
@@ -145,17 +155,18 @@ def command(
     job = SolveJob(reading, model, settings, evidence, rise, posterior, path)
     job.check()
     announce_compiling()
-    if not is_batch:
+    columns = [] if is_batch else job.columns(files[0])
+    if not (is_batch or columns):
         outputs = _Outputs(output, plot, proof, save_problem)
         documents = [_solve_one(job, files[0], scheduler, outputs, as_json)]
     elif plot or proof or save_problem:
-        raise InputError("--plot, --proof and --save-problem take one file. Solve it alone.")
+        cure = "channel. Choose it with --column" if columns else "file. Solve it alone"
+        raise InputError(f"--plot, --proof and --save-problem take one {cure}.")
     else:
         from spikeproof.cli.batch import Batch
-        from spikeproof.report.solution import spike_sheet
 
         batch = Batch(output, as_json, jobs, scheduler, journal)
-        documents = batch.run(job, batch.files(files), spike_sheet)
+        documents = _solve_many(job, batch, batch.files(files), columns)
     if require_optimal and any(document["status"] != "optimal" for document in documents):
         raise typer.Exit(3)
 
@@ -165,6 +176,25 @@ class _Outputs(NamedTuple):
     plot: Path | None
     proof: Path | None
     problem: Path | None
+
+
+def _solve_many(
+    job: "SolveJob", batch: "Batch", files: list[Path], columns: "list[Trace]"
+) -> list[dict[str, Any]]:
+    """Many files, or one file's columns. Those whose model is learned share it."""
+    from spikeproof.report.solution import spike_sheet
+
+    with status_line() as show:
+        job = job.sharing(columns or files, lambda progress: show(describe(progress)))
+    if not columns:
+        return batch.run(job, files, spike_sheet)
+    whole = partial(job.each_column, batch.jobs, batch.scheduler)
+    return replace(batch, jobs=1, scheduler=None).run(whole, files, spike_sheet, finish=_by_column)
+
+
+def _by_column(documents: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    (whole,) = documents
+    return [{"file": whole["file"], **column} for column in whole.get("columns", [whole])]
 
 
 def _solve_one(

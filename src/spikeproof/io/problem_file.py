@@ -43,9 +43,7 @@ def _read_operator(document: dict[str, Any], y: Floats) -> BandedOperator:
         check_keys(rows, "rows", ("starts", "coefficients"))
         operator = BandedOperator.from_rows(document.get("length", 0), **rows)
     else:
-        operator = build_operator(
-            y, document["kernel"], kept=kept, length=length, decimation=None, times=None, spacing=1
-        )
+        operator = build_operator(y, document["kernel"], kept=kept, length=length)
     return operator.on_axis(
         spread(document.get("times", operator.times), operator.rows, "times", "reading"),
         document.get("positions", operator.positions),

@@ -12,7 +12,9 @@ from spikeproof.model.stop import Stop
 VERSION = 1
 REQUIRED = ("x", "value", "lower_bound", "gap", "status", "message", "spikes", "method", "seconds")
 # What the command adds beside the result. `load_result` keeps these in `details`.
-ADDITIONS = ("evidence", "posterior", "path", "notes", "file")
+ADDITIONS = ("evidence", "posterior", "path", "learned", "notes", "file", "channel")
+# What a deconvolution adds to each spike. `load_result` keeps those spikes in details["estimates"].
+ESTIMATES = ("position_low", "position_high", "amplitude_low", "amplitude_high", "proved")
 
 
 def result_document(result: Result) -> dict[str, Any]:
@@ -66,6 +68,8 @@ def result_from(document: dict[str, Any], path: str) -> Result:
     }
     for name in ("lower_bound", "gap", "conditional_bound"):
         numbers[name] = None if document.get(name) is None else as_number(document[name], name)
+    if "learned" in document:
+        details = details | {"estimates": listed}
     return Result(
         x=x,
         status=document["status"],
@@ -80,6 +84,6 @@ def result_from(document: dict[str, Any], path: str) -> Result:
 
 
 def _spike(entry: Any) -> Spike:
-    check_keys(entry, "A spike", ("position", "amplitude", "index"))
+    check_keys(entry, "A spike", ("position", "amplitude", "index"), ESTIMATES)
     position, amplitude = (as_number(entry[name], name) for name in ("position", "amplitude"))
     return Spike(position, amplitude, as_count(entry["index"], "index", 0))

@@ -87,6 +87,11 @@ def spread(values: Any, size: int, name: str, per: str) -> Floats:
     return array
 
 
+def deviation(values: Floats) -> float:
+    """The standard deviation of Gaussian noise, from the median size of values that hold more."""
+    return 1.4826 * float(np.median(np.abs(values)))
+
+
 def freeze(*arrays: NDArray[Any]) -> None:
     """Make arrays read-only, so that the model objects that hold them are immutable."""
     for array in arrays:

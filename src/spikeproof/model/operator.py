@@ -28,8 +28,8 @@ class BandedOperator:
 
     Rows are trimmed of zeros at both ends, keep at least one entry, and are padded with zeros.
     `times` places each row, and `positions` each unknown's peak, on the input's own axis.
-    `kernel` and `kept` are set when A is a plain convolution. Build one with `from_rows` or
-    `convolution`.
+    `kernel` and `kept` are set when A is a plain convolution. Build one with `from_rows`,
+    `from_matrix` or `convolution`.
     """
 
     length: int
@@ -59,18 +59,38 @@ class BandedOperator:
         check_size(length, *rows.shape)
         if first.size != len(rows):
             raise InputError(f"There are {first.size} starts but {len(rows)} rows. Give one each.")
-        columns = first[:, None] + np.arange(rows.shape[1])
         used = rows != 0
-        if np.any(used & ((columns < 0) | (columns >= length))):
+        lead, is_used = used.argmax(axis=1), used.any(axis=1)
+        widths = np.where(is_used, rows.shape[1] - used[:, ::-1].argmax(axis=1) - lead, 1)
+        if np.any(is_used & ((first + lead < 0) | (first + lead + widths > length))):
             raise InputError(f"A row reaches outside the {length} unknowns. Check its start.")
-        lead = used.argmax(axis=1)
-        widths = np.where(used.any(axis=1), rows.shape[1] - used[:, ::-1].argmax(axis=1) - lead, 1)
-        steps = np.arange(widths.max())
-        rows = np.take_along_axis(rows, np.minimum(lead[:, None] + steps, rows.shape[1] - 1), 1)
-        rows[steps >= widths[:, None]] = 0.0
+        late, steps = np.flatnonzero(lead), np.arange(rows.shape[1])
+        rows[late] = np.take_along_axis(rows[late], (lead[late, None] + steps) % steps.size, 1)
+        rows = np.ascontiguousarray(rows[:, : widths.max()])
         first = np.clip(first + lead, 0, length - 1)
         centres = first + (widths - 1) / 2
         return cls(length, first, widths, rows, centres, np.arange(length, dtype=np.float64))
+
+    @classmethod
+    def from_matrix(cls, matrix: Any) -> "BandedOperator":
+        """A dense or a SciPy sparse matrix, with a row for each reading. Row u lies at time u, and
+        each unknown at the row where its column is largest."""
+        from scipy.sparse import coo_array
+
+        if not hasattr(matrix, "tocoo"):
+            matrix = as_floats(matrix, "The kernel's matrix", ndim=2)
+        entries = coo_array(matrix, copy=True)
+        entries.sum_duplicates()
+        entries.eliminate_zeros()
+        (size, length), values = entries.shape, as_kernel(entries.data if entries.nnz else [0])
+        starts = np.full(size, length - 1)
+        np.minimum.at(starts, entries.row, entries.col)
+        steps = entries.col - starts[entries.row]
+        check_size(length, size, steps.max() + 1)
+        rows = np.zeros((size, steps.max() + 1))
+        rows[entries.row, steps] = values
+        peaks = abs(entries).tocsc().argmax(axis=0)
+        return cls.from_rows(length, starts, rows).on_axis(np.arange(size), np.ravel(peaks))
 
     @classmethod
     def convolution(
@@ -126,8 +146,11 @@ class BandedOperator:
 
     def image(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """The range of each row of A x over low ≤ x ≤ high."""
-        columns = self.columns()
-        one, other = self.coefficients * low[columns], self.coefficients * high[columns]
+        if np.ptp(low) == np.ptp(high) == 0:
+            low, high = low[0], high[0]
+        else:
+            low, high = low[self.columns()], high[self.columns()]
+        one, other = self.coefficients * low, self.coefficients * high
         return np.minimum(one, other).sum(axis=1), np.maximum(one, other).sum(axis=1)
 
     def select(self, keep: Flags | Integers) -> "BandedOperator":
@@ -140,6 +163,12 @@ class BandedOperator:
             times=self.times[keep],
             kept=None if self.kept is None else self.kept[keep],
         )
+
+    def truncated(self, length: int) -> "BandedOperator":
+        """The same operator with only its first unknowns."""
+        rows = np.where(self.columns() < length, self.coefficients, 0.0)
+        kept = BandedOperator.from_rows(length, self.starts, rows)
+        return kept.on_axis(self.times, self.positions[:length])
 
     def on_axis(self, times: ArrayLike, positions: ArrayLike) -> "BandedOperator":
         """The same operator with its rows and unknowns placed on another axis."""

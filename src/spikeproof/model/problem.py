@@ -32,7 +32,7 @@ class Problem:
     """A measurement and the model to explain it with. Immutable; see `replace`.
 
     y: the readings. NaN marks a missing one, which is dropped with its row.
-    kernel: taps of a causal convolution, 'gaussian:fwhm=5', or a `BandedOperator`.
+    kernel: taps, 'gaussian:fwhm=5', a matrix with a row for each reading, or a `BandedOperator`.
     response, penalty, loss: objects, mappings, or text such as 'clip:level=8000'.
     bounds: (low, high), each a number or one per unknown. By default, from the data.
     weights, offset: one number or one per reading. The offset is a baseline that the response sees.
@@ -40,6 +40,7 @@ class Problem:
     decimation: the paper's δ, in place of `kept`.
     times: the input's own axis, which may be uneven.
     spacing: samples between candidate spikes.
+    convolution: for taps, 'causal', or 'full' or 'centred' as NumPy's modes 'full' and 'same'.
 
     Unknown t pays penalty(stretch[t] · x_t); the stretch is 1 except for CEL0's default gamma.
 
@@ -75,19 +76,11 @@ class Problem:
         decimation: int | None = None,
         times: ArrayLike | None = None,
         spacing: float = 1,
+        convolution: str = "causal",
     ) -> None:
         y = as_floats(y, "y", allow_nan=True)
         layout = {"kept": kept, "length": length, "decimation": decimation, "times": times}
-        if not isinstance(kernel, BandedOperator):
-            operator = build_operator(y, kernel, spacing=spacing, **layout)
-        elif spacing != 1 or any(value is not None for value in layout.values()):
-            raise InputError(
-                "An operator fixes the sampling. Drop kept, length, times and the like."
-            )
-        elif kernel.rows != y.size:
-            raise InputError(f"The operator has {kernel.rows} rows but y has {y.size} entries.")
-        else:
-            operator = kernel
+        operator = build_operator(y, kernel, spacing=spacing, convolution=convolution, **layout)
         weights = spread(1.0 if weights is None else weights, y.size, "weights", "reading")
         offset = spread(0.0 if offset is None else offset, y.size, "offset", "reading")
         present = ~np.isnan(y)

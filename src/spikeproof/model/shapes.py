@@ -13,6 +13,9 @@ from spikeproof.model.arrays import Floats, as_count, as_floats, as_positive, sp
 from spikeproof.model.curve import build_kind
 from spikeproof.model.operator import BandedOperator, as_kernel, check_size, kernel_centre
 
+# A shape is evaluated in blocks of this many entries, which stay in the processor's cache.
+BLOCK_ENTRIES = 16_000
+
 
 @dataclass(frozen=True)
 class Gaussian:
@@ -116,11 +119,14 @@ def shape_operator(
     first = np.searchsorted(ends, at, side="right")
     width = max(int((np.searchsorted(begins, at) - first).max()), 1)
     check_size(centres.size, at.size, width)
-    columns = first[:, None] + np.arange(width)
-    safe = np.minimum(columns, centres.size - 1)
-    offsets = (at[:, None] - centres[safe]) / scales[safe]
-    inside = (columns == safe) & (offsets > reach[0]) & (offsets < reach[1])
-    rows = np.where(inside, shape(np.clip(offsets, *reach)), 0.0)
+    rows, block = np.empty((at.size, width)), BLOCK_ENTRIES // width + 1
+    for begin in range(0, at.size, block):
+        part = slice(begin, begin + block)
+        columns = first[part, None] + np.arange(width)
+        safe = np.minimum(columns, centres.size - 1)
+        offsets = (at[part, None] - centres[safe]) / scales[safe]
+        inside = (columns == safe) & (offsets > reach[0]) & (offsets < reach[1])
+        rows[part] = np.where(inside, shape(np.clip(offsets, *reach)), 0.0)
     return BandedOperator.from_rows(centres.size, first, rows).on_axis(at, centres)
 
 

@@ -8,12 +8,14 @@ from spikeproof.io.result_file import result_document
 from spikeproof.model.evidence import Evidence, SpikeEvidence
 from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result, Spike
+from spikeproof.report import learned
 from spikeproof.report.sheets import Sheet, with_last
 from spikeproof.report.terminal import counted, print_sheet, say
 
 if TYPE_CHECKING:
     from spikeproof.inference.path import PathPoint
     from spikeproof.inference.posterior.estimate import Posterior
+    from spikeproof.learning.deconvolution import Deconvolution
 
 # Positions at least this likely to hold a spike are listed.
 LISTED_PROBABILITY = 0.1
@@ -31,10 +33,12 @@ class Solution:
     posterior: "Posterior | None" = None
     path: "list[PathPoint] | None" = None
     notes: list[str] = field(default_factory=list)
+    found: "Deconvolution | None" = None
 
     def document(self) -> dict[str, Any]:
         """What `--json` prints."""
-        document = result_document(self.result) | {"notes": self.notes}
+        model = {} if self.found is None else self.found.to_dict()
+        document = result_document(self.result) | model | {"notes": self.notes}
         if self.evidence is not None:
             document["evidence"] = self.evidence.to_dict()
         if self.posterior is not None:
@@ -46,10 +50,12 @@ class Solution:
     def show(self) -> None:
         """Print the tables and the verdict."""
         result = self.result
-        if self.evidence is None:
-            rows = [{"position": s.position, "amplitude": s.amplitude} for s in result.spikes]
-        else:
+        if self.evidence is not None:
             rows = [self._evidence_row(spike) for spike in self.evidence.spikes]
+        elif self.found is not None:
+            rows = learned.spike_rows(self.found)
+        else:
+            rows = [{"position": s.position, "amplitude": s.amplitude} for s in result.spikes]
         print_sheet(Sheet(rows))
         if self.evidence is not None and self.evidence.spikes:
             self._show_evidence(self.evidence)
@@ -59,7 +65,7 @@ class Solution:
             print()
             print_sheet(Sheet([point.to_dict() for point in self.path]).without("x"))
         print()
-        for note in self.notes:
+        for note in [*(learned.statements(self.found) if self.found else []), *self.notes]:
             say(note)
         figures = f"{counted(len(result.spikes), 'spike')}, J = {result.value:.9g}"
         if result.lower_bound is not None:
@@ -134,10 +140,12 @@ def spike_sheet(document: dict[str, Any]) -> Sheet:
     chances = document.get("posterior", {}).get("probability")
     verdict = {name: document[name] for name in ("status", "value", "lower_bound", "gap")}
     rows = []
+    channel = {"channel": document["channel"]} if "channel" in document else {}
     for spike in spikes:
         estimate = {"estimated_probability": chances[spike["index"]]} if chances else {}
-        rows.append(with_last(spike | estimate | verdict, LATER_COLUMNS))
-    return Sheet(rows or [verdict], ("position", "amplitude", "index"))
+        row = channel | spike | estimate | verdict
+        rows.append(row if "proved" in spike else with_last(row, LATER_COLUMNS))
+    return Sheet(rows or [channel | verdict], ("position", "amplitude", "index"))
 
 
 def _listed(spikes: list[Spike]) -> str:

@@ -5,14 +5,13 @@ from typing import Any
 import numpy as np
 
 from spikeproof.atomic import PathLike
-from spikeproof.model.arrays import Floats
 from spikeproof.model.evidence import Evidence
 from spikeproof.model.forms import clip_levels
+from spikeproof.report import learned
 from spikeproof.report.figures import (
     BLUE,
     GREEN,
     GREY,
-    ORANGE,
     RED,
     legend_above,
     new_figure,
@@ -24,12 +23,12 @@ from spikeproof.report.solution import Solution
 MAX_DOTS = 1500
 
 
-def plot_solution(solution: Solution, path: PathLike, truth: Floats | None = None) -> None:
-    """Save the figure of `draw_solution`."""
-    save_figure(draw_solution(solution, truth), path)
+def plot_solution(solution: Solution, path: PathLike) -> None:
+    """Save the figure of `draw_solution`, or that of a learned model."""
+    save_figure(learned.draw(solution.found) if solution.found else draw_solution(solution), path)
 
 
-def draw_solution(solution: Solution, truth: Floats | None = None) -> Any:
+def draw_solution(solution: Solution) -> Any:
     """A figure of the readings with the fit, and below them the spikes."""
     problem, result = solution.problem, solution.result
     heights = [2, 2] if solution.posterior is None else [2, 2, 1]
@@ -55,7 +54,7 @@ def draw_solution(solution: Solution, truth: Floats | None = None) -> Any:
     axes[0].set_ylabel("reading")
     gap = "" if result.gap is None else f", gap {result.gap:.1e}"
     axes[0].set_title(f"{result.status}{gap}", loc="left", fontweight="bold")
-    _draw_spikes(axes[1], solution, truth)
+    _draw_spikes(axes[1], solution)
     if solution.posterior is not None:
         positions = problem.operator.positions
         axes[1].plot(
@@ -83,7 +82,7 @@ def _draw_ranges(panel: Any, evidence: Evidence) -> None:
     panel.bar(left, high - low, right - left, low, label="proved range", **style)
 
 
-def _draw_spikes(panel: Any, solution: Solution, truth: Floats | None) -> None:
+def _draw_spikes(panel: Any, solution: Solution) -> None:
     positions, x = solution.problem.operator.positions, solution.result.x
     evidence = solution.evidence
     panel.axhline(0, color=GREY, lw=0.6)
@@ -112,7 +111,3 @@ def _draw_spikes(panel: Any, solution: Solution, truth: Floats | None) -> None:
             )
     panel.vlines(positions[x != 0], 0, x[x != 0], color=BLUE, lw=1)
     panel.plot(positions[firm], x[firm], "o", ms=4, color=BLUE, label="spikes")
-    if truth is not None:
-        panel.plot(
-            positions[truth != 0], truth[truth != 0], "x", color=ORANGE, mew=1.5, label="truth"
-        )

@@ -3,8 +3,10 @@
 The classes import this only when one of those is called, so that they load nothing heavy.
 """
 
+import base64
 import io
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import fields
 from functools import partial
 from html import escape
 from typing import TYPE_CHECKING, Any
@@ -14,9 +16,11 @@ import numpy as np
 from spikeproof.atomic import PathLike
 from spikeproof.errors import InputError, optional
 from spikeproof.io.trace import Trace
+from spikeproof.learning.deconvolution import Deconvolution, SpikeEstimate
 from spikeproof.model.arrays import Floats
 from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result
+from spikeproof.report import learned
 from spikeproof.report.figures import BLUE, GREY, label_trace, new_figure, save_figure
 from spikeproof.report.solution import Solution
 from spikeproof.report.solution_plot import MAX_DOTS, draw_solution
@@ -58,6 +62,11 @@ def plot_result(result: Result, problem: Problem | None, path: PathLike | None) 
     panel.set(xlabel="position", ylabel="amplitude")
     panel.set_title(result.status, loc="left", fontweight="bold")
     return _finished(figure, path)
+
+
+def plot_deconvolution(found: Deconvolution, path: PathLike | None) -> "Figure":
+    """The fit, the spikes, the residual and the model."""
+    return _finished(learned.draw(found), path)
 
 
 def plot_trace(trace: Trace, path: PathLike | None) -> "Figure":
@@ -117,6 +126,12 @@ def result_frame(result: Result) -> Any:
     )
 
 
+def deconvolution_frame(found: Deconvolution) -> Any:
+    """A row for each spike."""
+    names = [field.name for field in fields(SpikeEstimate)]
+    return _frame({name: np.array([getattr(s, name) for s in found.spikes]) for name in names})
+
+
 def trace_frame(trace: Trace) -> Any:
     """A row for each sample. `find_peaks` reads the time's unit back from its title."""
     time = "time_min" if trace.time_unit else "time"
@@ -151,6 +166,15 @@ def result_html(result: Result) -> str:
     rows = [{"position": spike.position, "amplitude": spike.amplitude} for spike in result.spikes]
     title = f"Result: {result.status}, {counted(len(rows), 'spike')}"
     return _html(title, facts=facts, rows=rows, sentences=[result.message])
+
+
+def deconvolution_html(found: Deconvolution) -> str:
+    """The spikes, what was estimated and proved, and the figure."""
+    title = f"Deconvolution: {counted(len(found.spikes), 'spike')}"
+    sentences = [*learned.statements(found), *found.notes]
+    image = base64.b64encode(_png(learned.draw(found))).decode()
+    picture = f'<img alt="The fit and the model" src="data:image/png;base64,{image}">'
+    return picture + _html(title, rows=learned.spike_rows(found), sentences=sentences)
 
 
 def trace_html(trace: Trace) -> str:

@@ -8,8 +8,10 @@ from functools import partial
 from typing import Any, Unpack
 
 from spikeproof.errors import InputError
+from spikeproof.model.diagnosis import likely_cause
 from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result
+from spikeproof.model.stop import Stop
 from spikeproof.numerics.settings import Method, Options, Settings
 
 # Each is a `Method`, imported only when it is used.
@@ -71,6 +73,8 @@ def solve(
         result = run(problem, settings)
     else:
         result = _load("solvers.chunks:solve_in_chunks")(problem, settings, run)
+    if result.status == "bounded" and result.stop is not Stop.INTERRUPTED:
+        result = replace(result, message=result.message + likely_cause(problem, result.x))
     if choice is not None:
         details = {**result.details, "penalty": choice.penalty.to_dict(), "noise": choice.noise}
         result = replace(result, message=f"{result.message} {choice.note}", details=details)

@@ -1,0 +1,1 @@
+"""Learning the kernel, baseline, response and noise from the readings."""
