@@ -1,6 +1,8 @@
-"""The tables of docs/peaks-method.md.
+"""The tables on peak areas in docs/figures.md.
 
-    python benchmarks/peaks.py vendors|generated|isolated|clipped|sensitivity|speed [--peers PYTHON]
+    python benchmarks/peaks.py TABLE [--peers PYTHON]
+
+TABLE is series, stability, vendors, generated, isolated, clipped, sensitivity or speed.
 
 PYTHON is an interpreter that has mocca2 and hplc-py, which pin other versions than ours.
 """
@@ -21,6 +23,7 @@ from common import print_header, print_row
 from peak_cases import CASES, SHARES, clip_case
 from peak_clipping import CEILINGS, RUNS, clip_run
 from peak_scores import Row, Score, rows_of
+from peak_series import HELD_OUT, TOOLS, TUNING, moves, read_series, score_of, score_series
 from peak_tables import Listed, held_out_runs, tuning_runs
 from scipy import ndimage, signal
 
@@ -30,7 +33,7 @@ from spikeproof.peaks.fit import global_fit
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 from peak_traces import CEILINGS as CLIPS
-from peak_traces import KINDS, generate
+from peak_traces import HARD, KINDS, generate
 
 # Seeds under 700 served in tuning and in the tests.
 SEEDS = range(700, 710)
@@ -84,6 +87,31 @@ def print_score_header() -> None:
     print_header("", "Peaks", "Found", "Within 5%", "Intervals hold", "Unmatched (large)")
 
 
+def series() -> None:
+    """Precision and linearity on real replicates and dilutions."""
+    print_header(
+        "Series", "Tool", "Median error", "90th percentile", "Found", "Intervals hold", "Rows"
+    )
+    scores = {(tool, n): score_of(TOOLS[tool], n) for n in (*HELD_OUT, *TUNING) for tool in TOOLS}
+    sets = {"held out": HELD_OUT, "tuning": TUNING, "all": (*HELD_OUT, *TUNING)}
+    for (label, names), tool in product(({n: [n] for n in sets["all"]} | sets).items(), TOOLS):
+        median, worst, found, holds, width = score_series.overall([scores[tool, n] for n in names])
+        rows = [count for name in names for count in scores[tool, name]["rows"]]
+        held = f"{holds:.0%} at ±{width:.1%}" if np.isfinite(width) else ""
+        cells = f"{median:.2%}", f"{worst:.2%}", f"{found:.1%}", held, f"{min(rows)}–{max(rows)}"
+        print_row(label, tool, *cells)
+
+
+def stability() -> None:
+    """How many of the larger areas move when the second run of each series is changed a little."""
+    runs = [list(read_series(name)[1].values())[1] for name in (*HELD_OUT, *TUNING)]
+    print_header("Change", "Tool", "Areas", "Moved by 2%", "Moved by 10%")
+    for name, tool in TOOLS.items():
+        for label, shares in moves(tool, runs).items():
+            beyond = (f"{np.mean(np.array(shares) > limit):.1%}" for limit in (0.02, 0.1))
+            print_row(label, name, len(shares), *beyond)
+
+
 def vendors(peers: str | None) -> None:
     """Every tool against the vendors' tables."""
     for runs in (list(tuning_runs()), list(held_out_runs())):
@@ -112,6 +140,8 @@ def generated() -> None:
     """Every kind of generated fault; then doublets, with the global fit's answer replaced."""
     print_score_header()
     print_score(f"{len(KINDS) * len(SEEDS)} runs", against_truth(KINDS, SEEDS))
+    for fault in HARD:
+        print_score(fault.__name__, against_truth([fault.__name__], SEEDS))
     read = global_fit.proposed_peaks
     answers = {"the minimum": np.array, "no spike": np.zeros_like, "all spikes": np.ones_like}
     for label, answer in answers.items():
@@ -150,10 +180,10 @@ def isolated() -> None:
 
 def sensitivity() -> None:
     """Each constant moved by 30% each way. Few vendors' runs are saturated, so the constants of
-    ceilings and restoring are scored on generated ones."""
-    names = [name for name in vars(constants) if name.isupper()]
+    restoring are scored on generated ones."""
+    names = [n for n, value in vars(constants).items() if n.isupper() and np.isscalar(value)]
     source = Path(constants.__file__).read_text()
-    sections = re.findall(r"# (?:Ceilings|Restoring)\n\n(.*?)\n\n", source, re.DOTALL)
+    sections = re.findall(r"# Restoring\n\n(.*?)\n\n", source, re.DOTALL)
     saturating = set(re.findall(r"^[A-Z_]+", "\n".join(sections), re.MULTILINE))
     saturated = partial(against_truth, [fault.__name__ for fault in CLIPS], range(500, 505))
     listed = partial(against_vendors, ours, list(tuning_runs()))
@@ -184,7 +214,8 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (generated, isolated, clipped, sensitivity, speed)}
+    every = series, stability, generated, isolated, clipped, sensitivity, speed
+    tables = {table.__name__: table for table in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=["vendors", *tables])
     parser.add_argument("--peers", metavar="PYTHON")

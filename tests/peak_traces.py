@@ -196,6 +196,39 @@ def rounded_ceiling(draft):
     draft.spoilers[0] = lambda y: y / (1 + np.abs(y / 4500) ** power) ** (1 / power)
 
 
+def front_shoulder(draft):
+    centre, width, _ = draft.peaks[1]
+    draft.peaks[1] = (centre, width, 3000)
+    draft.peaks.append((centre - width * draft.rng.uniform(1, 1.5), width, draft.height(200, 900)))
+
+
+def lone_pair(draft):
+    """Two peaks under one plateau, and no other to show their shape."""
+    clipped_pair(draft)
+    draft.peaks = [draft.peaks[1], draft.peaks[-1]]
+
+
+def sparse(draft):
+    """An ion counter that mostly reads nothing, and some tens of ions at an apex."""
+    draft.noise *= 0
+    draft.baseline *= draft.rng.uniform(0.001, 0.01)
+    draft.peaks = [(centre, width, draft.height(15, 300)) for centre, width, _ in draft.peaks]
+    draft.spoilers.append(lambda y: draft.rng.poisson(y).astype(float))
+
+
+def ten_points(draft):
+    """MRM: ten readings across a peak, each with noise in proportion to it."""
+    draft.peaks = [(centre, draft.rng.uniform(3, 4), h + 100) for centre, _, h in draft.peaks]
+    jagged(draft)
+
+
+def many_dropouts(draft):
+    centres = np.array([centre for centre, *_ in draft.peaks]).round()
+    places = centres[:, None] + draft.rng.integers(-draft.width, draft.width, (centres.size, 2))
+    share = draft.rng.choice([0, 0.3])
+    draft.spoilers.append(lambda y: np.where(np.isin(AXIS, places), share * y, y))
+
+
 def blank(draft):
     draft.peaks = []
 
@@ -205,12 +238,14 @@ BASELINES = (bleed, gradient, hump, step, solvent, dip)
 PEAKS = (broad, crowded, undersampled, impurity, doublet, cut, negative, dropouts)
 CEILINGS = (clipped, clipped_pair, drifting_ceiling, ragged_ceiling, rounded_ceiling)
 FAULTS = {fault.__name__: fault for fault in (*NOISES, *BASELINES, valve, *PEAKS, *CEILINGS, blank)}
+HARD = (front_shoulder, lone_pair, sparse, ten_points, many_dropouts)
 KINDS = (
     "plain",
     *FAULTS,
     *(f"{noise.__name__}+blank" for noise in NOISES),
     "mixture",
 )
+FAULTS |= {fault.__name__: fault for fault in HARD}
 
 
 def generate(kind, seed):

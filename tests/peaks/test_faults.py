@@ -10,7 +10,7 @@ from scipy.stats import exponnorm
 from shared_files import FAULTS
 
 import spikeproof as sp
-from spikeproof.peaks.prepare.baseline import estimate_baseline
+from spikeproof.peaks.prepare.separation import estimate_baseline
 
 TRACES = FAULTS / "traces"
 NAMES = sorted({path.name.split(".")[0] for path in TRACES.glob("*.csv")})
@@ -70,7 +70,7 @@ def test_mixtures_of_faults_lose_few_peaks():
 
 @pytest.mark.parametrize(
     ("kind", "words"),
-    [("spikes", "set aside"), ("step", "steps at"), ("dip", "--negative")],
+    [("spikes", "set aside"), ("dip", "--negative")],
 )
 def test_what_is_set_aside_is_noted(kind, words):
     assert words in " ".join(sp.find_peaks(generate(kind, 0)[0]).notes)

@@ -1,5 +1,8 @@
 """What the global fit does for the table, and what is claimed of it."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy.stats import exponnorm
@@ -55,6 +58,7 @@ def test_a_run_with_nothing_in_doubt_is_solved_only_on_demand_and_claims_nothing
     solve, calls = global_fit.solve_problem, []
     monkeypatch.setattr(global_fit, "solve_problem", lambda *a: calls.append(a) or solve(*a))
     table = sp.find_peaks(run_of(LONE))
+    assert table.to_dict()["proved"]["status"] is None
     assert (list(statements(table)), calls) == (["Estimated"], [])
     assert table.result.status == "optimal"
     assert table.to_dict()["proved"]["bears_on"] == []
@@ -67,3 +71,11 @@ def test_a_clipped_solvent_gets_only_a_least_area():
     assert (table[0].area, table[0].area_high, table[0].saturated) == (None, None, True)
     assert 0.9 * np.minimum(solvent, 300).sum() < table[0].area_low < 3e6
     assert table.restored.max() < 301
+
+
+def test_an_ordinary_run_and_its_document_load_no_solver():
+    script = (
+        "import sys, spikeproof as sp; sp.find_peaks(sp.example_chromatogram().trace).to_dict();"
+        "sys.exit('spikeproof.solvers.solve' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

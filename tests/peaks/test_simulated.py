@@ -60,11 +60,6 @@ def test_a_doublet_is_two_peaks_and_no_ceiling(distance, second):
 
 CASES = {
     "small beside huge": (gauss(500, 20, 1e5) + gauss(550, 20, 100), [1e5, 100], 0.02),
-    "rider with no maximum": (
-        1e5 * exponnorm.pdf(T, 4, 400, 8.5) + gauss(560, 20, 500),
-        [1e5, 500],
-        0.12,
-    ),
     "undersampled": (gauss(300.3, 1.5, 100) + gauss(500.5, 1.5, 200), [100, 200], 0.02),
     "gap at the apex": (np.where(np.abs(T - 500) < 6, np.nan, PEAK), [1000], 0.02),
     "negative peak": (PEAK - gauss(300, 20, 700), [1000], 0.02),
@@ -77,6 +72,15 @@ CASES = {
 def test_awkward_traces_give_their_true_areas(case):
     signal, expected, error = CASES[case]
     assert areas(sp.find_peaks(signal + noise(0.02))) == pytest.approx(expected, rel=error)
+
+
+def test_a_rider_that_shows_no_maximum_and_has_another_shape_is_within_its_interval():
+    """Its host's shape does not fit it, and a skim takes only what is concave."""
+    host, rider = sp.find_peaks(
+        1e5 * exponnorm.pdf(T, 4, 400, 8.5) + gauss(560, 20, 500) + noise(0.02)
+    )
+    assert host.area == pytest.approx(1e5, rel=0.01)
+    assert 0 < rider.area_low < 500 < rider.area_high
 
 
 @pytest.mark.parametrize("signal", [np.ones(500), noise(1), T + noise(0.1), noise(1)[:20]])

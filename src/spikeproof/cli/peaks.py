@@ -74,7 +74,10 @@ def command(
     exclude: Exclude = None,
     corrections: Corrections = None,
     suitability: Annotated[
-        bool, Option("--suitability", help="Also print S/N, tailing, plates and resolution.")
+        bool, Option("--suitability", help="Also print repeatability, S/N, plates and the like.")
+    ] = False,
+    lesser: Annotated[
+        bool, Option("--all", help="Also print the lesser peaks, whose intervals reach zero.")
     ] = False,
     together: Annotated[
         bool, Option("--together", help="Measure the same compounds in every run of a sequence.")
@@ -129,7 +132,7 @@ def command(
         problem = options.problem_beside(proof) if proof else None
         outputs = _Outputs(output, report, summary, restored, plot, proof, problem)
         check_outputs(outputs)
-        _run_one(PeaksJob.of(chosen, decimal), files[0], outputs, as_json, suitability)
+        _run_one(PeaksJob.of(chosen, decimal), files[0], outputs, as_json, suitability, lesser)
         return
     if restored or plot or proof:
         raise InputError("--restored, --plot and --proof take one run. Run it alone.")
@@ -141,7 +144,8 @@ def command(
     shared = [Path(name) for name in names if name and os.path.exists(name)]
     batch = Batch(output, as_json, jobs, scheduler, journal, shared, summary)
     job = PeaksJob.of(chosen, decimal, bool(scheduler))
-    run_batch(batch, job, files, report, suitability, Experiment(job.options) if together else None)
+    experiment = Experiment(job.options) if together else None
+    run_batch(batch, job, files, report, suitability, experiment, lesser=lesser)
 
 
 def _is_one_run(files: list[Path], report: Path | None, has_batch_option: bool) -> bool:
@@ -166,7 +170,9 @@ class _Outputs(NamedTuple):
     problem: Path | None
 
 
-def _run_one(job: "PeaksJob", file: Path, out: _Outputs, as_json: bool, suitability: bool) -> None:
+def _run_one(
+    job: "PeaksJob", file: Path, out: _Outputs, as_json: bool, suitability: bool, lesser: bool
+) -> None:
     from spikeproof.report.batch_sheet import batch_document
     from spikeproof.report.figures import check_plot_path
     from spikeproof.report.peak_files import check_summary_path
@@ -178,7 +184,6 @@ def _run_one(job: "PeaksJob", file: Path, out: _Outputs, as_json: bool, suitabil
     for path in filter(None, (out.table, out.restored)):
         check_table_path(path)
     table = job.run(file)
-    # The document holds the global fit's result, which may take a solve that the text does not.
     document = table.to_dict() if as_json or names_json(out.table) else {}
     # A folder or a summary keeps the form of a batch: a list of results, and a column of files.
     as_batch = file.is_dir() or out.summary is not None
@@ -189,7 +194,7 @@ def _run_one(job: "PeaksJob", file: Path, out: _Outputs, as_json: bool, suitabil
     if as_json:
         options.print_json(document)
         return
-    show_peaks(table, suitability)
+    show_peaks(table, suitability, lesser)
     for path in filter(None, out):
         print(f"Wrote {path}.")
 

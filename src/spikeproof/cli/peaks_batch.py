@@ -23,7 +23,7 @@ from spikeproof.report.calibration_text import show_calibration
 from spikeproof.report.page import save_calibration_report, write_batch_page
 from spikeproof.report.page.markup import names_page
 from spikeproof.report.peak_files import check_summary_path, write_summary
-from spikeproof.report.peak_text import peak_sheet, readable_rows
+from spikeproof.report.peak_text import lesser_note, peak_sheet, readable_rows
 from spikeproof.report.sheets import Sheet, names_json
 from spikeproof.report.terminal import print_sheet, say
 
@@ -38,6 +38,7 @@ def run_batch(
     suitability: bool = False,
     experiment: Experiment | None = None,
     calibration_file: Path | None = None,
+    lesser: bool = False,
 ) -> None:
     """`report` is a folder, whatever its name, for the batch's page and each run's own. Only if it
     is one of our pages already does it stay a page. With an experiment, the runs are one sequence.
@@ -56,7 +57,7 @@ def run_batch(
     if corrections := job.options.get("corrections"):
         for name in corrections.unused_headings([str(run) for run in runs]):
             print(f"Warning: [{name}] in the corrections is none of these runs.", file=sys.stderr)
-    show = partial(_show, suitability, [index, batch.summary, calibration_file])
+    show = partial(_show, suitability, lesser, [index, batch.summary, calibration_file])
     finish = partial(_finish, index, batch.summary)
     if experiment is None:
         batch.run(job, runs, peak_sheet, show, finish)
@@ -107,7 +108,9 @@ def _finish(index: Path | None, summary: Path | None, documents: list[Document])
     return [{key: value for key, value in d.items() if key != "chart"} for d in documents]
 
 
-def _show(suitability: bool, written: list[Path | None], documents: list[Document]) -> None:
+def _show(
+    suitability: bool, lesser: bool, written: list[Path | None], documents: list[Document]
+) -> None:
     summary = BySample.of(documents)
     runs = [
         (name, document)
@@ -122,9 +125,11 @@ def _show(suitability: bool, written: list[Path | None], documents: list[Documen
         rows = [
             {"file": name, **row}
             for name, document in runs
-            for row in readable_rows(document, suitability) or [{"note": "no peaks"}]
+            for row in readable_rows(document, suitability, lesser) or [{"note": "no peaks"}]
         ]
         print_sheet(Sheet(rows, sorted(Sheet(rows).columns, key=lambda name: name == "note")))
+        for note in [] if lesser else lesser_note([document for _, document in runs]):
+            say(note)
     print()
     if summary.figure == "concentration":
         print_sheet(summary.sheet(intervals=False), most=None)

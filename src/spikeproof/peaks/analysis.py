@@ -1,35 +1,29 @@
-"""`find_peaks`: undo the detector, lift the peaks off the baseline, fit them, and measure them."""
+"""`find_peaks`: noise, detector, peaks and baseline, fit, table. No stage undoes another."""
 
 import os
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from spikeproof.errors import InputError
 from spikeproof.io.digest import digest_of
 from spikeproof.io.readers import Channel, trace_from
 from spikeproof.io.trace import Trace
-from spikeproof.model.arrays import Flags, as_number
 from spikeproof.peaks import constants as c
 from spikeproof.peaks.companions import reference_trace, shapes_of, standard_trace
 from spikeproof.peaks.fit.own_shape import Hints
-from spikeproof.peaks.fit.resolve import resolve
+from spikeproof.peaks.fit.resolve import Resolved, resolve
+from spikeproof.peaks.options import Options
 from spikeproof.peaks.prepare.adjusted import Adjusted, less_blank
 from spikeproof.peaks.prepare.detector import linearise
 from spikeproof.peaks.prepare.prepared import Prepared, prepare
-from spikeproof.peaks.prepare.run import open_run, with_time_unit
-from spikeproof.peaks.provenance import described
+from spikeproof.peaks.prepare.run import Run, open_run, with_time_unit
 from spikeproof.peaks.quantify.as_read import as_read, with_absorbance_warning
 from spikeproof.peaks.quantify.assemble import peaks_of, traces_of
 from spikeproof.peaks.quantify.calibration import Calibration
-from spikeproof.peaks.quantify.calibration_file import as_calibration
 from spikeproof.peaks.quantify.corrections import corrected
-from spikeproof.peaks.quantify.corrections_file import as_corrections
 from spikeproof.peaks.quantify.excluded import Ranges, as_ranges, is_within
 from spikeproof.peaks.quantify.remarks import describe_model, is_width_credible, notes_on
 from spikeproof.peaks.quantify.suitability import with_suitability
-from spikeproof.peaks.shapes import FAMILIES
 from spikeproof.peaks.table import PeakTable
 
 
@@ -86,110 +80,124 @@ def find_peaks(
             "find_peaks takes the data as one argument. For two arrays, write "
             "find_peaks((times, signal)) or find_peaks(signal, times=times)."
         )
-    trace = with_time_unit(trace_from(data, channel, times), time_unit)
-    if shape != "auto" and shape not in FAMILIES:
-        raise InputError(f"Unknown shape {shape!r}. Choose auto or one of: {', '.join(FAMILIES)}.")
-    options = described(
-        {"channel": channel, "time_unit": time_unit, "response": response, "standard": standard}
-        | {"reference": reference, "calibration": calibration, "ceiling": ceiling, "noise": noise}
-        | {"baseline": baseline, "width": width, "shape": shape, "min_height": min_height or None}
-        | {"negative": negative, "blank": blank, "exclude": exclude, "corrections": corrections}
+    options = Options(
+        channel=channel,
+        time_unit=time_unit,
+        response=response,
+        standard=standard,
+        reference=reference,
+        calibration=calibration,
+        ceiling=ceiling,
+        noise=noise,
+        baseline=baseline,
+        width=width,
+        shape=shape,
+        min_height=min_height,
+        negative=negative,
+        blank=blank,
+        exclude=exclude,
+        corrections=corrections,
+        proof=proof,
     )
-    uses_channels = reference is None or (isinstance(reference, str) and reference == "auto")
-    if isinstance(reference, str) and reference in ("auto", "none"):
-        reference = None
-    curves = sum(given is not None for given in (response, reference, calibration))
-    if curves + (ceiling != "auto") > 1:
-        raise InputError(
-            "response, reference, calibration and ceiling each describe the detector. Keep one."
-        )
-    run, least = open_run(trace, baseline, noise, width), as_number(min_height, "min_height")
-    excluded = as_ranges(exclude, run.times)
-    corrections = None if corrections is None else as_corrections(corrections)
-    hints = Hints(list(FAMILIES.values()) if shape == "auto" else [FAMILIES[shape]])
-    if calibration is not None:
-        calibration = as_calibration(calibration)
-        calibration.check_units(trace)
+    return analyse(data, times, options)
+
+
+def analyse(data: Any, times: Any, given: Options) -> PeakTable:
+    """The stages, in the order that the data flow."""
+    options = given.checked()
+    trace = with_time_unit(trace_from(data, options.channel, times), options.time_unit)
+    if options.calibration is not None:
+        options.calibration.check_units(trace)
+    run = open_run(trace, options.baseline, options.noise, options.width)
+    excluded = as_ranges(options.exclude, run.times)
+    adjusted = _undo_detector(data, run, options)
+    prepared = prepare(adjusted.run, adjusted.linearised)
+    resolved = _fit(prepared, excluded, options)
+    table = _tabulate(prepared, resolved, excluded, options)
+    table = _finish(table, adjusted, prepared, options)
+    table = table.changed(options=given.described(), sha256=digest_of(trace.source))
+    return table if options.calibration is None else options.calibration.quantify(table)
+
+
+def _undo_detector(data: Any, run: Run, options: Options) -> Adjusted:
+    """The run as a linear detector would have read it, less its blank."""
+    trace, reference = run.trace, options.reference
+    if options.has_reference:
+        unit = options.time_unit or trace.time_unit
+        reference = with_time_unit(reference_trace(reference, data, trace), unit)
+    linearised = linearise(run, options.response, options.ceiling, reference, options.curve)
+    adjusted = Adjusted.of(run, linearised)
+    if options.blank is None:
+        return adjusted
+    return less_blank(adjusted, _companion(options.blank, trace, options))
+
+
+def _companion(data: Any, trace: Trace, options: Options) -> Trace:
+    return with_time_unit(standard_trace(data, options.channel, trace), options.time_unit)
+
+
+def _fit(prepared: Prepared, excluded: Ranges, options: Options) -> Resolved:
+    """Fit the clusters of the wanted signs, with whatever the user knows of their shapes."""
+    run, standard = prepared.run, options.standard
+    hints = Hints(options.families)
     if standard is not None:
         if not isinstance(standard, PeakTable):
-            standard = find_peaks(standard_trace(standard, channel, trace), time_unit=time_unit)
+            standard = find_peaks(_companion(standard, run.trace, options))
         hints = replace(hints, standard=shapes_of(standard, run))
-
-    bend = None if calibration is None else calibration.bend
-    is_unknown = response is None and reference is None and bend is None
-    channels: Trace | str = "auto" if uses_channels else "none"
-    if reference is not None:
-        other = reference_trace(reference, data, trace)
-        channels = with_time_unit(other, time_unit or trace.time_unit)
-    adjusted = Adjusted.of(run, linearise(run, response, ceiling, channels, bend))
-    if blank is not None:
-        blank = with_time_unit(standard_trace(blank, channel, trace), time_unit)
-        adjusted = less_blank(adjusted, blank)
-
-    prepared = prepare(adjusted.run, adjusted.linearised)
-    if width is not None and is_width_credible(prepared):
-        hints = replace(hints, width=width / run.step)
-    table = as_read(_tabulate(prepared, hints, shape, least, negative, proof, excluded), adjusted)
-    if corrections is not None:
-        table = corrected(table, corrections)
-    if is_unknown and adjusted.restoration is None:
-        table = with_absorbance_warning(table)
-    table = with_suitability(table, _quiet(prepared, excluded), adjusted.blank)
-    table = table.changed(options=options, sha256=digest_of(trace.source))
-    return table if calibration is None else calibration.quantify(table)
+    if options.width is not None and is_width_credible(prepared):
+        hints = replace(hints, width=options.width / run.step)
+    wanted = [
+        cluster
+        for cluster in prepared.separation.clusters
+        if cluster.sign > 0 or _measures_negative(prepared, options)
+        if not is_within(excluded, *run.times[cluster.part][[0, -1]])
+    ]
+    return resolve(prepared, wanted, hints, options.proof)
 
 
-def _quiet(prepared: Prepared, excluded: Ranges) -> Flags:
-    """The samples that show the noise alone."""
-    times, quiet = prepared.run.times, ~prepared.run.bad
-    for stretch in prepared.separation.stretches:
-        quiet[stretch.part] = False
-    quiet[np.array(prepared.separation.steps, dtype=np.int64)] = False
-    for start, end in excluded:
-        quiet[(start <= times) & (times <= end)] = False
-    return quiet
+def _measures_negative(prepared: Prepared, options: Options) -> bool:
+    return prepared.separation.points_down if options.negative is None else options.negative
 
 
 def _tabulate(
-    prepared: Prepared,
-    hints: Hints,
-    shape: str,
-    least: float,
-    negative: bool | None,
-    proof: bool,
-    excluded: Ranges,
+    prepared: Prepared, resolved: Resolved, excluded: Ranges, options: Options
 ) -> PeakTable:
-    """Fit and measure the stretches of the wanted signs."""
-    run, separation = prepared.run, prepared.separation
-    both_signs = separation.points_down if negative is None else negative
-    stretches = [
-        stretch
-        for stretch in separation.stretches
-        if not is_within(excluded, *run.times[stretch.part][[0, -1]])
-    ]
-    wanted = [stretch for stretch in stretches if both_signs or stretch.sign > 0]
-    resolved = resolve(prepared, wanted, hints, proof)
-    narrowest = (hints.width or 0.0) * run.step / c.RIDER_RATIO
+    """Measure the components, and keep the peaks that were asked for."""
+    run = prepared.run
+    narrowest = (options.width or 0.0) * is_width_credible(prepared) / c.RIDER_RATIO
     peaks = tuple(
         peak
         for peak in peaks_of(prepared, resolved.components)
-        if peak.height is None or (peak.height >= least and (peak.width or 0.0) >= narrowest)
+        if peak.height is None
+        or (peak.height >= options.min_height and (peak.width or 0.0) >= narrowest)
         if not is_within(excluded, peak.time, peak.time)
     )
-    restored, fitted = traces_of(prepared, resolved.components)
-    left_out = len(stretches) - len(wanted)
+    notes = notes_on(prepared, peaks, _measures_negative(prepared, options), excluded)
     return PeakTable(
         peaks,
         run.trace,
         run.times,
         run.readings,
-        separation.baseline,
-        restored,
-        fitted,
-        describe_model(prepared, peaks, shape),
+        prepared.separation.baseline,
+        *traces_of(prepared, resolved.components),
+        describe_model(prepared, peaks, options.shape),
         resolved.problem,
         resolved.result,
-        (*run.trace.notes, *notes_on(prepared, peaks, left_out), *resolved.notes),
+        (*run.trace.notes, *notes),
         counted=tuple(resolved.counted),
         excluded=excluded,
+        censored=prepared.linearised.censored,
     )
+
+
+def _finish(
+    table: PeakTable, adjusted: Adjusted, prepared: Prepared, options: Options
+) -> PeakTable:
+    """Relate the table to the readings, correct it by hand, and add the suitability figures."""
+    table = as_read(table, adjusted)
+    if options.corrections is not None:
+        table = corrected(table, options.corrections)
+    is_known = options.has_reference or options.response is not None or options.curve is not None
+    if not is_known and adjusted.restoration is None:
+        table = with_absorbance_warning(table)
+    return with_suitability(table, prepared.ground, adjusted.blank)

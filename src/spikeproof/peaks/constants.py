@@ -23,11 +23,8 @@ FLOOR_RATIO = 4.5
 MOST_PROPORTIONAL = 0.07
 # No reading is more exact than this share of the run's range. Choice: single precision.
 FINEST_NOISE = 1e-7
-# A bad sample or a step is this many times any roughness beside it. Tuned.
+# A bad sample is this many times any roughness beside it. Tuned.
 ABRUPT = 12.0
-# A filtered step has ground on both sides that is this many times as long as its rise, and level
-# to within this share of it. The top of a doublet is level for a third as long. Geometry.
-STEP_GROUND, STEP_SLACK = 2.5, 0.2
 # A difference is believed once it is this many deviations. Convention.
 SIGNIFICANT = 3.0
 # Readings are taken to fit a curve while they miss by this many times their noise. Choice.
@@ -42,89 +39,44 @@ BLUR = 0.1
 SIDE_CURVATURE = 0.12
 # A peak stands this share above the signal of others under it; less is a ripple. Tuned.
 LEAST_RELIEF = 0.015
-# High on a flank, a shoulder under this share of the signal is part of its host's shape, unless
-# the global fit finds a peak there. Tuned.
-LEAST_SHOULDER = 0.12
-# A peak rides on another that is this many times wider. Tuned.
-RIDER_RATIO = 4.0
-# One of a comparable height still stands beside it until the widths are this far apart. Tuned.
-PEER_RATIO = 10.0
-# Whatever is this many times wider than the run's peaks is baseline. Real runs span 12. Choice.
-HUMP_RATIO = 22.0
-# A swell is long once its width is this share of the run. Tuned.
-LONG_SHARE = 0.17
-# A long swell is baseline if one side is this many times the other. Tuned.
-LOPSIDED = 2.5
-# What is under this share of the height of another thing is slight beside it. Choice.
+# A peak under this share of another's height is small beside it. Convention, as for skimming.
+SMALL = 0.1
+# What is under this share of the height of another thing is not worth a note. Choice.
 NOTABLE = 0.05
+# A peak's foot is what lies under this share of its height. Choice.
+FOOT = 0.25
+# A peak rides on another that is this many times wider, or this many times taller. Tuned.
+RIDER_RATIO, DWARF_RATIO = 4.0, 30.0
+# A hump is this many times wider than the run's peaks (real runs span 12), or this share of the
+# run. Choice.
+HUMP_RATIO, LONG_SHARE = 22.0, 0.4
+# A peak, or a dip, stands off the pilot baseline by this share of its own height. Tuned.
+STANDING = 0.4
 # A run points down if its dips are this many times deeper than its peaks are tall. Choice.
-DOWNWARD = 5.0
-
-# Where peaks end
-
-# A peak's core, in half-widths: 3 deviations. Geometry.
+DOWNWARD = 25.0
+# A peak's core reaches this many widths from its apex. Geometry.
 CORE = 2.5
-# A Gaussian falls under a thousandth of its height at this many half-widths. Geometry.
-FEET = 3.2
-# Peaks are lifted apart if this many widths of ground lie between their feet. Tuned.
-LEAST_GROUND = 1.5
-# A tail ends once it is under this share of the peak's height. Tuned.
-TAIL_END = 1e-3
-# A tail is followed while it stands this many deviations above the ground. Tuned.
-CLEAR_TAIL = 1.5
-# A slow tail is sought over this many times the distance from the apex. Choice.
-FAR = 3.0
-# No tail is this many times higher than a Lorentzian's. Tuned.
-HIGHEST_TAIL = 4.0
-# A wavy ground is preferred to tails if it cuts the squared misfit this many times. Tuned.
-WAVY = 2.0
-# A peak fills less than this share of the box around it. A Gaussian between its feet fills 0.33,
-# and a corner of the baseline 0.5 or more. Geometry.
-FULLEST = 0.45
 
-# The floor under peaks
+# The baseline's criterion
 
-# A peak bears on the baseline within this many widths. Choice.
-NEIGHBOURHOOD = 8.0
-# A run ends on a peak if it ends within this many half-widths of the apex. Tuned.
-CUT_OFF = 4.5
-# A valley may lie on the baseline once it is this many half-widths from every apex. Tuned.
-CLEAR_VALLEY = 3.5
-# Few fronts and tails stand above these shares of the height, halved at every half-width. Tuned.
-LONGEST_FRONT_SHARE, LONGEST_TAIL_SHARE = 0.1, 0.33
-# Under a crowd, a baseline needs this many widths to bend by the height of its peaks. Tuned.
-STIFFNESS = 75.0
-# A curved floor needs ground of this share of the stretch's length on both sides. Choice.
-LEAST_SIDE = 0.25
-# A floor is curved only if that moves it by this share of the peak's height. Choice.
-LEAST_CURVE = 0.005
-# A curved floor may miss the readings by this share of its departure from a line. Tuned.
-CURVE_SLACK = 0.2
-
-# Ceilings
-
-# The top of a peak, as a share of its height. Choice.
-TOP = 0.05
-# No ceiling is sought under this many deviations of the noise. Choice.
-LEAST_CEILING = 15.0
-# A top is unnatural once it is this many times as wide as a Gaussian's. Tuned.
-TOO_WIDE = 1.2
-# Half its own length past a level stretch, a parabola has fallen 4 times as far as within it, and
-# the flattest doublet 16 times. A corner falls this many. Geometry.
-CORNER = 25.0
-# Two ordinary peaks explain a wide top if they miss it by this share of its height. Tuned.
-DOUBLET_MISS = 0.006
-# A top that sinks by this share of its height is two peaks, unless it is ragged. Tuned.
-DEEP_DIP = 0.15
-# Peaks above this share of the tallest may be blunted by a bend that shows no ceiling. Choice.
-NEAR_TOP = 0.7
-# A top is blunt once its crest is this share wider than a Gaussian's. Of 37 real peaks, all but
-# three likely doublets measure 0 or less.
-BLUNT = 0.03
-# A bend that takes more than this factor off an area makes a top that shows the ceiling. Choice.
-MOST_UNNOTICED = 1.4
-# An estimated curve is undone while its slope is above this share of the slope at 0. Tuned.
-TRUSTED_SLOPE = 0.7
+# A peak's envelope falls as the distance to twice these powers, on its front and on its tail. A
+# Lorentzian's is 1. Tuned.
+FRONT_POWER, TAIL_POWER = 4.0, 2.0
+# A peak may be this many times as tall as it looks. Tuned.
+HEADROOM = 2.0
+# The cost of a baseline under its band, if one over it costs 1. Tuned.
+UNDER, TRUST, RLIFT = 0.3, 0.05, 0.2
+# The costs of the second and the third derivative. Tuned.
+BENDING = 0.5, 2.0
+# The pilot follows this quantile of the signal, with this cost of the second derivative. Tuned.
+PILOT_QUANTILE, PILOT_BENDING = 0.08, 4.0
+# A rider's floor has this share of the baseline's stiffness, and this lift. Tuned.
+SKIMMING = 0.1
+# A peak is integrated until its envelope is this share of its height. Tuned.
+TAIL_END = 2e-3
+# The other floors that an interval reaches: factors on the envelopes' widths and on the stiffness.
+# Choice: as far as the criterion can be moved before it fails on made runs.
+OTHER_FLOORS = (0.7, 0.4), (2.5, 8.0)
 
 # Shapes and overlaps
 
@@ -134,11 +86,8 @@ SHAPE_ERROR = 0.01
 CLOSE_FIT = 0.002
 # Fitted shapes divide an overlap if they miss each peak by less than this share of it. Tuned.
 GOOD_FIT = 0.015
-# A peak under this share of its neighbour's height is skimmed off its tail. Convention.
-SKIM_SHARE = 0.1
-# A shoulder under this share of the next peak's height is clear of its front, which a Gaussian
-# passes 1.4 half-widths from its apex. Choice.
-FOOT = 0.25
+# A peak shows its shape once it is this many noise deviations tall. Choice.
+CLEAN_HEIGHT = 30.0
 # A shoulder is a shelf if it levels off to this share of the slope of its outer flank. Choice.
 SHELF_SLOPE = 0.15
 # What a peak costs in the global fit, in variances of the misfit. Tuned.
@@ -164,7 +113,7 @@ HEIGHT_SPREAD = 1.5
 USUAL_EXCESS = 3.5
 # Readings under this share of the ceiling say nothing of the top. Choice.
 LOWEST_SHARE = 0.02
-# Costs are divided by this before they weigh the accounts, since every shape is wrong. Tuned.
+# Costs are divided by this before they weigh the hypotheses, since every shape is wrong. Tuned.
 TEMPERING = 2.0
 # The prior odds of each further peak under a plateau. Tuned.
 FURTHER_PEAK = 0.15
@@ -181,27 +130,9 @@ EARLY_BEND = 0.05
 EARLY_SOFT_BEND = 0.25
 # Past this ratio of an interval's ends, the flanks give only a least area. Choice.
 WIDEST_INTERVAL = 6.0
+# The same once another count would take this much off the expected log area. Choice.
+AMBIGUOUS = 0.08
 
-# Intervals, which reach two deviations each way
-
-# Where to end a tail is a convention, worth this share of an area. Tuned.
-TAIL_DEVIATION = 0.01
-# The share of the way to another defensible baseline that counts as one deviation. Choice:
-# the interval just reaches it.
-BASELINE_DEVIATION = 0.5
-# An integrator may end a tail at this share of the peak's height. Measured on vendors' tables.
-EARLY_END = 0.02
-# The baseline's deviation under a peak, over that of its sag from a chord nearby. Tuned.
-WANDER_DEVIATION = 2.5
-# The share of the way to another division of an overlap that counts as one deviation. Choice:
-# the interval reaches a little past it.
-SPLIT_DEVIATION = 0.55
-# What a drop in a full valley may misplace, as a share of height times width. Measured on a
-# constant impurity beside a growing peak.
-DROP_DEVIATION = 0.25
-# The share of what it gives back by which a curve learned from a reference or from standards may
-# be wrong, as one deviation. Measured on the calibration benchmark.
-LEARNED_DEVIATION = 0.04
 # The share of a modelled area (beyond the run's end, or given back by a curve estimated from one
 # top) that counts as one deviation. Tuned.
 MODEL_DEVIATION = 0.25

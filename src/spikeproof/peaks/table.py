@@ -11,7 +11,7 @@ from spikeproof.atomic import PathLike
 from spikeproof.errors import optional
 from spikeproof.io.documents import envelope
 from spikeproof.io.trace import Trace
-from spikeproof.model.arrays import Floats
+from spikeproof.model.arrays import Flags, Floats
 from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result
 from spikeproof.peaks.prepare.detector import Restoration
@@ -45,6 +45,7 @@ class Peak:
     signal_to_noise, tailing, plates, resolution: as USP <621> and Ph. Eur. 2.2.46 define them,
         or None where they cannot be measured. The resolution is from the peak before it.
     compound: its number in a sequence that was measured together, the same in every run.
+    repeatability: the standard deviation that noise and the baseline's wander give the area.
     """
 
     time: float
@@ -75,6 +76,7 @@ class Peak:
     plates: float | None = None
     resolution: float | None = None
     compound: int | None = None
+    repeatability: float | None = None
 
     def noted(self, remark: str) -> "Peak":
         """The peak with one more remark in its note."""
@@ -100,9 +102,12 @@ class _OnDemand:
     def __get__(self, table: Any, owner: Any = None) -> Result | None:
         if table is None:
             return None
-        if callable(table.__dict__["_result"]):
-            table.__dict__["_result"] = table.__dict__["_result"]()
-        return table.__dict__["_result"]  # type: ignore[no-any-return]
+        stored = table.__dict__
+        if "_solved" not in stored:
+            stored["_solved"] = (
+                stored["_result"]() if callable(stored["_result"]) else stored["_result"]
+            )
+        return stored["_solved"]  # type: ignore[no-any-return]
 
     def __set__(self, table: Any, value: Result | Callable[[], Result] | None) -> None:
         table.__dict__["_result"] = value
@@ -126,6 +131,7 @@ class PeakTable:
     analytes: the names that a calibration looked for, found or not.
     alignment: in a sequence, some of its times, each with the sequence's time for it.
     sample: its `kind`, `group`, `dilution` and `levels` on a sample sheet, and its `recoveries`.
+    censored: the samples whose reading is only a lower bound, and is restored from a shape.
     """
 
     peaks: tuple[Peak, ...]
@@ -148,6 +154,7 @@ class PeakTable:
     analytes: tuple[str, ...] = ()
     alignment: tuple[tuple[float, float], ...] = ()
     sample: Mapping[str, Any] = field(default_factory=dict)
+    censored: Flags = field(default_factory=lambda: np.zeros(0, np.bool_))
 
     def changed(self, **changes: Any) -> "PeakTable":
         """A copy with other fields. Unlike `dataclasses.replace`, it solves no global fit."""
@@ -191,17 +198,18 @@ class PeakTable:
         ]
 
     def to_dict(self) -> dict[str, Any]:
-        """What `peaks --json` prints."""
-        proved = None
-        if self.result is not None:
+        """What `peaks --json` prints. Where the global fit bears on nothing and no proof was asked
+        for, it is not solved, and its entries are None."""
+        proved: dict[str, Any] | None = None
+        if (result := self.__dict__["_result"]) is not None:
             names = ("status", "value", "lower_bound", "gap")
-            proved = {name: getattr(self.result, name) for name in names}
-            proved["spikes"] = len(self.result.spikes)
+            proved = {name: getattr(result, name, None) for name in names}
+            proved["spikes"] = None if callable(result) else len(result.spikes)
             proved["bears_on"] = [list(span) for span in self.counted]
         return envelope("peaks", VERSION, self.summary() | {"proved": proved})
 
     def summary(self) -> dict[str, Any]:
-        """`to_dict` without its envelope and the global fit, which may take a solve."""
+        """`to_dict` without its envelope and the global fit."""
         body: dict[str, Any] = {"file": self.trace.source, "channel": self.trace.name}
         body |= {"units": self.units, "peaks": self.rows(), "estimated": dict(self.model)}
         body |= {"notes": list(self.notes), "options": dict(self.options), "sha256": self.sha256}

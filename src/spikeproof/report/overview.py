@@ -6,6 +6,7 @@ import numpy as np
 
 from spikeproof.model.arrays import Floats, Integers
 from spikeproof.peaks.table import Peak, PeakTable
+from spikeproof.report.peak_plot import baseline_scale
 
 # A thinned trace keeps the extremes of this many parts of the run, and this many samples a peak.
 PARTS, SAMPLES_A_PEAK = 800, 40
@@ -20,6 +21,7 @@ def overview_of(table: PeakTable, thinned: bool = True) -> Overview:
     chart: dict[str, Any] = {name: _rounded(values[kept]) for name, values in series.items()}
     if not thinned:
         chart["residual"] = _rounded(table.readings - table.fitted, 3)
+        chart["baseline_scale"] = baseline_scale(table)
     chart |= {
         "times": _rounded(table.times[kept], 12),
         "peaks": [_outline(peak, kept) for peak in table],

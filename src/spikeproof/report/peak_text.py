@@ -1,7 +1,9 @@
 """A peak table as rows and sentences, for the terminal and the HTML page alike."""
 
+from collections.abc import Sequence
 from typing import Any
 
+from spikeproof.peaks.quantify.redrawn import NOTE
 from spikeproof.peaks.table import PeakTable
 from spikeproof.report.sheets import Sheet, with_last
 from spikeproof.report.terminal import counted, print_sheet, say, shown, with_unit
@@ -9,19 +11,38 @@ from spikeproof.report.terminal import counted, print_sheet, say, shown, with_un
 # Newer than the first release. They go last, so that the older columns keep their places.
 LATER_COLUMNS = (
     *("negative", "evidence", "least_area", "channels", "area_percent"),
-    *("signal_to_noise", "tailing", "plates", "resolution"),
+    *("signal_to_noise", "tailing", "plates", "resolution", "repeatability"),
 )
 
 
-def readable_rows(document: dict[str, Any], suitability: bool = False) -> list[dict[str, str]]:
+def is_lesser(peak: dict[str, Any]) -> bool:
+    """Whether a row's interval reaches zero, and nobody asked for that peak by name or by hand."""
+    is_wanted = peak.get("analyte") or peak.get("compound") is not None or NOTE in peak["note"]
+    return not (peak["area_low"] or peak["saturated"] or is_wanted)
+
+
+def lesser_note(documents: Sequence[dict[str, Any]], cure: str = "--all shows them") -> list[str]:
+    """A sentence that counts the lesser peaks, if there are any."""
+    count = sum(is_lesser(peak) for document in documents for peak in document["peaks"])
+    lesser = counted(count, "lesser peak")
+    return [f"Not shown: {lesser} whose interval reaches zero. Files hold them, and {cure}."][
+        :count
+    ]
+
+
+def readable_rows(
+    document: dict[str, Any], suitability: bool = False, lesser: bool = True
+) -> list[dict[str, str]]:
     """Each peak of a table's `summary` as text, under titles with units.
 
-    suitability: add S/N, tailing, plates and resolution.
+    suitability: add repeatability, S/N, tailing, plates and resolution.
+    lesser: keep the lesser peaks. Without them, the others keep their numbers.
     """
     titles = {name: with_unit(name, unit) for name, unit in document["units"].items()}
     return [
         {"#": str(number), **_cells(peak, titles, suitability), "note": peak["note"]}
         for number, peak in enumerate(document["peaks"], 1)
+        if lesser or not is_lesser(peak)
     ]
 
 
@@ -40,6 +61,8 @@ def _cells(peak: dict[str, Any], titles: dict[str, str], suitability: bool) -> d
         cells[titles["concentration"]] = shown(peak["concentration"], 4)
         cells["interval"] = interval(peak["concentration_low"], peak["concentration_high"])
     if suitability:
+        spread = peak.get("repeatability")
+        cells["repeatability %"] = shown(spread and 100 * spread / peak["area"], 2)
         cells["S/N"] = shown(peak["signal_to_noise"], 3)
         cells["tailing"] = _hundredths(peak["tailing"])
         cells["plates"] = shown(peak["plates"], 3)
@@ -104,13 +127,15 @@ def title_of(table: PeakTable) -> str:
     return f"{source}: {counted(len(table), 'peak')}, {saturated} saturated"
 
 
-def show_peaks(table: PeakTable, suitability: bool = False) -> None:
+def show_peaks(table: PeakTable, suitability: bool = False, lesser: bool = False) -> None:
     """Print the table and what stands behind it."""
     say(title_of(table))
     print()
-    print_sheet(Sheet(readable_rows(table.summary(), suitability)))
+    summary = table.summary()
+    print_sheet(Sheet(readable_rows(summary, suitability, lesser)))
     print()
-    for sentence in (*table.notes, *(f"{k}: {text}" for k, text in statements(table).items())):
+    notes = [*([] if lesser else lesser_note([summary])), *table.notes]
+    for sentence in (*notes, *(f"{k}: {text}" for k, text in statements(table).items())):
         say(sentence)
 
 

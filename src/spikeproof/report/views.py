@@ -80,11 +80,12 @@ def plot_trace(trace: Trace, path: PathLike | None) -> "Figure":
 
 
 def plot_table(table: "PeakTable", path: PathLike | None) -> "Figure":
-    """The measured and restored signal, the baseline and each peak."""
-    from spikeproof.report.peak_plot import draw_peaks
+    """The measured and restored signal, the baseline and each peak; then the floors enlarged."""
+    from spikeproof.report.peak_plot import draw_baseline, draw_peaks
 
-    figure, (panel,) = new_figure(1, size=(10, 4))
-    draw_peaks(panel, table)
+    figure, panels = new_figure(2, size=(10, 6), sharex=True, height_ratios=(3, 2))
+    draw_peaks(panels[0], table)
+    draw_baseline(panels[1], table)
     return _finished(figure, path)
 
 
@@ -192,10 +193,12 @@ def trace_html(trace: Trace) -> str:
 
 def table_html(table: "PeakTable") -> str:
     """The peaks, and what was estimated and proved."""
-    from spikeproof.report.peak_text import readable_rows, statements, title_of
+    from spikeproof.report.peak_text import lesser_note, readable_rows, statements, title_of
 
     sentences = [*table.notes, *(f"{kind}: {text}" for kind, text in statements(table).items())]
-    return _html(title_of(table), rows=readable_rows(table.summary()), sentences=sentences)
+    summary = table.summary()
+    sentences += lesser_note([summary], "so does to_frame()")
+    return _html(title_of(table), rows=readable_rows(summary, lesser=False), sentences=sentences)
 
 
 def calibration_html(calibration: "Calibration") -> str:

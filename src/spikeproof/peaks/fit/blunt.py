@@ -13,18 +13,23 @@ from spikeproof.peaks.shapes import gaussian_span, span_at
 LEAST_SAMPLES, HIGHEST_BASE = 4, 0.8
 # The crest is this share of the top's depth.
 CREST = 0.2
+# A top is blunt once its crest is this share wider than a Gaussian's. Of 37 real peaks, all but
+# three likely doublets measure 0 or less.
+BLUNT = 0.03
+# A bend that takes more than this factor off an area makes a top that shows the ceiling.
+MOST_UNNOTICED = 1.4
 
 
 def allow_for_bend(parts: list[Component]) -> None:
     """Note a run's tallest peaks, and raise their intervals, if one's top is unnaturally wide."""
     heights = [float(part.group.signal[part.curve.argmax()]) for part in parts]
-    least = c.NEAR_TOP * max(heights)
+    least = (1 - c.FOOT) * max(heights)
     tall = [(part, height) for part, height in zip(parts, heights, strict=True) if height > least]
     # A bend belongs to the detector, so it bears on every peak that is about as tall.
     lowest = min((height for part, height in tall if _is_blunt(part)), default=np.inf)
     for part, height in tall:
         if height > (1 - CREST / 2) * lowest:
-            part.hidden = part.hidden[0], max(part.hidden[1], c.MOST_UNNOTICED)
+            part.hidden = part.hidden[0], max(part.hidden[1], MOST_UNNOTICED)
             part.notes.append("blunt top: the detector may bend")
 
 
@@ -33,10 +38,10 @@ def _is_blunt(part: Component) -> bool:
     neighbours only make it narrower."""
     group, top = part.group, int(part.curve.argmax())
     signal, height = group.signal, float(group.signal[top])
-    rise = c.TOP * height
+    rise = c.NOTABLE * height
     span = slice(top - descent(signal[top::-1], rise), top + descent(signal[top:], rise) + 1)
     values = signal[span]
-    base = max(max(values[0], values[-1]) / height + c.TOP, 0.5)
+    base = max(max(values[0], values[-1]) / height + c.NOTABLE, 0.5)
     count = np.count_nonzero(values > base * height)
     if count < LEAST_SAMPLES or base > HIGHEST_BASE:
         return False
@@ -47,4 +52,4 @@ def _is_blunt(part: Component) -> bool:
     bluntness = upper / lower * gaussian_span(base) / gaussian_span(crest) - 1
     # Noise moves the crest's level, and so its width, by this share.
     chance = float(group.noise[top]) / ((1 - crest) * height)
-    return bool(bluntness > c.BLUNT + chance)
+    return bool(bluntness > BLUNT + chance)

@@ -8,11 +8,10 @@ import numpy as np
 
 from spikeproof.model.arrays import Flags, Floats
 from spikeproof.peaks import constants as c
-from spikeproof.peaks.fit.groups import Group
+from spikeproof.peaks.fit.groups import Group, valleys_between
 from spikeproof.peaks.fit.own_shape import Hints, OwnShape
-from spikeproof.peaks.fit.restore import Flanks, Restoration, restore
-from spikeproof.peaks.fit.sharing import by_shapes, by_valleys, partings
-from spikeproof.peaks.prepare.scales import runs
+from spikeproof.peaks.fit.restore import Declipped, Flanks, restore
+from spikeproof.peaks.prepare.scales import ramp, runs, smoothed
 
 TINY = 1e-200
 
@@ -28,6 +27,7 @@ class Component:
     hidden: an interval for what restoring did, as ratios to the area.
     at_least: the flanks cannot say how large it is, and `curve` is as it was read.
     is_described: the model fits it.
+    may_be_several: its plateau may hide more than one peak.
     support: its evidence and least area under the global fit, if that counted it.
     """
 
@@ -41,6 +41,7 @@ class Component:
     saturated: bool = False
     at_least: bool = False
     is_described: bool = False
+    may_be_several: bool = False
     support: tuple[float, float] | None = None
     notes: list[str] = field(default_factory=list)
 
@@ -52,22 +53,19 @@ def components_of(
 
     `proposed` has a row of height, centre and FWHM for each peak of the global fit.
     """
-    good = (group.misses < c.GOOD_FIT) & group.is_fitted
+    good = group.misses < c.GOOD_FIT
     parts = [
         Component(group, centre, partial(_one_curve, group.fit.curves, k), is_described=good[k])
         for k, centre in enumerate(group.fit.guesses[:, 1])
     ]
     signal = group.signal
     if group.censored.any():
-        filled = _from_reference(group, hints.reference, parts)
-        if filled is None:
-            for first, stop in runs(group.censored):
-                plateau = np.zeros_like(group.censored)
-                plateau[first:stop] = True
-                parts = _restore_plateau(parts, plateau, own_shape, hints, is_sharp, proposed)
-            told = [part.model(group.axis) for part in parts if not part.at_least]
-            filled = np.maximum(np.sum(told, axis=0) * group.censored, signal)
-        signal = np.where(group.censored, filled, signal)
+        for first, stop in runs(group.censored):
+            plateau = np.zeros_like(group.censored)
+            plateau[first:stop] = True
+            parts = _restore_plateau(parts, plateau, own_shape, hints, is_sharp, proposed)
+        restored = np.sum([part.model(group.axis) for part in parts if not part.at_least], axis=0)
+        signal = np.where(group.censored, np.maximum(restored, signal), signal)
     _divide(group, signal, parts)
     return parts
 
@@ -77,47 +75,25 @@ def _one_curve(curves: Callable[[Floats], Floats], k: int, axis: Floats) -> Floa
 
 
 def _divide(group: Group, signal: Floats, parts: list[Component]) -> None:
-    """By the shapes where those fit, and otherwise as an integrator would."""
+    """Divide in proportion to the shapes, as far as those fit, and otherwise by drops."""
     if len(parts) == 1:
         parts[0].curve = signal
         return
-    axis = group.axis
-    models = np.array([part.model(axis) for part in parts])
-    peaks = np.array([(m.max(), axis[m.argmax()], np.sum(m > m.max() / 2)) for m in models])
-    shoulders = np.zeros(len(parts), np.bool_)
-    if len(parts) == len(group.shoulders):
-        peaks, shoulders = group.fit.guesses, np.array(group.shoulders)
-    shaped = by_shapes(signal, models)
-    dropped = by_valleys(axis, signal, peaks, riders=np.zeros(len(parts), np.bool_))
-    is_counted = group.is_counted or len(parts) > len(group.shoulders)
-    if is_counted or all(part.is_described for part in parts):
-        ways = [shaped, dropped]
-    else:
-        riders = np.array(partings(axis, signal, peaks, shoulders)) == "skim"
-        skimmed = by_valleys(axis, signal, peaks, riders) if riders.any() else dropped
-        ways = [skimmed, dropped, *([shaped] if group.is_fitted else [])]
-    for k, part in enumerate(parts):
-        part.curve, *part.other_curves = (way[k] for way in ways)
-        part.share = np.clip(np.abs(part.curve) / np.maximum(np.abs(signal), TINY), 0, 1)
-
-
-def _from_reference(
-    group: Group, reference: Floats | None, parts: list[Component]
-) -> Floats | None:
-    """The signal as the reference has it, scaled to the flanks."""
-    if reference is None:
-        return None
-    signal, censored, guide = group.signal, group.censored, reference[group.part]
-    flanks = ~censored & (signal > max(0.15 * signal[censored].min(), 0))
-    if flanks.sum() < 2 or not np.all(guide[censored | flanks] > 0):
-        return None
-    scatter = np.std(np.log(signal[flanks] / guide[flanks]), ddof=1)
-    reach = 2 * float(np.hypot(scatter / np.sqrt(min(flanks.sum(), 8)), c.SHAPE_ERROR))
-    for part in parts:
-        if censored[part.model(group.axis).argmax()]:
-            part.saturated, part.hidden = True, (np.exp(-reach), np.exp(reach))
-            part.notes.append("restored from the reference")
-    return np.maximum(signal[flanks].sum() / guide[flanks].sum() * guide, signal)
+    models = np.array([part.model(group.axis) for part in parts])
+    shaped = models / models.sum(axis=0)
+    centres = np.array([part.centre for part in parts])
+    apexes = np.clip(group.axis.searchsorted(centres - 0.5), 1, signal.size - 2)
+    valleys = valleys_between(smoothed(signal, c.BLUR * group.fit.guesses[:, 2].min()), apexes)
+    # The sample at a drop belongs half to each side.
+    passed = np.heaviside(np.arange(signal.size) - np.r_[-1, valleys, signal.size][:, None], 0.5)
+    dropped = passed[:-1] - passed[1:]
+    trust = ramp(group.misses.max(), 2 * c.GOOD_FIT, c.GOOD_FIT / 2)
+    if group.trusts_shapes or len(parts) > group.shoulders.size:
+        trust = np.ones(())
+    for part, by_shape, by_drop in zip(parts, shaped, dropped, strict=True):
+        part.share = trust * by_shape + (1 - trust) * by_drop
+        part.curve = part.share * signal
+        part.other_curves = [by_shape * signal, by_drop * signal]
 
 
 def _restore_plateau(
@@ -154,6 +130,8 @@ def _restore_plateau(
     found = restore(flanks, [*hints.families, *lent], expected, standard, proposed)
     if found is None:
         note = "unrecoverable: a flank is not in the record"
+    elif found.is_ambiguous:
+        note = "unrecoverable: the plateau could as well hide two peaks as one"
     elif _says_too_little(found, flanks, expected.width if expected else np.inf):
         note = "unrecoverable: the flanks cannot say how much the ceiling hides"
     else:
@@ -167,21 +145,21 @@ def _restore_plateau(
     return parts
 
 
-def _says_too_little(found: Restoration, flanks: Flanks, usual_width: float) -> bool:
+def _says_too_little(found: Declipped, flanks: Flanks, usual_width: float) -> bool:
     """Whether the interval is too wide to use, or the peak is a solvent's: far wider than the
     run's peaks, and so of no shape that its flanks could be trusted to continue."""
-    heights, _, widths = found.account.leader.summary(flanks.axis).T
+    heights, _, widths = found.hypothesis.leader.summary(flanks.axis).T
     excess = heights.max() / flanks.ceiling
     is_solvent = widths.max() > 2.5 * usual_width and excess > 4
-    is_wild = excess > c.WIDEST_INTERVAL**2
-    is_vague = np.exp(4 * min(found.account.deviation, 9)) > c.WIDEST_INTERVAL
+    is_wild = excess > (c.WIDEST_INTERVAL**2 if np.isfinite(usual_width) else 3 * c.USUAL_EXCESS)
+    is_vague = np.exp(4 * min(found.hypothesis.deviation, 9)) > c.WIDEST_INTERVAL
     return bool(is_vague or is_solvent or is_wild)
 
 
-def _hidden_components(group: Group, found: Restoration, is_described: bool) -> list[Component]:
-    account = found.account
-    count = len(account.leader.guesses)
-    note = f"restored ({account.leader.family.name})"
+def _hidden_components(group: Group, found: Declipped, is_described: bool) -> list[Component]:
+    hypothesis = found.hypothesis
+    count = len(hypothesis.leader.guesses)
+    note = f"restored ({hypothesis.leader.family.name})"
     notes = [note] if count == 1 else [f"restored as one of {count} peaks under one plateau"]
     notes += ["the plateau may hide more peaks"] * found.could_be_more
     # The plateau hides where one peak ends and the next begins, more so for a middle one.
@@ -190,12 +168,13 @@ def _hidden_components(group: Group, found: Restoration, is_described: bool) -> 
     return [
         Component(
             group,
-            account.leader.guesses[k, 1],
-            partial(_one_curve, account.curves, k),
+            hypothesis.leader.guesses[k, 1],
+            partial(_one_curve, hypothesis.curves, k),
             hidden=hidden,
             saturated=True,
+            may_be_several=found.could_be_more or count > 1,
             is_described=is_described,
             notes=list(notes),
         )
-        for k in range(count)
+        for k in np.argsort(hypothesis.leader.guesses[:, 1]).tolist()
     ]

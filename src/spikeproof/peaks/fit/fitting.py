@@ -78,7 +78,7 @@ class Fit:
         )
 
     @property
-    def freedom(self) -> float:
+    def occam_penalty(self) -> float:
         """Occam's price, in the units of `cost`, for how finely the parameters had to be set."""
         if self.covariance is None:
             return 50.0

@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
+from scipy.optimize import nnls
 
 from spikeproof.model.arrays import Floats
 from spikeproof.model.operator import BandedOperator
@@ -117,6 +118,12 @@ def solve_problem(problem: Problem, proof: bool = False) -> Result:
     if result.details.get("interrupted"):
         raise KeyboardInterrupt
     return result
+
+
+def relaxed_amplitudes(block: Block) -> Floats:
+    """The best train if peaks cost nothing: a convex problem, which needs no compiled solver."""
+    roots = np.sqrt(block.weights)
+    return np.asarray(nnls(block.matrix * roots[:, None], block.values * roots, maxiter=10_000)[0])
 
 
 def support_of(block: Block, apexes: Floats) -> list[tuple[float, float]]:

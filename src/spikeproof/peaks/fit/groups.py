@@ -6,42 +6,41 @@ from itertools import pairwise
 
 import numpy as np
 
-from spikeproof.model.arrays import Flags, Floats
+from spikeproof.model.arrays import Flags, Floats, Integers
 from spikeproof.peaks import constants as c
 from spikeproof.peaks.fit.fitting import Fit, Readings, fit_peaks
-from spikeproof.peaks.fit.sharing import partings
-from spikeproof.peaks.prepare.bumps import Bump, prominence
+from spikeproof.peaks.prepare.detection import Candidate
 from spikeproof.peaks.prepare.prepared import Prepared
-from spikeproof.peaks.prepare.scales import block_means, local_maxima, runs, smoothed
-from spikeproof.peaks.prepare.stretches import Stretch
+from spikeproof.peaks.prepare.scales import block_means, runs, smoothed
+from spikeproof.peaks.prepare.separation import Cluster
 from spikeproof.peaks.shapes import FAMILIES, Family
 
-# These bound the work of one fit.
-MOST_IN_GROUP, POINTS_PER_WIDTH = 6, 12
+# These bound the work. The tallest groups are fitted first, and the rest are divided by drops.
+MOST_FITS, MOST_IN_GROUP, POINTS_PER_WIDTH = 300, 6, 12
 
 
 @dataclass(frozen=True)
 class Group:
-    """Part of a stretch, from sample `first` of the run on.
+    """Part of a cluster, from sample `first` of the run on.
 
-    signal, noise: above the stretch's floor, and the deviation of each sample.
+    signal, noise: above the cluster's floor, and the deviation of each sample.
     fit: one shape for each peak. `is_fitted` is False while those are only first guesses.
     shoulders: which peaks have no maximum of their own.
     merged: the places of shoulders that could not be parted from their neighbours.
-    is_counted: whether the global fit proposed the peaks.
+    trusts_shapes: whether the shapes alone part the peaks, since a drop cannot.
     """
 
-    stretch: Stretch
+    cluster: Cluster
     first: int
     axis: Floats
     signal: Floats
     noise: Floats
     censored: Flags
     fit: Fit
-    shoulders: tuple[bool, ...]
+    shoulders: Flags
     is_fitted: bool = False
     merged: tuple[float, ...] = ()
-    is_counted: bool = False
+    trusts_shapes: bool = False
 
     @property
     def part(self) -> slice:
@@ -50,104 +49,118 @@ class Group:
 
     @property
     def within(self) -> slice:
-        """The group's samples in its stretch."""
-        return slice(self.first - self.stretch.first, self.part.stop - self.stretch.first)
+        """The group's samples in its cluster."""
+        return slice(self.first - self.cluster.first, self.part.stop - self.cluster.first)
 
-    @property
+    @cached_property
     def height(self) -> float:
         """The highest signal."""
         return float(self.signal.max())
 
-    def readings(self, shape_error: float | None = None) -> Readings:
+    @cached_property
+    def clean_height(self) -> float:
+        """The height from which a peak here shows its shape through the noise."""
+        return c.CLEAN_HEIGHT * float(np.median(self.noise))
+
+    def readings(self, shape_error: float = c.SHAPE_ERROR) -> Readings:
         """The samples for a fit, averaged in blocks if they are many."""
         block = max(int(self.fit.guesses[:, 2].min() / POINTS_PER_WIDTH), self.axis.size // 1000, 1)
-        axis, values, noise, censored = (
-            block_means(np.asarray(column, np.float64), block)
-            for column in (self.axis, self.signal, self.noise, 1.0 * self.censored)
-        )
-        misfit = (
-            (shape_error or c.SHAPE_ERROR)
-            * self.height
-            * ((np.abs(values) / self.height) ** 0.75 + 1e-3)
-        )
+        columns = self.axis, self.signal, self.noise, self.censored.astype(np.float64)
+        axis, values, noise, censored = (block_means(column, block) for column in columns)
+        misfit = shape_error * self.height * ((np.abs(values) / self.height) ** 0.75 + 1e-3)
         return Readings(axis, values, np.hypot(noise / np.sqrt(block), misfit), censored > 0)
 
     @cached_property
     def misses(self) -> Floats:
         """By how much more than the noise the shapes miss around each peak, as a share of it."""
+        if not self.is_fitted:
+            return np.full(self.shoulders.size, np.inf)
         curves = self.fit.curves(self.axis)
         heights = np.maximum(curves.max(axis=1), 1e-300)
         near = (curves >= heights[:, None] / 10) & ~self.censored
-        excess = (curves.sum(axis=0) - self.signal) ** 2 - 1.5 * self.noise**2
+        excess = (curves.sum(axis=0) - self.signal) ** 2 - c.NOISE_MARGIN * self.noise**2
         return np.sqrt(np.maximum(near @ excess, 0) / np.maximum(near.sum(axis=1), 1)) / heights
 
 
-def groups_of(prepared: Prepared, stretch: Stretch) -> list[Group]:
-    """Cut a stretch at its low valleys, and guess each peak's height, centre and width."""
-    censored = prepared.linearised.censored[stretch.part]
-    if not any(bump.saturated for bump in stretch.bumps):
-        censored = np.zeros_like(censored)
-    smooth = smoothed(stretch.signal, c.BLUR * min(bump.width for bump in stretch.bumps))
-    bumps = [_on_floor(prepared, stretch, smooth, bump) for bump in stretch.bumps]
-    bumps = [bump for bump in bumps if _stands(prepared, stretch, smooth, bump)]
-    bumps = sorted({bump.apex: bump for bump in bumps}.values(), key=lambda bump: bump.apex)
-    if not bumps:
+def fitted_groups(prepared: Prepared, clusters: list[Cluster], family: Family) -> list[Group]:
+    """The groups of these clusters, the saturated and the tallest first.
+
+    Riders are parted from their host by shapes where those fit, and otherwise by their own floor.
+    """
+    wanted = {peak.apex for cluster in clusters for peak in cluster.peaks}
+    joint: list[Group] = []
+    for whole in prepared.separation.wholes:
+        is_simple = len(whole.peaks) <= MOST_IN_GROUP and not any(b.saturated for b in whole.peaks)
+        apexes = {peak.apex for peak in whole.peaks}
+        if is_simple and apexes <= wanted and len(joint) < MOST_FITS / 10:
+            own = [_fitted(group, family) for group in _groups_of(prepared, whole)]
+            misses = [miss for group in own for miss in group.misses]
+            if len(misses) == len(whole.peaks) and max(misses) < 2 * c.GOOD_FIT:
+                joint += [replace(group, trusts_shapes=True) for group in own]
+                wanted -= apexes
+    rest = [cluster for cluster in clusters if cluster.peaks[0].apex in wanted]
+    groups = [group for cluster in rest for group in _groups_of(prepared, cluster)]
+    groups.sort(key=_precedence)
+    groups = [_parted(group, family if k < MOST_FITS else None) for k, group in enumerate(groups)]
+    return sorted(groups + joint, key=_precedence)
+
+
+def _precedence(group: Group) -> tuple[bool, float]:
+    return not group.censored.any(), -group.height
+
+
+def _groups_of(prepared: Prepared, cluster: Cluster) -> list[Group]:
+    """Cut a cluster at its low valleys, and guess each peak's height, centre and width."""
+    censored = prepared.linearised.censored[cluster.part] & any(b.saturated for b in cluster.peaks)
+    smooth = smoothed(cluster.signal, c.BLUR * min(candidate.width for candidate in cluster.peaks))
+    candidates = [b for b in cluster.peaks if _stands(prepared, b, smooth[b.apex - cluster.first])]
+    if not candidates:
         return []
-    axis = prepared.run.axis[stretch.part]
-    noise = prepared.noise.white[stretch.part]
-    noise = np.maximum(noise, prepared.noise.deviation * prepared.noise.swell[stretch.part])
-    apexes = np.array([bump.apex - stretch.first for bump in bumps])
-    widths = np.array([bump.width for bump in bumps]) * np.gradient(axis)[apexes].clip(0.2, 2)
+    axis, noise = prepared.run.axis[cluster.part], prepared.noise.of_reading(cluster.part)
+    apexes = np.array([candidate.apex - cluster.first for candidate in candidates])
+    widths = np.array([candidate.width for candidate in candidates]) * np.gradient(axis)[
+        apexes
+    ].clip(0.2, 2)
     guesses = np.column_stack([smooth[apexes], axis[apexes], np.maximum(widths, 1.0)])
     for first, stop in runs(censored):
-        length = axis[stop - 1] - axis[first] + 1
-        for k in np.flatnonzero((apexes >= first) & (apexes < stop)):
-            guesses[k, ::2] = smooth[apexes[k]] * (1 + min(length / widths[k], 1.5)), widths[k]
-    valleys = np.array([a + smooth[a : b + 1].argmin() for a, b in pairwise(apexes)], np.int64)
-    lower = np.minimum(smooth[apexes[1:]], smooth[apexes[:-1]])
-    depths = smooth[valleys] / np.maximum(lower, 1e-300)
-    edges = [0, *valleys.tolist(), axis.size - 1]
+        hidden = (apexes >= first) & (apexes < stop)
+        guesses[hidden, 0] *= 1 + np.minimum((stop - first) / widths[hidden], 1.5)
+    # No peak is given what lies far beyond its own feet.
+    feet = np.sort([apexes[:-1] + 3 * widths[:-1], apexes[1:] - 3 * widths[1:]], axis=0)
+    valleys = np.clip(valleys_between(smooth, apexes), *feet).astype(np.int64)
+    depths = smooth[valleys] / np.maximum(np.minimum(guesses[1:, 0], guesses[:-1, 0]), 1e-300)
+    edges, shoulders = (
+        [0, *valleys.tolist(), axis.size - 1],
+        np.array([b.shoulder for b in candidates]),
+    )
     groups = []
-    for a, b in pairwise([0, *_cuts(depths), len(bumps)]):
+    for a, b in pairwise([0, *_cuts(depths), len(candidates)]):
         part = slice(edges[a], edges[b] + 1)
-        fit = _guessed(guesses[a:b])
-        columns = axis[part], stretch.signal[part], noise[part], censored[part]
-        shoulders = tuple(bump.shoulder for bump in bumps[a:b])
-        groups.append(Group(stretch, stretch.first + part.start, *columns, fit, shoulders))
+        columns = axis[part], cluster.signal[part], noise[part], censored[part]
+        first = cluster.first + part.start
+        groups.append(Group(cluster, first, *columns, _guessed(guesses[a:b]), shoulders[a:b]))
     return [group for group in groups if group.axis.size > 2 and group.height > 0]
 
 
-def _on_floor(prepared: Prepared, stretch: Stretch, smooth: Floats, bump: Bump) -> Bump:
-    """A shoulder as a peak of its own, if it has a maximum now that the floor is gone."""
-    at = bump.apex - stretch.first
-    if not bump.shoulder:
-        return bump
-    first = max(at - int(bump.width), 0)
-    near = smooth[first : max(at + int(bump.width) + 1, 0)]
-    least = c.SIGNIFICANT * float(prepared.noise.of_bulge(c.BLUR * bump.width, bump.apex))
-    for top in local_maxima(near):
-        apex = stretch.first + first + int(top)
-        is_own = min(stretch.bumps, key=lambda other: abs(other.apex - apex)) is bump
-        if is_own and prominence(near, int(top)) > least:
-            return replace(bump, apex=apex, shoulder=False)
-    return bump
+def valleys_between(smooth: Floats, apexes: Integers) -> Integers:
+    """The lowest point between each two apexes; beside a shoulder, the flattest."""
+    valleys = []
+    for first, last in pairwise(apexes):
+        between = smooth[first : max(first, last) + 1]
+        at = int(between.argmin())
+        if between.size > 1 and at in (0, between.size - 1):
+            sag = int((between - np.linspace(between[0], between[-1], between.size)).argmin())
+            slopes = np.abs(np.gradient(between))
+            at = int(slopes[: sag + 1].argmin() if at == 0 else sag + slopes[sag:].argmin())
+        valleys.append(first + at)
+    return np.array(valleys, np.int64)
 
 
-def _stands(prepared: Prepared, stretch: Stretch, smooth: Floats, bump: Bump) -> bool:
-    """Whether a bump is still there, now that the baseline and its riders are gone."""
-    at = bump.apex - stretch.first
-    if not 0 <= at < smooth.size or smooth[at] <= 0:
-        return False
-    if bump.shoulder and bump.height < c.LEAST_SHOULDER * smooth[at]:
-        near = [
-            other.apex - stretch.first
-            for other in stretch.bumps
-            if abs(other.apex - bump.apex) < c.FAR * max(other.width, bump.width)
-        ]
-        if smooth[at] > c.FOOT * smooth.take(near, mode="clip").max():
-            return False
-    least = c.SIGNIFICANT * min(prepared.noise.of_bulge(lag, bump.apex) for lag in (1, bump.width))
-    return bump.saturated or bool(smooth[at] > max(least, bump.height / 4))
+def _stands(prepared: Prepared, peak: Candidate, height: float) -> bool:
+    """Whether a peak is still there, now that its floor and its riders are gone."""
+    noise = min(float(prepared.noise.of_concavity(lag, peak.apex)) for lag in (1, peak.width))
+    least = max(c.SIGNIFICANT * noise, c.FOOT * peak.height)
+    return bool(height > (0 if peak.saturated else least))
 
 
 def _cuts(depths: Floats) -> list[int]:
@@ -162,26 +175,42 @@ def _cuts(depths: Floats) -> list[int]:
     return sorted(cuts)
 
 
-def fit_group(group: Group, family: Family | None) -> Group:
-    """The group with its peaks fitted together, if a family is given.
+def _parted(group: Group, family: Family | None) -> Group:
+    """The group with its peaks fitted together, if a family is given and the noise allows.
 
-    A shoulder that neither the shapes nor an integrator can part is left in its neighbour.
+    A shoulder that neither the shapes nor a drop can part is left in its neighbour.
     """
-    fitted = group if family is None else _fitted(group, family)
-    if not any(group.shoulders) or (fitted.is_fitted and fitted.misses.max() < c.GOOD_FIT):
+    guesses = group.fit.guesses
+    is_faint = (
+        group.height < group.clean_height / 2 and len(guesses) == 1 and not group.censored.any()
+    )
+    fitted = group if family is None or is_faint else _fitted(group, family)
+    if fitted.misses.max() < c.GOOD_FIT:
         return fitted
-    guesses, shoulders = group.fit.guesses, np.array(group.shoulders)
-    kept = np.array(partings(group.axis, group.signal, guesses, shoulders)) != "none"
+    kept = np.array(
+        [not is_shoulder or _is_apart(group, k) for k, is_shoulder in enumerate(group.shoulders)]
+    )
     kept[guesses[:, 0].argmax()] = True
     if kept.all():
         return fitted
+    merged = (*group.merged, *guesses[~kept, 1])
     fewer = replace(
-        group,
-        fit=_guessed(guesses[kept]),
-        shoulders=tuple(shoulders[kept].tolist()),
-        merged=(*group.merged, *guesses[~kept, 1]),
+        group, fit=_guessed(guesses[kept]), shoulders=group.shoulders[kept], merged=merged
     )
-    return fit_group(fewer, family)
+    return _parted(fewer, family)
+
+
+def _is_apart(group: Group, k: int) -> bool:
+    """Whether a shoulder levels off, so that a drop divides it as it would a maximum."""
+    heights, centres, widths = group.fit.guesses.T
+    # A neighbour's own top is level too, and must stay out of reach.
+    reach = min(widths[k], np.abs(np.delete(centres, k) - centres[k]).min(initial=np.inf) / 2)
+    near = np.abs(group.axis - centres[k]) <= max(reach, 1.5)
+    slopes = np.diff(smoothed(group.signal, c.BLUR * widths.min())[near])
+    if slopes.size < 2 or heights[k] > (1 - c.FOOT) * heights[max(k - 1, 0) : k + 2].max():
+        return False
+    slopes *= np.sign(slopes.sum())
+    return bool(slopes.min() < c.SHELF_SLOPE * slopes.max())
 
 
 def _guessed(guesses: Floats) -> Fit:
@@ -198,7 +227,7 @@ def _fitted(group: Group, family: Family) -> Group:
         if np.any(has_moved | (widths > 4 * guesses[:, 2] + 2) | (widths < guesses[:, 2] / 5)):
             return group
     fitted = replace(group, fit=fit, is_fitted=True)
-    if 1 < len(guesses) < 4 and fitted.misses.max() < c.SHAPE_ERROR / 3:
+    if 1 < len(guesses) < 4 and fitted.misses[guesses[:, 0].argmax()] < c.SHAPE_ERROR / 3:
         # Where the shape is all but exact, the readings should outweigh the priors.
         fitted = replace(fitted, fit=fit_peaks(family, guesses, group.readings(c.CLOSE_FIT)))
     return fitted

@@ -1,4 +1,4 @@
-"""Peaks that show no bulge of their own: where to suspect them, and when to believe in them."""
+"""Peaks that show no shoulder: where to suspect them, and when to believe in them."""
 
 from dataclasses import replace
 
@@ -8,13 +8,14 @@ from spikeproof.model.arrays import Floats
 from spikeproof.peaks import constants as c
 from spikeproof.peaks.fit.fitting import LATITUDE, Fit, fit_peaks
 from spikeproof.peaks.fit.groups import MOST_IN_GROUP, Group
-from spikeproof.peaks.fit.own_shape import CLEAN_HEIGHT, Expected
+from spikeproof.peaks.fit.own_shape import Expected
 from spikeproof.peaks.shapes import (
     BENT,
     FAMILIES,
     FWHM_PER_DEVIATION,
     TWO_TAILED,
     half_height_span,
+    span_at,
 )
 
 # The global fit is given no group that is longer than this many widths.
@@ -28,16 +29,25 @@ def is_doubtful(group: Group, expected: Expected) -> bool:
         return False
     if group.censored.any():
         return bool(np.ptp(group.axis[group.censored]) > expected.width)
-    if group.height < CLEAN_HEIGHT * np.median(group.noise):
+    if group.height < group.clean_height:
         return False
     if len(group.shoulders) == 1:
         widest = np.ptp(half_height_span(group.axis, group.signal))
     else:
         widest = group.fit.summary(group.axis)[:, 2].max()
     usual = max(expected.width, expected.widest)
-    # Less of a misfit is asked of a peak that is too wide as well.
-    least = c.CLOSE_FIT if widest > c.TOO_BROAD * usual else c.SIGNIFICANT * c.GOOD_FIT
+    # Less of a misfit is asked of a peak that is too wide as well, or that has too long a front.
+    z = np.linspace(-10, 10, 401)
+    known = z / FWHM_PER_DEVIATION * usual, expected.family.curve(z, *expected.family.usual)
+    has_front = _front(group.axis, group.signal) > c.TOO_BROAD * _front(*known)
+    is_broad = widest > c.TOO_BROAD * usual or (has_front and group.shoulders.size == 1)
+    least = c.CLOSE_FIT if is_broad else c.SIGNIFICANT * c.GOOD_FIT
     return bool(widest < 3 * usual and group.misses.max() > least)
+
+
+def _front(axis: Floats, curve: Floats) -> float:
+    """From the foot of a peak to its apex."""
+    return float(axis[curve.argmax()] - span_at(axis, curve, c.NOTABLE * curve.max())[0])
 
 
 def shape_of_front(group: Group) -> Expected | None:
@@ -61,7 +71,10 @@ def with_hidden_peaks(group: Group, expected: Expected, proposed: Floats) -> Gro
     for count in range(max(shown, 2), min(len(proposed), shown + 2, MOST_IN_GROUP) + 1):
         richer = _closely_fitted(group, expected, tallest[:count][np.argsort(tallest[:count, 1])])
         if richer and _are_plausible(richer, expected) and _beats_rivals(richer, group, expected):
-            return richer
+            # The run's own shape carries the noise of its source, which a formula may beat.
+            guesses, readings = richer.fit.summary(group.axis), group.readings(c.CLOSE_FIT)
+            formula = fit_peaks(TWO_TAILED, guesses, readings, (*LATITUDE[:2], c.WIDTH_SPREAD / 4))
+            return replace(richer, fit=min(richer.fit, formula, key=lambda fit: fit.cost))
     return None
 
 
@@ -84,15 +97,15 @@ def _closely_fitted(group: Group, expected: Expected, guesses: Floats) -> Group 
         return None
     apexes = fit.summary(group.axis)[:, 1]
     shown = np.abs(apexes[:, None] - group.fit.guesses[:, 1]).argmin(axis=0)
-    shoulders = tuple(k not in shown for k in range(len(guesses)))
-    return replace(group, fit=fit, shoulders=shoulders, is_fitted=True, is_counted=True)
+    shoulders = ~np.isin(np.arange(len(guesses)), shown)
+    return replace(group, fit=fit, shoulders=shoulders, is_fitted=True, trusts_shapes=True)
 
 
 def _are_plausible(group: Group, expected: Expected) -> bool:
     """Whether the peaks are of the run's width, apart, and more than ripples."""
     heights, apexes, widths = group.fit.summary(group.axis).T
     like = expected.width if expected.is_measured else np.median(widths)
-    least = max(2 * c.LEAST_RELIEF * heights.max(), CLEAN_HEIGHT / 3 * np.median(group.noise))
+    least = max(2 * c.LEAST_RELIEF * heights.max(), group.clean_height / 3)
     return bool(
         np.abs(np.log(widths / like)).max() < 1.5 * c.WIDTH_SPREAD
         and np.diff(apexes).min() > c.LEAST_SEPARATION * widths.mean()
@@ -104,8 +117,11 @@ def _beats_rivals(richer: Group, group: Group, expected: Expected) -> bool:
     """Whether the peaks that showed fit far worse. One that is merely wider, that tails more, or
     that a detector bent, looks like two."""
     readings, miss = group.readings(c.CLOSE_FIT), _unexplained(group, richer.fit)
-    # A train of peaks can mimic any tail, so the formulas must miss by more than they often do.
-    clear = max(np.sqrt(c.HIDDEN_GAIN) * miss, c.GOOD_FIT * group.height)
+    # A train of peaks can mimic any tail, so there the formulas must miss by more than is usual.
+    is_on_tail = (
+        richer.fit.guesses[-1, 0] < richer.fit.guesses[:, 0].max() or not expected.is_measured
+    )
+    clear = max(np.sqrt(c.HIDDEN_GAIN) * miss, is_on_tail * c.GOOD_FIT * group.height)
     rivals = [(family, clear) for family in (TWO_TAILED, FAMILIES["hyperbolic"], expected.family)]
     return all(
         _unexplained(group, fit_peaks(family, group.fit.guesses, readings)) > needed

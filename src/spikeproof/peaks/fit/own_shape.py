@@ -9,10 +9,7 @@ from spikeproof.model.arrays import Floats
 from spikeproof.peaks import constants as c
 from spikeproof.peaks.fit.groups import Group
 from spikeproof.peaks.prepare.scales import smoothed
-from spikeproof.peaks.shapes import Family, learned_family
-
-# A peak can speak for the run if it is this many noise deviations tall.
-CLEAN_HEIGHT = 30.0
+from spikeproof.peaks.shapes import TWO_TAILED, Family, learned_family
 
 
 @dataclass(frozen=True)
@@ -47,7 +44,7 @@ class OwnShape:
                 summary, misses = group.fit.summary(group.axis), group.misses
                 for k, (height, apex, width) in enumerate(summary):
                     is_whole = group.axis[0] + width < apex < group.axis[-1] - width
-                    is_tall = height > CLEAN_HEIGHT * np.median(group.noise)
+                    is_tall = height > group.clean_height
                     is_apart = len(summary) == 1 or not group.shoulders[k]
                     if is_whole and is_tall and is_apart and misses[k] < 3 * c.GOOD_FIT:
                         sources.append((group, k))
@@ -105,9 +102,13 @@ def _shows_its_shape(group: Group, height: float, width: float) -> bool:
 @dataclass(frozen=True)
 class Hints:
     """What the user gave: the shapes to restore with, a standard's shape for a place on the axis,
-    a linear reference at the run's samples, and the typical FWHM on the axis."""
+    and the typical FWHM on the axis."""
 
     families: Sequence[Family]
     standard: Callable[[float], Family] | None = None
-    reference: Floats | None = None
     width: float | None = None
+
+    @property
+    def family(self) -> Family:
+        """The shape that divides overlaps."""
+        return self.families[0] if len(self.families) == 1 else TWO_TAILED

@@ -1,8 +1,8 @@
 """What a plateau hides, from its flanks.
 
 One peak of each of several shapes, and two or three of the run's own, are fitted to the flanks.
-Each account is weighed by its fit and by priors on width and height. The likeliest count gives the
-estimate, and the interval spans every count that remains credible.
+Each hypothesis is weighed by its fit and by priors on width and height. The likeliest count gives
+the estimate, and the interval spans every count that remains credible.
 """
 
 from collections.abc import Sequence
@@ -42,7 +42,7 @@ class Flanks:
 
 
 @dataclass(frozen=True)
-class Account:
+class Hypothesis:
     """Weighted fits that agree on the number of peaks.
 
     area: that of all the peaks; `deviation` is that of its logarithm.
@@ -65,13 +65,17 @@ class Account:
 
 
 @dataclass(frozen=True)
-class Restoration:
-    """The likeliest account, and an interval for its area as ratios to that area."""
+class Declipped:
+    """The likeliest hypothesis, and an interval for its area as ratios to that area.
 
-    account: Account
+    is_ambiguous: another count is credible, and gives a far smaller area.
+    """
+
+    hypothesis: Hypothesis
     low: float
     high: float
     could_be_more: bool
+    is_ambiguous: bool
 
 
 def restore(
@@ -80,7 +84,7 @@ def restore(
     expected: Expected | None,
     standard: Family | None = None,
     proposed: Floats | None = None,
-) -> Restoration | None:
+) -> Declipped | None:
     """The restoration, or None if a flank is missing.
 
     A standard's shape is used alone, unless it fits far worse than the families. `proposed` has a
@@ -96,7 +100,7 @@ def restore(
     if standard is not None:
         own = fit_peaks(standard, guess, readings)
         if own.cost < 30 + 10 * min(fit.cost for fit in singles):
-            return _chosen([_account([own], flanks, None, own.cost, c.UNSEEN * 2 / 3)], 1)
+            return _chosen([_hypothesis([own], flanks, None, own.cost, c.UNSEEN * 2 / 3)], 1)
     fits = singles + _several(flanks, readings, begin, end, expected, proposed)
     fits = [fit for fit in fits if np.isfinite(fit.cost)]
     if not fits:
@@ -104,10 +108,10 @@ def restore(
     least = min(fit.cost for fit in fits)
     counts = sorted({len(fit.guesses) for fit in fits})
     alike = ([fit for fit in fits if len(fit.guesses) == count] for count in counts)
-    accounts = [_account(some, flanks, expected, least, c.UNSEEN) for some in alike]
+    hypotheses = [_hypothesis(some, flanks, expected, least, c.UNSEEN) for some in alike]
     # Under a soft ceiling the run's shape is only roughly known, so its count is not favoured.
     favoured = len(proposed) if proposed is not None and flanks.is_sharp else 1
-    return _chosen(accounts, favoured)
+    return _chosen(hypotheses, favoured)
 
 
 def _flank_readings(flanks: Flanks) -> Readings | None:
@@ -167,14 +171,14 @@ def _are_distinct(fit: Fit, flanks: Flanks) -> bool:
     )
 
 
-def _account(
+def _hypothesis(
     fits: list[Fit], flanks: Flanks, expected: Expected | None, least_cost: float, unseen: float
-) -> Account:
+) -> Hypothesis:
     """Weigh fits of one count among themselves, and all of them against the priors."""
     # If even the best fit misses, the data are rougher than assumed, and say less.
     roughness = max(min(fit.cost for fit in fits) / 4, 1.0)
-    costs, freedoms = np.array([(fit.cost, fit.freedom) for fit in fits]).T
-    scores = -(costs / roughness + freedoms) / (2 * c.TEMPERING)
+    costs, penalties = np.array([(fit.cost, fit.occam_penalty) for fit in fits]).T
+    scores = -(costs / roughness + penalties) / (2 * c.TEMPERING)
     weights = np.exp(scores - logsumexp(scores))
     logs, variances, heights, surprises = np.zeros((4, len(fits)))
     steps = np.gradient(flanks.axis)
@@ -193,26 +197,30 @@ def _account(
     # Flanks say less under a soft ceiling, beside a neighbour, and where no shape fits them.
     unseen *= np.sqrt(1 + 4 * (not flanks.is_sharp) + 4 * flanks.is_crowded + np.log(roughness))
     deviation = np.hypot(np.sqrt(variance), unseen * np.log(max(weights @ heights, 1)))
-    evidence = -(costs / max(least_cost / 4, 1.0) + freedoms) / (2 * c.TEMPERING) - surprises / 2
+    evidence = -(costs / max(least_cost / 4, 1.0) + penalties) / (2 * c.TEMPERING) - surprises / 2
     prior = (len(fits[0].guesses) - 1) * np.log(c.FURTHER_PEAK)
     area = float(weights @ np.exp(logs))
-    return Account(tuple(fits), weights, area, float(deviation), float(evidence.max() + prior))
+    return Hypothesis(tuple(fits), weights, area, float(deviation), float(evidence.max() + prior))
 
 
-def _chosen(accounts: list[Account], favoured: int) -> Restoration:
-    logs = np.array([account.log_probability for account in accounts])
+def _chosen(hypotheses: list[Hypothesis], favoured: int) -> Declipped:
+    logs = np.array([hypothesis.log_probability for hypothesis in hypotheses])
     logs += np.log(c.PROPOSED_ODDS) * np.array(
-        [len(a.leader.guesses) == favoured for a in accounts]
+        [len(a.leader.guesses) == favoured for a in hypotheses]
     )
     probabilities = np.exp(logs - logsumexp(logs))
-    best = accounts[int(probabilities.argmax())]
+    best = hypotheses[int(probabilities.argmax())]
     low = high = 1.0
-    credible = [(a, p) for a, p in zip(accounts, probabilities, strict=True) if p > c.CREDIBLE]
-    for account, probability in credible:
-        # An unlikely account needs less of its own spread inside the interval.
-        reach = min(account.deviation, 1.0) * (2 if account is best or probability > 0.3 else 1)
-        ratio = account.area / best.area
+    credible = [(a, p) for a, p in zip(hypotheses, probabilities, strict=True) if p > c.CREDIBLE]
+    for hypothesis, probability in credible:
+        # An unlikely hypothesis needs less of its own spread inside the interval.
+        reach = min(hypothesis.deviation, 1.0) * (
+            2 if hypothesis is best or probability > 0.3 else 1
+        )
+        ratio = hypothesis.area / best.area
         low, high = min(low, ratio * np.exp(-reach)), max(high, ratio * np.exp(reach))
     high = min(high, c.WIDEST_INTERVAL)
-    most = max(len(account.leader.guesses) for account, _ in credible)
-    return Restoration(best, float(low), float(high), most > len(best.leader.guesses))
+    most = max(len(hypothesis.leader.guesses) for hypothesis, _ in credible)
+    is_ambiguous = any(p * np.log(best.area / other.area) > c.AMBIGUOUS for other, p in credible)
+    could_be_more = most > len(best.leader.guesses)
+    return Declipped(best, float(low), float(high), could_be_more, is_ambiguous)

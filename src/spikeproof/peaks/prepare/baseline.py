@@ -1,144 +1,142 @@
-"""Separating a signal into its baseline and its stretches of peaks."""
+"""The baseline, and the floor under riders, as the minimiser of one convex criterion.
 
-from dataclasses import dataclass, replace
+The peaks can put at most p at a sample, and the negative peaks take at most n from it. So the
+baseline b should lie in the band from y − p to y + n, and otherwise be as smooth as it can:
+
+    ∫ (b − y − n)₊ + UNDER (y − p − b)₊ + BENDING · (w² |b″|, w³ |b‴|) dt
+
+Here w is the local width of the peaks. Far from them the band closes on the readings. The cost of
+bending fades where the readings jump, so that b may step there. Nothing in this has a size but the
+noise, within which each corner is rounded; so doubling the peaks doubles the areas.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
+from scipy.ndimage import median_filter
 
-from spikeproof.model.arrays import Flags, Floats
+from spikeproof.model.arrays import Floats
 from spikeproof.peaks import constants as c
-from spikeproof.peaks.prepare.bumps import Bump, find_bumps
-from spikeproof.peaks.prepare.hollows import beside_hollows, find_hollows
-from spikeproof.peaks.prepare.humps import sort_out_humps, sort_out_ticks, usual_width
-from spikeproof.peaks.prepare.noise import Noise, measure_noise
-from spikeproof.peaks.prepare.scales import runs, smoothed
-from spikeproof.peaks.prepare.steps import find_steps
-from spikeproof.peaks.prepare.stretches import Lifter, Stretch
+from spikeproof.peaks.prepare.detection import Candidate
+from spikeproof.peaks.prepare.noise import Noise
+from spikeproof.peaks.prepare.scales import ramp
+from spikeproof.peaks.prepare.trend import Terms, differences, minimise
+
+# The baseline is straight between knots, which are this many to a width.
+KNOTS_PER_WIDTH = 4
+# An envelope ends at this many half-widths.
+REACH = 20
 
 
-@dataclass(frozen=True)
-class Separation:
-    """stretches: the peaks of both signs, in order of time.
-    width: the typical peak's, in samples.
-    points_down: whether the negative peaks dominate.
-    steps, humps, ticks: the samples at which the baseline jumps, swells, and is disturbed.
+def envelope(axis: Floats, candidate: Candidate, spread: float = 1.0) -> tuple[slice, Floats]:
+    """The most that a peak can put at each sample near it, as a share of its height.
+
+    It is Student's bell, whose tail is the heavier the more the peak tails. `spread` widens it.
     """
-
-    baseline: Floats
-    stretches: list[Stretch]
-    width: float
-    points_down: bool
-    steps: list[int]
-    humps: list[int]
-    ticks: list[int]
-
-
-def estimate_baseline(readings: ArrayLike, width: float | None = None) -> Floats:
-    """The baseline under the peaks of both signs.
-
-    readings: evenly spaced and finite.
-    width: the peaks' full width at half height in samples, if it is known. The baseline then
-        follows nothing that is only a few times as wide.
-
-    >>> ramp = np.linspace(0, 1, 200)
-    >>> peak = 5 * np.exp(-(((np.arange(200) - 80) / 4) ** 2))
-    >>> bool(np.abs(estimate_baseline(ramp + peak) - ramp).max() < 0.01)
-    True
-    """
-    signal = np.asarray(readings, dtype=np.float64)
-    if signal.size < 5 or np.ptp(signal) == 0:
-        return np.full(signal.size, np.median(signal))
-    axis, censored = np.arange(signal.size, dtype=np.float64), np.zeros(signal.size, np.bool_)
-    return separate(axis, signal, censored, measure_noise(signal), width).baseline
-
-
-def separate(
-    axis: Floats, signal: Floats, censored: Flags, noise: Noise, width: float | None = None
-) -> Separation:
-    """Take out the steps, fill the dips, and lift off the peaks; a downward run is turned first.
-
-    `axis` is in median sampling steps, and `width` in samples.
-    """
-    staircase = find_steps(axis, signal, censored, noise)
-    level = signal - staircase
-    peaks, dips = find_bumps(level, noise, censored), find_bumps(-level, noise)
-    hollows = find_hollows(-level, dips, peaks, noise, censored)
-    sign = 1
-    if hollows and not censored.any() and _is_mostly_high(level):
-        mounds = find_hollows(level, peaks, dips, noise, censored)
-        if _tallest(hollows) > c.DOWNWARD * _tallest(mounds):
-            sign, level, peaks, hollows = -1, -level, dips, mounds
-    if hollows:
-        for hollow in hollows:
-            level[hollow.part] = -hollow.floor
-        peaks = find_bumps(level, noise, censored)
-    peaks, ticks = sort_out_ticks(peaks, [dip for hollow in hollows for dip in hollow.bumps])
-    peaks, humps = sort_out_humps(peaks, level)
-    # With no peak to give a width, the baseline follows whatever is long.
-    usual = usual_width(peaks) if peaks else c.LONG_SHARE * signal.size / c.RIDER_RATIO
-    lifter = Lifter(axis, level, noise)
-    lifter.lift(peaks, c.RIDER_RATIO * usual)
-    humps = _lift_the_wide(lifter, [*peaks, *humps], usual, censored)
-
-    baseline = smoothed(lifter.rest, 2 * width if width else usual / 2)
-    stretches = [
-        _placed(stretch, sign, staircase, beside_hollows(stretch, hollows))
-        for stretch in lifter.stretches
-    ]
-    stretches += [_placed(hollow, -sign, staircase) for hollow in hollows]
-    stretches.sort(key=lambda stretch: stretch.first)
-    least = c.NOTABLE * _tallest(stretches)
-    return Separation(
-        sign * baseline + staircase,
-        stretches,
-        usual,
-        points_down=sign < 0,
-        steps=[first + 1 for first, _ in runs(np.diff(staircase) != 0)],
-        humps=[hump.apex for hump in humps if hump.height > least and not hump.shoulder],
-        ticks=[tick.apex for tick in ticks],
+    near = slice(
+        max(candidate.apex - int(candidate.before) - 2, 0),
+        candidate.apex + int(candidate.after) + 3,
     )
+    samples = candidate.apex - near.start + np.array([-candidate.before, 0, candidate.after])
+    begin, apex, end = np.interp(samples, np.arange(axis[near].size), axis[near])
+    # A side that the run's end cuts short is as wide as the other.
+    before = spread * max(apex - begin, min(candidate.before, end - apex), 0.8)
+    after = spread * max(end - apex, min(candidate.after, apex - begin), 0.8)
+    part = slice(*axis.searchsorted([apex - REACH * before, apex + REACH * after]).tolist())
+    distances = np.maximum((apex - axis[part]) / before, (axis[part] - apex) / after)
+    tail = c.TAIL_POWER * min(max(before / after, 0.5), 1.0)
+    power = np.where(axis[part] < apex, c.FRONT_POWER, tail)
+    return part, (1 + distances**2 / power) ** -power * ramp(distances, REACH, REACH / 2)
 
 
-def _lift_the_wide(lifter: Lifter, bumps: list[Bump], usual: float, censored: Flags) -> list[Bump]:
-    """Look again, since what is wide shows its true shape only once the rest is gone.
+def allowance(axis: Floats, peaks: Sequence[Candidate], spread: float = 1.0) -> Floats:
+    """Two rows: the most that these peaks can put at each sample, and that times their widths."""
+    sums = np.zeros((2, axis.size))
+    for peak in peaks:
+        part, shares = envelope(axis, peak, spread)
+        most = c.HEADROOM * peak.headroom * peak.weight * peak.height * shares
+        sums[:, part] += most, most * peak.width
+    return sums
 
-    Returns the humps, which stay in the baseline.
+
+class Criterion:
+    """The criterion for one signal, which is averaged about the knots.
+
+    widths: the local width of the peaks at each sample.
+    gain: how much the signal has magnified the noise at each sample.
     """
-    lifted = {bump for stretch in lifter.stretches for bump in stretch.bumps}
-    left = [bump for bump in bumps if bump not in lifted and bump.width > 2 * usual]
-    taken, hidden = np.zeros(censored.size), censored.copy()
-    for stretch in lifter.stretches:
-        taken[stretch.part] = np.maximum(taken[stretch.part], stretch.signal.max())
-        hidden[stretch.part] &= not any(bump.saturated for bump in stretch.bumps)
 
-    def is_wanted(bump: Bump) -> bool:
-        """The corners of floors make bumps too, but none that was seen before, or that is tall."""
-        was_seen = any(
-            abs(bump.apex - old.apex) < old.width < 2 * bump.width and bump.width > 2 * usual
-            for old in left
+    def __init__(
+        self, axis: Floats, signal: Floats, noise: Noise, widths: Floats, gain: Floats | None = None
+    ) -> None:
+        widths = np.clip(widths, 2.0, max(axis.size / 3, 2.0))
+        places = np.cumsum(np.diff(axis, prepend=axis[0]) * KNOTS_PER_WIDTH / widths)
+        self.axis, self.starts = axis, np.flatnonzero(np.diff(np.floor(places), prepend=-1))
+        self.counts = np.diff(self.starts, append=axis.size)
+        self.knots, self.signal, self.widths = map(self._means, (axis, signal, widths))
+        white = noise.white[self.starts] / np.sqrt(self.counts)
+        self.noise = np.maximum(noise.of_ground(self.counts, self.starts), white)
+        self.noise *= 1.0 if gain is None else self._means(gain)
+
+    def pilot(self, allowed: Floats) -> Floats:
+        """A stiff line along a low quantile of the signal, by which peaks and dips are judged."""
+        links = self._links(self._means(allowed))
+        data = self._readings(0.0, 1 - c.PILOT_QUANTILE, c.PILOT_QUANTILE)
+        return self._solved([data, self._roughness(2, c.PILOT_BENDING, links)])
+
+    def floor(
+        self, peaks: Floats, dips: Floats, stiffer: float = 1.0, lift: Floats | None = None
+    ) -> Floats:
+        """The minimiser, for these allowances. `stiffer` multiplies the cost of bending, and `lift`
+        is a cost of lying under the band's upper edge."""
+        above, below = self._means(peaks), self._means(dips)
+        # Among the tallest peaks the band's lower edge is a guess, and must not lift b under them.
+        trust = 1 / (1 + (above / (c.TRUST * above.max() + self.noise)) ** 2)
+        links = self._links(above + below)
+        # Where the band has only an upper edge, noise in that edge would push b down.
+        terms = [
+            self._readings(
+                below + np.minimum(above, c.NOISE_MARGIN * self.noise),
+                1.0,
+                0.0 if lift is None else self._means(lift),
+            ),
+            self._readings(-above, 0.0, c.UNDER * trust),
+            self._roughness(2, stiffer * c.BENDING[0], links),
+            self._roughness(3, stiffer * c.BENDING[1], links),
+        ]
+        return self._solved(terms)
+
+    def _means(self, values: Floats) -> Floats:
+        return np.add.reduceat(values, self.starts) / self.counts
+
+    def _readings(
+        self, shift: Floats | float, above: Floats | float, below: Floats | float
+    ) -> Terms:
+        weights = above * self.counts, below * self.counts
+        softness = 2 * self.noise / self.counts
+        return Terms(np.ones((1, self.knots.size)), self.signal + shift, *weights, softness)
+
+    def _roughness(self, order: int, stiffness: float, links: Floats) -> Terms:
+        rows = differences(self.knots, order)
+        count = rows.shape[1]
+        widths, noise = (values[1 : 1 + count] for values in (self.widths, self.noise))
+        weights = stiffness * widths * np.min([links[k : k + count] for k in range(order)], axis=0)
+        softness = c.SMALL * noise / weights
+        return Terms(rows * widths ** (order - 1), np.zeros(count), weights, weights, softness)
+
+    def _links(self, allowed: Floats) -> Floats:
+        """How firmly each knot is tied to the next: 1, but for a jump that no peak explains."""
+        rises, spacing = np.diff(self.signal), np.diff(self.knots)
+        smooth = median_filter(rises / spacing, 2 * KNOTS_PER_WIDTH - 1, mode="nearest") * spacing
+        jumps = np.abs(rises - smooth)
+        explained = (
+            2 * np.abs(smooth) + 8 * self.noise[1:] + np.maximum(allowed[1:], allowed[:-1]) / 2
         )
-        is_pedestal = not bump.shoulder and 0 < taken[bump.apex] < 2 * bump.height
-        return bump.saturated or was_seen or is_pedestal
+        return 1 / (1 + np.minimum(jumps / explained, 10) ** 4)
 
-    wide = filter(is_wanted, find_bumps(lifter.rest, lifter.noise, hidden))
-    peaks, humps = sort_out_humps(sorted([*wide, *lifted], key=lambda b: b.apex), lifter.rest)
-    lifter.lift([bump for bump in peaks if bump not in lifted], np.inf)
-    return [hump for hump in humps if hump not in lifted]
-
-
-def _placed(
-    stretch: Stretch, sign: int, staircase: Floats, more_floors: tuple[Floats, ...] = ()
-) -> Stretch:
-    """The stretch with its floors back in the signal's own terms."""
-    steps = staircase[stretch.part]
-    others = tuple(sign * floor + steps for floor in (*stretch.other_floors, *more_floors))
-    return replace(stretch, floor=sign * stretch.floor + steps, other_floors=others, sign=sign)
-
-
-def _tallest(stretches: list[Stretch]) -> float:
-    return max((float(stretch.signal.max()) for stretch in stretches), default=0.0)
-
-
-def _is_mostly_high(signal: Floats) -> bool:
-    middle = np.median(signal)
-    return bool(middle - signal.min() > signal.max() - middle)
+    def _solved(self, terms: list[Terms]) -> Floats:
+        """The minimiser at every sample. Beyond the outer knots it runs straight on."""
+        trend, ends = minimise(terms, self.signal), self.axis[[0, -1]]
+        slopes = (np.diff(trend) / np.diff(self.knots))[[0, -1]]
+        first, last = trend[[0, -1]] + slopes * (ends - self.knots[[0, -1]])
+        return np.interp(self.axis, np.r_[ends[0], self.knots, ends[1]], np.r_[first, trend, last])

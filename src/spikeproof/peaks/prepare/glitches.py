@@ -20,8 +20,8 @@ def mend_bad_samples(readings: Floats, noise: Noise) -> tuple[Floats, Flags]:
     mended, bad = readings.copy(), np.zeros(readings.size, np.bool_)
     if readings.size < 4 * SIDE + 3:
         return mended, bad
-    least = 1.5 * noise.threshold(1) * noise.of_bulge(1, np.arange(readings.size))
-    _mend_zeros(mended, bad, least)
+    least = 1.5 * noise.threshold(1) * noise.of_concavity(1, np.arange(readings.size))
+    _mend_dropouts(mended, bad, least)
     for length in (1, 2, 3):
         places = np.arange(2 * SIDE + length) - (2 * SIDE + length - 1) / 2
         inner = np.abs(places) < length / 2
@@ -48,13 +48,15 @@ def mend_bad_samples(readings: Floats, noise: Noise) -> tuple[Floats, Flags]:
     return mended, bad
 
 
-def _mend_zeros(mended: Floats, bad: Flags, least: Floats) -> None:
-    """Readings of exactly 0 amid high ones were lost, however close together they come."""
+def _mend_dropouts(mended: Floats, bad: Flags, least: Floats) -> None:
+    """Readings that fall most of the way to 0 amid high ones were lost, however close together."""
     usual = median_filter(mended, 4 * SIDE + 1, mode="nearest")
-    lost = (mended == 0) & (usual > least) & (mended.min() == 0)
+    lost = (2 * mended < usual) & (usual - mended > least) & (mended.min() >= 0)
     if lost.any():
         kept = np.flatnonzero(~lost)
         between = np.interp(np.arange(mended.size), kept, mended[kept])
-        # The neighbours of a true valley are low as well.
-        lost &= between > 0.7 * usual
+        # A true valley is several readings long, or else lies between narrow peaks.
+        is_notch = ~(np.roll(lost, 1) & np.roll(lost, -1)) & ~(np.roll(lost, 1) & np.roll(lost, 2))
+        is_notch &= ~(np.roll(lost, -1) & np.roll(lost, -2)) & (2.5 * mended < between)
+        lost &= (between > 0.7 * usual) & ((mended == 0) | (is_notch & (between < 2 * usual)))
         mended[lost], bad[lost] = between[lost], True

@@ -16,7 +16,7 @@ SIXTH_DIFFERENCE = 0.6745 * np.sqrt(924)
 
 @dataclass(frozen=True)
 class Noise:
-    """spectrum: the deviation of the bulge in quiet stretches, at lags of 1, 2, 4 and so on.
+    """spectrum: the deviation of the concavity in quiet stretches, at lags of 1, 2, 4 and so on.
     swell: for each sample, how many times larger the noise is in that part of the run.
     white: for each sample, the deviation from one reading to the next, peaks' own noise included.
     quantum: the smallest step between two readings.
@@ -34,19 +34,25 @@ class Noise:
         octaves = int(np.clip(np.log2(self.white.size / 30), 1, 4))
         return float(self.spectrum[:octaves].max() / white_gain(1))
 
-    def of_bulge(self, lag: float, where: Integers | int) -> Floats:
-        """The deviation of the bulge over about `lag` samples, at these samples."""
+    def of_reading(self, where: slice) -> Floats:
+        """The deviation of one reading, at these samples."""
+        return np.maximum(self.white[where], self.deviation * self.swell[where])
+
+    def of_concavity(self, lag: float, where: Integers | int) -> Floats:
+        """The deviation of the concavity over about `lag` samples, at these samples."""
         octave = min(max(round(np.log2(max(lag, 1))), 0), self.spectrum.size - 1)
         return np.maximum(
             self.spectrum[octave] * self.swell[where], white_gain(2**octave) * self.white[where]
         )
 
-    def of_mean(self, count: int, where: int) -> float:
-        """The deviation of the mean of `count` samples from those of its neighbours."""
-        return float(self.of_bulge(count, where) / white_gain(count) / np.sqrt(count))
+    def of_ground(self, counts: Integers | float, where: Integers | int) -> Floats:
+        """The deviation of the mean of so many samples with no peak from its neighbours'."""
+        lags = 2 ** np.arange(self.spectrum.size)
+        as_white = self.spectrum / [white_gain(lag) for lag in lags.tolist()]
+        return np.interp(counts, lags, as_white) * self.swell[where] / np.sqrt(counts)
 
     def threshold(self, lag: int) -> float:
-        """The deviations that a bulge must exceed, for the stated rate of false alarms.
+        """The deviations that a concavity must exceed, for the stated rate of false alarms.
 
         The rate is shared among the scales. Student's t allows for a deviation that was itself
         measured on few independent stretches.
@@ -55,15 +61,20 @@ class Noise:
         chance = c.FALSE_ALARMS / self.spectrum.size / stretches
         return float(-stdtrit(max(stretches / 2, 8), chance))
 
+    def within(self, part: slice) -> "Noise":
+        """The noise of a part of the run."""
+        return replace(self, swell=self.swell[part], white=self.white[part])
+
     def with_deviation(self, deviation: float) -> "Noise":
         """The same kind of noise, at the size that the user gave."""
         factor = deviation / self.deviation
         return replace(self, spectrum=self.spectrum * factor, white=self.white * factor)
 
 
-def measure_noise(signal: Floats) -> Noise:
-    """Learn the noise from the stretches that hold nothing else."""
-    quantum = _quantum(signal)
+def measure_noise(signal: Floats, quantum: float = 0.0) -> Noise:
+    """Learn the noise from the stretches that hold nothing else. `quantum` is the readings', if the
+    signal no longer shows it."""
+    quantum = quantum or _quantum(signal)
     finest = c.FINEST_NOISE * (float(np.ptp(signal)) or 1.0)
     # Rounding makes steps in a slow signal, and no smoothing takes those out.
     least = max(finest, 0.35 * quantum)
@@ -77,7 +88,9 @@ def measure_noise(signal: Floats) -> Noise:
     swell, quiet = _swell(scatter)
     if swell.max() > c.REAL_SWELL:
         # The spectrum must be that of the quietest part, since the swell multiplies it again.
-        scales = [replace(scale, bulge=scale.bulge / swell[:: scale.stride]) for scale in scales]
+        scales = [
+            replace(scale, concavity=scale.concavity / swell[:: scale.stride]) for scale in scales
+        ]
     spectrum = _spectrum(scales, least)
     if crowded.mean() > 0.5:
         gains = np.array([white_gain(scale.lag) for scale in scales])
@@ -102,12 +115,15 @@ def _spectrum(scales: list[Scale], least: float) -> Floats:
     measured, shares = np.transpose([_quiet_deviation(scale) for scale in scales])
     # A pump's ripple is slight and steady, and shows at some widths only.
     is_ripple = (shares > 0.5) & (measured > np.append(measured, [np.inf, np.inf])[2:])
-    is_ripple &= measured < c.NOTABLE * np.array([scale.bulge.max() for scale in scales])
+    is_ripple &= measured < c.NOTABLE * np.array([scale.concavity.max() for scale in scales])
     # White noise falls to 0.7 in an octave. A much steeper fall is a lull, and no measure of it.
     measured[2:] = np.maximum(measured[2:], 0.6 * measured[1:-1])
     for k, scale in enumerate(scales):
         deviation = max(float(measured[k]), least)
         if spectrum:
+            # A short run has too few stretches of this length to tell noise from a peak.
+            if scales[0].smooth.size < 30 * scale.lag:
+                growth = min(growth, 1.0)
             if not is_ripple[k : k + 2].any():
                 deviation = min(deviation, spectrum[-1] * growth)
             # Until it clears the floor, a filtered noise has not shown how fast it grows.
@@ -123,11 +139,14 @@ def _spectrum(scales: list[Scale], least: float) -> Floats:
 
 def _quiet_deviation(scale: Scale) -> tuple[float, float]:
     """The deviation in the quietest stretches and all that are like them, and their share."""
-    squares = scale.bulge[scale.reach : -scale.reach] ** 2
+    squares = scale.concavity[scale.reach : -scale.reach] ** 2
     window = max(5 * scale.reach, 12)
     power = np.maximum(uniform_filter1d(squares, window), 0)
-    # Stretches with no noise at all were padded or clipped, unless they are most of the run.
+    # Stretches with no noise, or at the very top, were padded or clipped, unless most are so.
     is_silent = maximum_filter1d(squares, window) <= 1e-12 * np.median(power)
+    is_silent |= scale.smooth[scale.reach : -scale.reach] > scale.smooth.max() - 1e-3 * np.ptp(
+        scale.smooth
+    )
     power = np.sort(power[~is_silent] if is_silent.mean() < 0.5 else power)
     means = np.cumsum(power) / np.arange(1, power.size + 1)
     count = power.size // 40 + 1

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, maximum_filter1d, minimum_filter1d
+from numpy.typing import ArrayLike
+from scipy.ndimage import gaussian_filter1d
 
 from spikeproof.model.arrays import Flags, Floats, Integers
 
@@ -12,14 +13,14 @@ from spikeproof.model.arrays import Flags, Floats, Integers
 class Scale:
     """The signal smoothed to a deviation of half of `lag` samples, at every `stride`-th sample.
 
-    bulge: how far each point stands above the mean of the two that lie `lag` to either side, and
-        0 where one of those is outside the run. A straight baseline does not change it.
+    concavity: how far each point stands above the mean of the two that lie `lag` to either
+        side, and 0 where one of those is outside the run. A straight baseline does not change it.
     """
 
     lag: int
     stride: int
     smooth: Floats
-    bulge: Floats
+    concavity: Floats
 
     @property
     def reach(self) -> int:
@@ -40,13 +41,15 @@ def scales_of(signal: Floats) -> list[Scale]:
 
 
 def _scale(lag: int, stride: int, smooth: Floats) -> Scale:
-    reach, bulge = lag // stride, np.zeros(smooth.size)
-    bulge[reach:-reach] = smooth[reach:-reach] - (smooth[: -2 * reach] + smooth[2 * reach :]) / 2
-    return Scale(lag, stride, smooth, bulge)
+    reach, concavity = lag // stride, np.zeros(smooth.size)
+    concavity[reach:-reach] = (
+        smooth[reach:-reach] - (smooth[: -2 * reach] + smooth[2 * reach :]) / 2
+    )
+    return Scale(lag, stride, smooth, concavity)
 
 
 def white_gain(lag: int) -> float:
-    """The deviation of the bulge of white noise whose own deviation is 1."""
+    """The deviation of the concavity of white noise whose own deviation is 1."""
     return float(np.sqrt(1.5 if lag == 1 else 0.773 / (np.sqrt(np.pi) * lag)))
 
 
@@ -79,11 +82,6 @@ def block_means(values: Floats, block: int) -> Floats:
     return np.add.reduceat(values, starts) / np.diff(starts, append=values.size)
 
 
-def running_range(values: Floats, length: int) -> Floats:
-    """The highest less the lowest of the `length` values around each."""
-    return maximum_filter1d(values, length) - minimum_filter1d(values, length)
-
-
 def local_maxima(values: Floats) -> Integers:
     """Where the values stop rising. Of a level top, that is the first sample."""
     return 1 + np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))
@@ -99,3 +97,8 @@ def runs(flags: Flags) -> list[tuple[int, int]]:
     """(first, stop) for each stretch of True."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def ramp(values: ArrayLike, zero: float, one: float) -> Floats:
+    """0 at `zero`, 1 at `one`, straight between and level beyond: a threshold without a jump."""
+    return np.minimum(np.maximum((np.asarray(values) - zero) / (one - zero), 0.0), 1.0)

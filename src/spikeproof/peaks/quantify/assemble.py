@@ -33,7 +33,7 @@ def _peak(prepared: Prepared, part: Component, found: Measurement) -> Peak:
     measured = float(np.trapezoid(as_read, group.axis))
     is_bent = as_read.max() < (1 - NOTABLE_LOSS) * part.curve.max() and not group.censored.any()
     notes = ["restored through the curve"] * bool(is_bent) + [*part.notes, *found.notes]
-    sign = group.stretch.sign
+    sign = group.cluster.sign
     notes += ["negative"] * (sign < 0)
     figures: dict[str, Any] = dict.fromkeys(("height", "area", "area_high"))
     low, high = _interval(prepared, part, found, measured)
@@ -43,6 +43,7 @@ def _peak(prepared: Prepared, part: Component, found: Measurement) -> Peak:
         apex = float(np.median(group.axis[owned])) if owned.any() else apex
     else:
         figures = {"height": found.height, "area": found.area * unit, "area_high": high * unit}
+        figures["repeatability"] = found.repeatability * unit
     if part.support is not None:
         figures |= {"evidence": part.support[0], "least_area": part.support[1] * unit}
     first, last = np.flatnonzero(np.abs(part.curve) >= 1e-4 * part.curve.max())[[0, -1]]
@@ -58,7 +59,7 @@ def _peak(prepared: Prepared, part: Component, found: Measurement) -> Peak:
         first=group.first + int(first),
         curve=sign * part.curve[first : last + 1],
         negative=sign < 0,
-        floor=group.stretch.floor[group.within][first : last + 1],
+        floor=group.cluster.floor[group.within][first : last + 1],
         **figures,
     )
 
@@ -68,12 +69,12 @@ def _as_read(prepared: Prepared, part: Component) -> Floats:
     group, linearised = part.group, prepared.linearised
     if linearised.response is None:
         return np.where(group.censored, np.minimum(part.curve, _shared(part)), part.curve)
-    floor = group.stretch.floor[group.within]
+    floor = group.cluster.floor[group.within]
     nudge = 1e-6 * group.height
     slope = (linearised.read(floor + nudge) - linearised.read(floor)) / nudge
-    read = linearised.read(floor + group.stretch.sign * group.signal)
+    read = linearised.read(floor + group.cluster.sign * group.signal)
     read = np.where(group.censored, prepared.run.mended[group.part], read)
-    rise = group.stretch.sign * (read - linearised.read(floor)) / np.maximum(slope, 1e-300)
+    rise = group.cluster.sign * (read - linearised.read(floor)) / np.maximum(slope, 1e-300)
     kept = np.divide(rise, group.signal, out=np.ones_like(rise), where=group.signal > nudge)
     return np.where(group.censored, _shared(part), part.curve) * kept
 
@@ -106,7 +107,7 @@ def traces_of(prepared: Prepared, parts: list[Component]) -> tuple[Floats, Float
         group = part.group
         restored[group.part] += group.censored * (part.curve - _shared(part))
         shape = part.model(group.axis) if group.is_fitted or part.saturated else part.curve
-        fitted[group.part] += group.stretch.sign * (part.curve if part.at_least else shape)
+        fitted[group.part] += group.cluster.sign * (part.curve if part.at_least else shape)
     fitted = linearised.read(fitted)
     # A censored reading is explained by any signal that reaches it.
     return restored, np.where(linearised.censored, np.minimum(fitted, prepared.run.mended), fitted)

@@ -1,4 +1,4 @@
-"""A component's figures, and what each source of error may do to its area."""
+"""A component's figures, and how far its area may be off."""
 
 from dataclasses import dataclass
 
@@ -16,20 +16,24 @@ DEVIATIONS = 2.0
 
 @dataclass(frozen=True)
 class Measurement:
-    """Lengths are on the run's axis. `below` and `above` are the area's deviations each way, from
-    everything but restoring."""
+    """Lengths are on the run's axis.
+
+    repeatability: the area's deviation through the noise and the baseline's wander.
+    below, above: its deviations each way from the true area, through all but restoring.
+    """
 
     area: float
     apex: float
     height: float
     width: float
+    repeatability: float
     below: float
     above: float
     notes: tuple[str, ...]
 
 
 def measure(prepared: Prepared, part: Component) -> Measurement:
-    """Integrate a component."""
+    """Integrate a component, and then again over each other floor and under each other division."""
     group, curve = part.group, part.curve
     axis = group.axis
     left, right = half_height_span(axis, curve if curve.max() > 0 else part.model(axis))
@@ -51,87 +55,48 @@ def measure(prepared: Prepared, part: Component) -> Measurement:
             apex, height = _apex(fine, dense + np.interp(fine, axis, curve - sampled), 0, 0)
     beyond = _beyond_the_run(prepared, part, height, width)
     area += between + beyond
-    overlap = np.minimum(np.abs(curve), np.abs(group.signal - curve) * ~group.censored)
-    splits = [float(np.trapezoid(other - curve, axis)) for other in part.other_curves]
-    model = np.hypot(between, beyond) * c.MODEL_DEVIATION * (1 if part.is_described else 2)
-    either_way = [_noise_error(prepared, part, width), c.TAIL_DEVIATION * area, model]
-    # With no valley between them, two peaks can trade more of their overlap.
-    traded = c.MODEL_DEVIATION / (1 if any(group.shoulders) else 2)
-    either_way.append(float(np.trapezoid(overlap, axis)) * traded)
-    share = part.share * np.ones(axis.size)
-    either_way.append(float(np.trapezoid(share * prepared.linearised.error[group.part], axis)))
-    either_way += [_wander_error(prepared, part, share, width), _drop_error(part, width)]
-    shifts = np.array([*splits, 0.0]) * c.SPLIT_DEVIATION
-    ends = -_early_end(part), _lost_wings(part, apex, width)
-    one_way = np.array([shifts.min(), shifts.max(), *ends, *_floor_errors(part, share)])
+
+    # The area that each sample gains if the signal there is one unit higher.
+    weights = part.share * np.gradient(axis)
+    repeatability = _repeatability(prepared, part, weights, width)
+    modelled = np.hypot(between, beyond) * c.MODEL_DEVIATION * (1 if part.is_described else 2)
+    detector = float(weights @ prepared.linearised.error[group.part])
+    either_way = [repeatability, modelled, detector, c.GOOD_FIT * area]
+    floors = [float(weights @ (o[group.within] - group.signal)) for o in group.cluster.others]
+    floors.append(DEVIATIONS * _lost_wings(part, apex, width))
+    divisions = [float(np.trapezoid(other - curve, axis)) for other in part.other_curves]
+    # The interval just reaches the area that each alternative gives, and their sum in quadrature.
     below, above = (
-        float(np.linalg.norm([*either_way, *one_way[sign * one_way > 0]])) for sign in (-1, 1)
+        float(np.linalg.norm([*either_way, *(_reach(s, sign) for s in (floors, divisions))]))
+        for sign in (-1, 1)
     )
     notes = ["cut off by the end of the record"] * (beyond > 0)
-    if part.other_curves and max(np.trapezoid(overlap, axis), *np.abs(splits)) > 0.02 * area:
-        notes.append("overlaps")
-    return Measurement(area, apex, height, width, below, above, tuple(notes))
+    notes += ["overlaps"] * bool(np.abs(divisions).max(initial=0) > c.NOTABLE * area)
+    return Measurement(area, apex, height, width, repeatability, below, above, tuple(notes))
 
 
-def _noise_error(prepared: Prepared, part: Component, width: float) -> float:
-    """The noise of the samples themselves, and of the two feet that carry the floor."""
-    group = part.group
-    apex = int(part.curve.argmax())
-    own = np.abs(group.axis - group.axis[apex]) < c.CORE * width
-    samples = np.linalg.norm((group.noise * np.gradient(group.axis))[own])
-    feet = group.stretch.first, group.stretch.part.stop - 1
-    level = min(float(prepared.noise.of_bulge(width / 3, foot)) for foot in feet)
-    return float(np.hypot(samples, level * np.ptp(group.axis[own]) * 0.8))
-
-
-def _early_end(part: Component) -> float:
-    """Where to end a tail is a convention. This is the deviation toward ending it early."""
-    axis, curve = part.group.axis, part.curve
-    level = c.EARLY_END * min(curve.max(), part.group.height)
-    # A floor that is raised at the tail's foot alone takes half of that level from under the peak.
-    in_tail = np.maximum(curve, 0) * (c.SIGNIFICANT * part.group.noise < level)
-    return float(np.trapezoid(np.where(curve < level, in_tail, level / 2), axis)) / DEVIATIONS
+def _reach(shifts: list[float], sign: int) -> float:
+    """The deviation one way that these shifts of the area show. The truth may lie beyond the
+    estimate on the other side too, but is taken to lie only half as far."""
+    return max([0.0, *(max(sign * shift, abs(shift) / 2) for shift in shifts)]) / DEVIATIONS
 
 
 def _lost_wings(part: Component, apex: float, width: float) -> float:
     """A peak that reaches far on both sides, as a Lorentzian, goes on under its floor."""
-    axis, reach = part.group.axis, c.FEET * width / 2
-    wings = (np.trapezoid(part.curve * (side * (axis - apex) > reach), axis) for side in (-1, 1))
-    return max(float(min(wings)), 0.0)
+    axis = part.group.axis
+    wings = (part.curve * (side * (axis - apex) > 1.6 * width) for side in (-1, 1))
+    return max(min(float(np.trapezoid(wing, axis)) for wing in wings), 0.0)
 
 
-def _drop_error(part: Component, width: float) -> float:
-    """A drop parts two peaks fairly in a deep valley, and anywhere in one that is all but full."""
-    own = np.flatnonzero(part.curve > 0)
-    if not part.other_curves or own.size == 0:
-        return 0.0
-    ends, height = own[[0, -1]], part.curve.max()
-    # The sample at a drop was halved.
-    depths = np.minimum(2 * part.curve[ends], part.group.signal[ends]) / height
-    return float(c.DROP_DEVIATION * height * width * np.linalg.norm(depths**4))
-
-
-def _floor_errors(part: Component, share: Floats) -> list[float]:
-    """Signed deviations toward the other floors that could be defended."""
-    group, stretch = part.group, part.group.stretch
-    gains = (stretch.sign * (stretch.floor - other)[group.within] for other in stretch.other_floors)
-    return [c.BASELINE_DEVIATION * float(np.trapezoid(share * gain, group.axis)) for gain in gains]
-
-
-def _wander_error(prepared: Prepared, part: Component, share: Floats, width: float) -> float:
-    """Under a peak, the baseline may stray from its floor as it does from a chord nearby."""
-    group, baseline = part.group, prepared.separation.baseline
-    apex = group.first + int(part.curve.argmax())
-    unseen = np.sqrt((apex - group.stretch.first + 1) * (group.stretch.part.stop - apex))
-    lag = max(int(min(unseen, c.NEIGHBOURHOOD * width, baseline.size // 4)), 1)
-    near = baseline[max(apex - 4 * lag, 0) : apex + 4 * lag + 1]
-    sags = near[lag:-lag] - (near[: -2 * lag] + near[2 * lag :]) / 2
-    is_own = np.abs(part.curve) > c.SHAPE_ERROR * part.curve.max()
-    # A steady curve is one that the floor can follow, so only its changes count.
-    changes = np.abs(sags - np.median(sags))
-    # One event nearby, such as a gradient's end, is no habit of the baseline.
-    wander = min(sags.std(), c.SIGNIFICANT * np.quantile(changes, 2 / 3))
-    return c.WANDER_DEVIATION * float(wander * np.trapezoid(share * is_own, group.axis))
+def _repeatability(prepared: Prepared, part: Component, weights: Floats, width: float) -> float:
+    """The noise of the peak's own samples, or the area that quiet ground of this length shows."""
+    group = part.group
+    apex = int(part.curve.argmax())
+    own = np.abs(group.axis - group.axis[apex]) < c.CORE * width
+    samples = np.linalg.norm((group.noise * weights)[own])
+    count = np.count_nonzero(own)
+    wander = prepared.noise.of_ground(count / 2, group.first + apex)
+    return float(max(samples, wander * weights[own].sum() / np.sqrt(2)))
 
 
 def _beyond_the_run(prepared: Prepared, part: Component, height: float, width: float) -> float:

@@ -90,6 +90,6 @@ def _relative_margins(peaks: list[Peak]) -> tuple[float, float]:
     """How far these peaks' intervals reach below and above, as shares of their areas."""
     known = [(p.area_low, p.area, p.area_high) for p in peaks if p.area is not None]
     if not known:
-        return DEVIATIONS * c.TAIL_DEVIATION, DEVIATIONS * c.TAIL_DEVIATION
+        return DEVIATIONS * c.SHAPE_ERROR, DEVIATIONS * c.SHAPE_ERROR
     low, area, high = np.sum(np.array(known, dtype=float), axis=0)
     return float(1 - low / area), float(high / area - 1)

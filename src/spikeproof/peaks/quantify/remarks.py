@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from spikeproof.peaks import constants as c
 from spikeproof.peaks.prepare.prepared import Prepared
+from spikeproof.peaks.quantify.excluded import Ranges, is_within
 from spikeproof.peaks.table import Peak
 
 # An override contradicts the data once it is this many times too large or too small.
@@ -36,17 +38,18 @@ def describe_model(prepared: Prepared, peaks: Sequence[Peak], shape: str) -> dic
 def is_width_credible(prepared: Prepared) -> bool:
     """Whether the width that the user gave is like that of any of the run's peaks."""
     run = prepared.run
-    widths = [bump.width for stretch in prepared.separation.stretches for bump in stretch.bumps]
+    widths = [
+        candidate.width for cluster in prepared.separation.clusters for candidate in cluster.peaks
+    ]
     if run.given_width is None or not widths:
         return run.given_width is not None
     return bool(np.abs(np.log(np.array(widths) * run.step / run.given_width)).min() < np.log(2))
 
 
-def notes_on(prepared: Prepared, peaks: Sequence[Peak], left_out: int) -> list[str]:
-    """What was set aside, and which overrides the data contradict.
-
-    `left_out` counts the negative peaks that were not measured.
-    """
+def notes_on(
+    prepared: Prepared, peaks: Sequence[Peak], has_negative: bool, excluded: Ranges
+) -> list[str]:
+    """What was set aside and might be missed, and which overrides the data contradict."""
     run, separation, notes = prepared.run, prepared.separation, []
     if np.ptp(run.readings) == 0:
         return ["The trace is a flat line."]
@@ -54,18 +57,18 @@ def notes_on(prepared: Prepared, peaks: Sequence[Peak], left_out: int) -> list[s
         notes.append("No peak stands clear of the noise.")
     if run.bad.any():
         notes.append(f"Spikes or dropouts were set aside at {_listed(run.times[run.bad])}.")
-    if separation.ticks:
-        ticks = _listed(run.times[separation.ticks])
-        notes.append(f"Ticks of interference were set aside at {ticks}.")
-    if separation.steps:
-        notes.append(f"The baseline steps at {_listed(run.times[separation.steps])}.")
     if separation.humps:
         notes.append(
             f"Broad humps were taken for baseline at {_listed(run.times[separation.humps])}."
         )
     if any(peak.negative for peak in peaks):
         notes.append("Negative peaks are given with positive heights and areas.")
-    if left_out:
+    least = c.NOTABLE * max((peak.curve.max() for peak in peaks), default=0.0)
+    if not has_negative and any(
+        dip.sign < 0 and dip.signal.max() > least
+        for dip in separation.clusters
+        if not is_within(excluded, *run.times[dip.part][[0, -1]])
+    ):
         notes.append("Negative peaks are left out of the table. --negative measures them.")
     return notes + _contradictions(prepared)
 
@@ -83,10 +86,8 @@ def _contradictions(prepared: Prepared) -> list[str]:
             f"{run.noise.deviation:.2g}. Peaks may be lost or invented."
         )
     if run.given_baseline is not None:
-        quiet = np.ones(run.times.size, np.bool_)
-        for stretch in prepared.separation.stretches:
-            quiet[stretch.part] = False
-        miss = float(np.median(np.abs(prepared.net[quiet]))) if quiet.any() else 0.0
+        ground = prepared.ground
+        miss = float(np.median(np.abs(prepared.net[ground]))) if ground.any() else 0.0
         if miss > CONTRADICTION * prepared.measured_noise:
             notes.append(
                 f"Warning: between the peaks the given baseline misses the readings by {miss:.3g}."

@@ -26,6 +26,8 @@ def with_suitability(table: PeakTable, quiet: Flags, blank: Floats | None = None
     """
     is_whole = all(peak.area is not None for peak in table)
     total = sum(peak.area or 0.0 for peak in table)
+    for start, end in table.excluded:
+        quiet = quiet & ((table.times < start) | (table.times > end))
     spans = np.array(runs(quiet), np.int64).reshape(-1, 2)
     peaks = []
     for previous, peak in zip((None, *table), table, strict=False):

@@ -20,7 +20,14 @@ from spikeproof.report.overview import Overview, overview_of
 from spikeproof.report.page import markup
 from spikeproof.report.page.markup import Cell, Row
 from spikeproof.report.peak_plot import curve_figure
-from spikeproof.report.peak_text import interval, readable_rows, statements, title_of
+from spikeproof.report.peak_text import (
+    interval,
+    is_lesser,
+    lesser_note,
+    readable_rows,
+    statements,
+    title_of,
+)
 from spikeproof.report.terminal import counted, shown, with_unit
 
 # A batch's chart overlays this many runs at most. Its tables hold them all.
@@ -31,11 +38,16 @@ ENTRY_TITLES = ("kind", "group", "dilution")
 def write_page(table: PeakTable, path: PathLike) -> None:
     """The trace with its peaks and the residual, the table, and the detector's curve."""
     overview = overview_of(table, thinned=False)
+    kinds = ["lesser" if is_lesser(p) else "saturated" * p["saturated"] for p in overview["peaks"]]
     rows = [
-        Row.of(cells, "saturated" if peak.saturated else "", run=0, peak=k)
-        for k, (peak, cells) in enumerate(zip(table, readable_rows(overview, True), strict=True))
+        Row.of(cells, kind, run=0, peak=k)
+        for k, (kind, cells) in enumerate(zip(kinds, readable_rows(overview, True), strict=True))
     ]
-    body = [markup.table(rows), *map(markup.paragraph, table.notes)]
+    body = [
+        markup.table(rows),
+        *map(markup.lesser_switch, lesser_note([overview], "this box shows them")),
+    ]
+    body += map(markup.paragraph, table.notes)
     body += [markup.paragraph(text, lead) for lead, text in statements(table).items()]
     if table.restoration is not None:
         caption = "The detector's curve, as the run's other channels show it (an estimate)"

@@ -86,6 +86,11 @@ def paragraph(text: str, lead: str = "") -> str:
     return f"{opening}{_text(text)}</p>"
 
 
+def lesser_switch(text: str) -> str:
+    """A box that shows the rows of the kind "lesser", which are otherwise hidden."""
+    return f'<p><label><input type="checkbox" id="lesser"> {_text(text)}</label></p>'
+
+
 def picture(figure: Any, description: str) -> str:
     """A Matplotlib figure, held in the page itself."""
     content = io.BytesIO()

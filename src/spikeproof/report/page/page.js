@@ -4,7 +4,7 @@ const canvas = element("chart");
 const pen = canvas.getContext("2d");
 const COLOURS = { restored: "#d55e00", raw: "#111", baseline: "#009e73", peak: "#0072b2", ceiling: "#a33f86" };
 const RUN_COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#7f3c00", "#555555", "#6a3d9a"];
-const LEFT = 78, RIGHT = 12, TOP = 18, BOTTOM = 38, GAP = 16, RESIDUAL_SHARE = 0.2, MARK = 5;
+const LEFT = 78, RIGHT = 12, TOP = 18, BOTTOM = 38, GAP = 16, LOWER_SHARE = 0.2, MARK = 5;
 const whole = [Math.min(...runs.map((run) => run.times[0])), Math.max(...runs.map((run) => run.times.at(-1)))];
 // The chosen run is drawn in full, over the others. A lone run is always chosen.
 const lone = runs.length === 1 ? runs[0] : null;
@@ -42,7 +42,7 @@ function ticks(low, high, count) {
 }
 
 // Draws a panel's frame and grid, clips to it, and returns its map from a value to a pixel.
-function panel(scaledRuns, names, top, height, title) {
+function panel(scaledRuns, names, top, height, title, extent = null) {
   let low = Infinity, high = -Infinity;
   for (const run of scaledRuns) {
     const [first, last] = inView(run);
@@ -53,6 +53,7 @@ function panel(scaledRuns, names, top, height, title) {
       }
     }
   }
+  if (extent) [low, high] = extent;
   const margin = 0.06 * (high - low) || Math.abs(high) / 10 || 1;
   const yOf = (value) => top + height * (1 - (value - low + margin) / (high - low + 2 * margin));
   Object.assign(pen, { textAlign: "right", textBaseline: "middle" });
@@ -177,9 +178,13 @@ function draw() {
   Object.assign(canvas, { width: canvas.clientWidth * scale, height: canvas.clientHeight * scale });
   pen.scale(scale, scale);
   pen.font = "12px system-ui, sans-serif";
-  const lower = lone?.residual ? RESIDUAL_SHARE * (floor - TOP) : 0;
-  drawRuns(floor - TOP - (lower && lower + GAP));
+  const lower = lone?.residual ? LOWER_SHARE * (floor - TOP) : 0;
+  drawRuns(floor - TOP - (lower && 2 * (lower + GAP)));
   if (lower) {
+    const yOf = panel([], [], floor - 2 * lower - GAP, lower, "at the baseline's scale", lone.baseline_scale);
+    fillPeaks(lone, yOf);
+    for (const name of ["raw", "baseline"]) line(lone, name, yOf, COLOURS[name]);
+    pen.restore();
     line(lone, "residual", panel(runs, ["residual"], floor - lower, lower, "residual"), "#555");
     pen.restore();
   }

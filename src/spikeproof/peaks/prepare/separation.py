@@ -1,0 +1,219 @@
+"""Separating a signal into its baseline and its clusters of peaks."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.ndimage import median_filter
+
+from spikeproof.model.arrays import Flags, Floats
+from spikeproof.peaks import constants as c
+from spikeproof.peaks.prepare.baseline import Criterion, allowance, envelope
+from spikeproof.peaks.prepare.classification import Classified, classify, local_widths
+from spikeproof.peaks.prepare.detection import Candidate
+from spikeproof.peaks.prepare.noise import Noise, measure_noise
+from spikeproof.peaks.prepare.run import LEAST_SAMPLES
+from spikeproof.peaks.prepare.scales import block_means, ramp, runs
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """Peaks that run into one another, over the samples from `first` on.
+
+    signal: what stands above `floor`, turned upright; `sign` is −1 for negative peaks.
+    others: the same above other floors that the data cannot rule out.
+    """
+
+    first: int
+    signal: Floats
+    floor: Floats
+    others: tuple[Floats, ...]
+    peaks: tuple[Candidate, ...]
+    sign: int = 1
+
+    @property
+    def part(self) -> slice:
+        """The cluster's samples."""
+        return slice(self.first, self.first + self.signal.size)
+
+
+@dataclass(frozen=True)
+class Separation:
+    """clusters: the peaks of both signs.
+    width: the typical peak's, in samples.
+    points_down: whether the negative peaks dominate.
+    humps: the samples at which the baseline swells notably.
+    wholes: hosts together with their riders, as single clusters on the baseline.
+    """
+
+    baseline: Floats
+    clusters: list[Cluster]
+    width: float
+    points_down: bool
+    humps: list[int]
+    wholes: list[Cluster]
+
+
+def estimate_baseline(readings: ArrayLike, width: float | None = None) -> Floats:
+    """The baseline under the peaks of both signs, for readings that are evenly spaced."""
+    signal = np.asarray(readings, dtype=np.float64)
+    if signal.size < 5 or np.ptp(signal) == 0:
+        return np.full(signal.size, np.median(signal))
+    axis, censored = np.arange(signal.size, dtype=np.float64), np.zeros(signal.size, np.bool_)
+    return separate(axis, signal, censored, measure_noise(signal)).baseline
+
+
+def separate(axis: Floats, signal: Floats, censored: Flags, noise: Noise) -> Separation:
+    """Find the peaks, and the floors under them. `axis` is in median sampling steps."""
+    sign = -1 if not censored.any() and _points_down(signal, noise) else 1
+    windows = [
+        _separate(axis[part], signal[part], censored[part], noise.within(part), sign, part.start)
+        for part in _windows(axis)
+    ]
+    return Separation(
+        np.concatenate([window.baseline for window in windows]),
+        [cluster for window in windows for cluster in window.clusters],
+        float(np.median([window.width for window in windows])),
+        sign < 0,
+        [hump for window in windows for hump in window.humps],
+        [whole for window in windows for whole in window.wholes],
+    )
+
+
+def _windows(axis: Floats) -> list[slice]:
+    """The parts of a record between its long gaps, as in scheduled MRM. Each has its own ground."""
+    gaps, edges = np.diff(axis), [0]
+    for stop in (np.flatnonzero(gaps > 2 * LEAST_SAMPLES) + 1).tolist():
+        shorter = min(stop - edges[-1], axis.size - stop)
+        if LEAST_SAMPLES <= shorter < gaps[stop - 1] / c.FOOT:
+            edges.append(stop)
+    return [slice(*span) for span in pairwise([*edges, axis.size])]
+
+
+def _separate(
+    axis: Floats, signal: Floats, censored: Flags, noise: Noise, sign: int, first: int
+) -> Separation:
+    """One window, which begins at sample `first` of the run."""
+    signal = sign * signal
+    found = classify(axis, signal, censored, noise)
+    variants = ((1.0, 1.0), *c.OTHER_FLOORS)
+    splits = np.array([_split(axis, signal, noise, found, *variant) for variant in variants])
+    floors = sign * np.cumsum(splits[0], axis=0)
+    baseline = floors[0]
+    sunk = np.maximum(splits[:, 0] - signal, 0)
+
+    def cut(peaks: list[Candidate], signals: Floats, floor: Floats, sign: int) -> list[Cluster]:
+        covered = _coverage(axis, peaks, noise, net=signals[0] if floor is baseline else None)
+        return _clusters(covered, peaks, signals, floor, sign, first)
+
+    clusters = cut(found.dips, sunk, baseline, -sign)
+    for depth, layer in enumerate(found.layers):
+        clusters += cut(layer, splits[:, depth + 1], floors[depth] if depth else baseline, sign)
+    riders = {first + peak.apex for layer in found.layers[1:] for peak in layer}
+    wholes = cut(found.peaks, splits[:, 1:].sum(axis=1), baseline, sign) if riders else []
+    wholes = [
+        whole for whole in wholes if any(candidate.apex in riders for candidate in whole.peaks)
+    ]
+    least = c.NOTABLE * splits[0, 1:].max()
+    humps = [first + hump.apex for hump in found.humps if hump.height > least]
+    return Separation(baseline, clusters, found.usual_width, sign < 0, humps, wholes)
+
+
+def _points_down(signal: Floats, noise: Noise) -> bool:
+    means = block_means(signal, signal.size // 1000 + 1)
+    net = means - median_filter(means, means.size // 3 | 1, mode="nearest")
+    rise = net.max() - 2 * c.SIGNIFICANT * noise.deviation
+    return bool(-net.min() > max(c.DOWNWARD * rise, 2 * net.max()))
+
+
+def _split(
+    axis: Floats, signal: Floats, noise: Noise, found: Classified, spread: float, stiffer: float
+) -> list[Floats]:
+    """The baseline, and what each layer of peaks adds to it."""
+    criterion = Criterion(axis, signal, noise, local_widths(axis.size, found.peaks))
+    dips = allowance(axis, found.dips)[0]
+    parts = [criterion.floor(allowance(axis, found.peaks, spread)[0], dips, stiffer)]
+    net = signal - parts[0]
+    net -= _coverage(axis, found.dips, noise) * np.minimum(net, 0)
+    for depth in range(1, len(found.layers)):
+        riders = [peak for layer in found.layers[depth:] for peak in layer]
+        skimmed = _skimmed(axis, net, noise, riders, spread, stiffer)
+        parts, net = [*parts, net - skimmed], skimmed
+    return [*parts, net]
+
+
+def _skimmed(
+    axis: Floats, net: Floats, noise: Noise, riders: list[Candidate], spread: float, stiffer: float
+) -> Floats:
+    """What riders add to their hosts. The criterion is solved on a logarithmic scale, on which an
+    exponential tail is straight and a Gaussian flank a parabola."""
+    offset = c.CLEAN_HEIGHT * noise.deviation
+    most = spread * allowance(axis, riders, spread)[0]
+    logs = np.arcsinh(net / offset)
+    room = logs - np.arcsinh(np.maximum(net - most, np.minimum(net, 0) - offset) / offset)
+    widths, gain = local_widths(axis.size, riders), 1 / np.hypot(net, offset)
+    floor = Criterion(axis, logs, noise, widths, gain).floor(
+        room,
+        0 * room,
+        stiffer * c.SKIMMING,
+        c.RLIFT / stiffer * (1 - _coverage(axis, riders, noise, c.NOTABLE)),
+    )
+    floor = offset * np.sinh(np.clip(floor, 0, max(logs.max(), 0)))
+    margin = c.SIGNIFICANT * noise.white
+    return _coverage(axis, riders, noise) * np.clip(net - floor, -margin, most + margin)
+
+
+def _coverage(
+    axis: Floats,
+    peaks: list[Candidate],
+    noise: Noise,
+    end: float = c.TAIL_END,
+    net: Floats | None = None,
+) -> Floats:
+    """How fully each sample is integrated: 1 on a peak, and fading to 0 where its envelope sinks
+    into the noise or to the share `end`. A foot that stands high in `net` is followed further."""
+    covered = np.zeros(axis.size)
+    for peak in peaks:
+        if peak.weight > 0.5:
+            part, shares = envelope(axis, peak)
+            height = peak.headroom * peak.height
+            least = min(end + noise.white[part].min() / 2 / height, c.NOTABLE)
+            own = ramp(shares, least, 2 * least)
+            if net is not None:
+                levels, apex = net[part] / height, peak.apex - part.start
+                front, tail = (_foot(side, least) for side in (levels[apex::-1], levels[apex:]))
+                feet = np.r_[front[:0:-1], tail]
+                own = np.maximum(own, feet * ramp(shares, 0.0, end**2))
+            covered[part] = np.maximum(covered[part], own)
+    return covered
+
+
+def _foot(levels: Floats, least: float) -> Floats:
+    """1 while a flank falls and stays well above `least`, and fading to 0 from there on."""
+    lowest = np.minimum.accumulate(levels)
+    is_falling = np.minimum.accumulate(ramp(levels - lowest, 4 * least, 2 * least))
+    return is_falling * ramp(lowest, 2 * least, 5 * least)
+
+
+def _clusters(
+    covered: Floats,
+    candidates: list[Candidate],
+    signals: Floats,
+    floor: Floats,
+    sign: int,
+    offset: int,
+) -> list[Cluster]:
+    """Cut one layer where nothing covers it. `signals` has a row for each variant of the floor."""
+    candidates = [candidate for candidate in candidates if candidate.weight > 0.5]
+    apexes, clusters = np.array([candidate.apex for candidate in candidates]), []
+    for first, stop in runs(covered > 0):
+        part = slice(max(first - 1, 0), stop + 1)
+        signal, *others = signals[:, part] * covered[part]
+        inside = candidates[slice(*apexes.searchsorted([first, stop]))]
+        own = tuple(replace(candidate, apex=offset + candidate.apex) for candidate in inside)
+        if own and signal.size > 2:
+            clusters.append(
+                Cluster(offset + part.start, signal, floor[part], tuple(others), own, sign)
+            )
+    return clusters
