@@ -64,14 +64,16 @@ CORE = 2.5
 FRONT_POWER, TAIL_POWER = 4.0, 2.0
 # A peak may be this many times as tall as it looks. Tuned.
 HEADROOM = 2.0
-# The cost of a baseline under its band, if one over it costs 1. Tuned.
-UNDER, TRUST, RLIFT = 0.3, 0.05, 0.2
+# The cost of a baseline under its band, if one over it costs 1. It has halved where the band is
+# this share of its greatest depth. Tuned.
+UNDER, TRUST = 0.3, 0.05
 # The costs of the second and the third derivative. Tuned.
 BENDING = 0.5, 2.0
 # The pilot follows this quantile of the signal, with this cost of the second derivative. Tuned.
 PILOT_QUANTILE, PILOT_BENDING = 0.08, 4.0
-# A rider's floor has this share of the baseline's stiffness, and this lift. Tuned.
-SKIMMING = 0.1
+# A rider's floor has this share of the baseline's stiffness, and beside the rider this cost of
+# lying under the signal. Tuned.
+SKIM_STIFFNESS, SKIM_LIFT = 0.1, 0.2
 # A peak is integrated until its envelope is this share of its height. Tuned.
 TAIL_END = 2e-3
 # The other floors that an interval reaches: factors on the envelopes' widths and on the stiffness.

@@ -156,8 +156,8 @@ def _skimmed(
     floor = Criterion(axis, logs, noise, widths, gain).floor(
         room,
         0 * room,
-        stiffer * c.SKIMMING,
-        c.RLIFT / stiffer * (1 - _coverage(axis, riders, noise, c.NOTABLE)),
+        stiffer * c.SKIM_STIFFNESS,
+        c.SKIM_LIFT / stiffer * (1 - _coverage(axis, riders, noise, c.NOTABLE)),
     )
     floor = offset * np.sinh(np.clip(floor, 0, max(logs.max(), 0)))
     margin = c.SIGNIFICANT * noise.white
