@@ -10,7 +10,6 @@ from scipy.stats import exponnorm
 from shared_files import FAULTS
 
 import spikeproof as sp
-from spikeproof.peaks.prepare.separation import estimate_baseline
 
 TRACES = FAULTS / "traces"
 NAMES = sorted({path.name.split(".")[0] for path in TRACES.glob("*.csv")})
@@ -132,9 +131,9 @@ def test_negative_peaks_are_measured_on_request():
 
 
 @pytest.mark.parametrize("heights", [(0, 0, 0), (20, 30, 15), (20, -30, 15), (-20, -30, -15)])
-def test_the_shared_baseline_follows_a_drift_under_peaks_of_either_sign(heights):
+def test_the_baseline_follows_a_drift_under_peaks_of_either_sign(heights):
     axis = np.arange(1000.0)
     drift = 5 + 3 * np.sin(axis / 300)
     peaks = heights @ np.exp(-(((axis - np.array([[200], [480], [700]])) / 4) ** 2) / 2)
     readings = drift + peaks + np.random.default_rng(1).normal(0, 0.2, axis.size)
-    assert np.abs(estimate_baseline(readings, 9.4) - drift).max() < 0.35
+    assert np.abs(sp.find_peaks(readings).baseline - drift).max() < 0.35

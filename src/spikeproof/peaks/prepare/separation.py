@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.ndimage import median_filter
 
 from spikeproof.model.arrays import Flags, Floats
@@ -12,7 +11,7 @@ from spikeproof.peaks import constants as c
 from spikeproof.peaks.prepare.baseline import Criterion, allowance, envelope
 from spikeproof.peaks.prepare.classification import Classified, classify, local_widths
 from spikeproof.peaks.prepare.detection import Candidate
-from spikeproof.peaks.prepare.noise import Noise, measure_noise
+from spikeproof.peaks.prepare.noise import Noise
 from spikeproof.peaks.prepare.run import LEAST_SAMPLES
 from spikeproof.peaks.prepare.scales import block_means, ramp, runs
 
@@ -53,15 +52,6 @@ class Separation:
     points_down: bool
     humps: list[int]
     wholes: list[Cluster]
-
-
-def estimate_baseline(readings: ArrayLike, width: float | None = None) -> Floats:
-    """The baseline under the peaks of both signs, for readings that are evenly spaced."""
-    signal = np.asarray(readings, dtype=np.float64)
-    if signal.size < 5 or np.ptp(signal) == 0:
-        return np.full(signal.size, np.median(signal))
-    axis, censored = np.arange(signal.size, dtype=np.float64), np.zeros(signal.size, np.bool_)
-    return separate(axis, signal, censored, measure_noise(signal)).baseline
 
 
 def separate(axis: Floats, signal: Floats, censored: Flags, noise: Noise) -> Separation:
