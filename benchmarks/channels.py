@@ -29,6 +29,19 @@ def real() -> None:
         print_row(*case[:2], *errors, "declined" if score.is_declined else flag)
 
 
+def few_wavelengths() -> None:
+    """Runs of five .ch files, from the folder to the table, against 5.84 times the area at 254."""
+    print_header("Run", "Reference", "As read", "Restored", "Interval")
+    for run, truth in (("002", 22101), ("003", 19300), ("004", 24931)):
+        for reference in ("auto", "254", "none"):
+            folder = DATA.parent / "corpora/few-wavelengths" / f"{run}-1-SM.D"
+            table = sp.find_peaks(folder, channel="210", reference=reference)
+            peak = max((p for p in table if abs(p.time - 6) < 0.1), key=lambda p: p.measured_area)
+            areas = peak.measured_area, peak.area, peak.area_low, peak.area_high
+            read, restored, low, high = (f"{(a or np.inf) / truth - 1:+.1%}" for a in areas)
+            print_row(run, reference, read, restored, f"{low} to {high}")
+
+
 def simulated() -> None:
     """Linear runs through saturating detectors. A case is answered if it is flagged and not
     declined; the others count in the median and as intervals that miss."""
@@ -94,5 +107,6 @@ def cost() -> None:
 
 if __name__ == "__main__":
     real()
+    few_wavelengths()
     simulated()
     cost()

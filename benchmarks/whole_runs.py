@@ -1,4 +1,4 @@
-"""Saturated runs from file to table, for docs/channels.md.
+"""Saturated runs from file to table, for docs/figures.md.
 
 python benchmarks/whole_runs.py
 """

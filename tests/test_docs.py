@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pytest
 from command import run
-from shared_files import SHARED
 
 import spikeproof as sp
 
@@ -37,9 +36,7 @@ def blocks_of(page):
 @pytest.mark.parametrize("page", list(filter(blocks_of, PAGES)), ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     blocks = blocks_of(page)
-    if any("../shared" in block for _, block in blocks) and not SHARED.is_dir():
-        pytest.skip("../shared is absent")
-    (tmp_path / "shared").symlink_to(SHARED)
+    assert not any("../shared" in block for _, block in blocks), "A clone must run every example."
     (tmp_path / "work").mkdir()
     monkeypatch.chdir(tmp_path / "work")
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))

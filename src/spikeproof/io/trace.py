@@ -145,14 +145,18 @@ def spectra_of(labels: dict[Trace, float], kind: Kind) -> Spectra | None:
     return Spectra.of(kind, list(labels.values()), np.transpose([t.signal for t in labels]))
 
 
+def with_notes(traces: list[Trace], *notes: str) -> list[Trace]:
+    """The traces, each with these further notes."""
+    return [replace(trace, notes=trace.notes + notes) for trace in traces]
+
+
 def with_skipped(traces: list[Trace], skipped: Iterable[str]) -> list[Trace]:
     """The traces, with a note that names the parts of their file that were not read."""
     names = [printable(name[:60]) for name in dict.fromkeys(skipped)]
     if not names:
         return traces
     more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
-    note = f"Not read: {', '.join(names[:MOST_NAMED])}{more}."
-    return [replace(trace, notes=(*trace.notes, note)) for trace in traces]
+    return with_notes(traces, f"Not read: {', '.join(names[:MOST_NAMED])}{more}.")
 
 
 def _in_order(times: Floats, signal: Floats) -> tuple[Floats, Floats, int]:

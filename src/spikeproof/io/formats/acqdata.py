@@ -4,14 +4,13 @@ rainbow skips what is cut short, and sums scans of every kind, so both are check
 """
 
 import warnings
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from spikeproof.errors import InputError
 from spikeproof.io.formats.rainbow_files import rainbow, traces_of_file
 from spikeproof.io.spectra import MASS_PER_NOMINAL
-from spikeproof.io.trace import Trace
+from spikeproof.io.trace import Trace, with_notes
 
 CONVERT = "Convert the run to mzML, as with ProteoWizard's msconvert."
 
@@ -32,9 +31,8 @@ def read_acqdata(folder: Path) -> list[Trace]:
         notes.append(f"Its mass spectra were not read, since {omission}. {CONVERT}")
     if notes and not files:
         raise InputError(notes[-1])
-    warned = tuple(f"Warning: {note}" for note in notes)
     traces = [trace for file in files for trace in traces_of_file(file)]
-    return [replace(trace, notes=trace.notes + warned) for trace in traces]
+    return with_notes(traces, *(f"Warning: {note}" for note in notes))
 
 
 def _why_not_read(library: Any, data: Path) -> str | None:

@@ -1,12 +1,11 @@
 """Signs that a file was cut short, for the formats that do not state their length."""
 
 import re
-from dataclasses import replace
 
 from spikeproof.errors import InputError
 from spikeproof.io.formats.delimited import opens_with_number, split_cells
 from spikeproof.io.source import Source
-from spikeproof.io.trace import Trace
+from spikeproof.io.trace import Trace, with_notes
 
 # The last line is compared with up to this many before it.
 COMPARED_LINES = 1000
@@ -51,7 +50,7 @@ def check_last_row(source: Source) -> bool:
 def warned_of_cut(traces: list[Trace], evidence: str) -> list[Trace]:
     """The traces, each with a warning that gives this evidence of a cut."""
     note = f"Warning: {evidence}, so the file may be cut short. If so, export it again."
-    return [replace(trace, notes=(*trace.notes, note)) for trace in traces]
+    return with_notes(traces, note)
 
 
 def _decimals(cell: str) -> int:

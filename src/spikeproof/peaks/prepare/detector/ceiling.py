@@ -29,6 +29,11 @@ class Ceiling:
 
 def find_ceiling(readings: Floats, noise: Noise) -> Ceiling | None:
     """The ceiling, if the highest readings are more level than a peak's top can be."""
+    ceiling = _level_top(readings, noise)
+    return None if ceiling is None or _is_one_of_several(ceiling, readings, noise) else ceiling
+
+
+def _level_top(readings: Floats, noise: Noise) -> Ceiling | None:
     tops = _tops(readings, noise, 1 - c.TOP)
     if not tops:
         return None
@@ -55,7 +60,7 @@ def find_ceiling(readings: Floats, noise: Noise) -> Ceiling | None:
     return None
 
 
-def is_one_of_several(ceiling: Ceiling, readings: Floats, noise: Noise) -> bool:
+def _is_one_of_several(ceiling: Ceiling, readings: Floats, noise: Noise) -> bool:
     """Whether the tallest peaks under the ceiling have tops as flat as its own. A detector has one
     ceiling, so these come from the injection or the column."""
     from scipy.signal import find_peaks, peak_widths
@@ -69,10 +74,8 @@ def is_one_of_several(ceiling: Ceiling, readings: Floats, noise: Noise) -> bool:
     lower = [k for k in np.argsort(-bases[0]) if is_lower[k] and widths[k] > c.LEAST_FITTED][:3]
     if not lower or is_lower.all():
         return False
-    flatness = crests / widths
-    is_alike = (flatness > c.TOO_WIDE**2 * gaussian_span(1 - 2 * c.TOP)) & (
-        np.abs(np.log2(widths / widths[~is_lower].max())) < 1
-    )
+    is_flat = crests > c.TOO_WIDE**2 * gaussian_span(1 - 2 * c.TOP) * widths
+    is_alike = is_flat & (np.abs(np.log2(widths / widths[~is_lower].max())) < 1)
     return bool(np.mean(is_alike[lower]) > 0.5)
 
 

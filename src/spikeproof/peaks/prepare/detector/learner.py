@@ -54,6 +54,7 @@ class Evidence:
 
 class Learned(NamedTuple):
     """curve: the most probable. cost: its negative log posterior. evidence: as it was read.
+    nuisance: the evidence's own parameters, as fitted.
     rivals: curves that the evidence cannot rule out, each one deviation away in its own direction.
     """
 
@@ -96,47 +97,30 @@ def _fit(
     def cost_at(point: Floats) -> float:
         return float(evidence.loss(residuals(point) ** 2)[0, 0] / 2)
 
-    starts = [
-        np.array(
-            [
-                *np.log([max(ceiling, 1.0001 * evidence.least_ceiling), sharpness, 1.0]),
-                *evidence.nuisance,
-            ]
-        )
-        for ceiling, sharpness in guesses
-    ]
-    start = min(starts, key=cost_at)
     # A power under 1 would bend the weakest signals most, which no detector does.
-    low, high = np.full(start.size, -np.inf), np.full(start.size, np.inf)
-    low[:3] = np.log([evidence.least_ceiling, 1.0 if kind == "power" else SHARPNESS[0], 0.2])
-    high[:3] = np.log([100.0, SHARPNESS[1], 3.0])
+    least = evidence.least_ceiling, 1.0 if kind == "power" else SHARPNESS[0], 0.2
+    free = np.full(len(evidence.nuisance), np.inf)
+    bounds = np.append(np.log(least), -free), np.append(np.log([100, SHARPNESS[1], 3]), free)
+    starts = (np.append(np.log([*guess, 1.0]), evidence.nuisance) for guess in guesses)
+    start = min((np.clip(point, *bounds) for point in starts), key=cost_at)
     found = least_squares(
-        residuals,
-        np.clip(start, low, high),
-        bounds=(low, high),
-        loss=evidence.loss,
-        x_scale="jac",
-        ftol=1e-4,
-        max_nfev=30,
+        residuals, start, bounds=bounds, loss=evidence.loss, x_scale="jac", ftol=1e-4, max_nfev=30
     )
-    covariance = np.linalg.pinv(found.jac.T @ found.jac)[:3, :3]
-    variances, axes = np.linalg.eigh(covariance)
+    curve, covariance = curve_at(found.x), np.linalg.pinv(found.jac.T @ found.jac)
+    variances, axes = np.linalg.eigh(covariance[:3, :3])
+    shifts = (covariance[:, :3] @ axes / np.sqrt(np.abs(variances) + 1e-300)).T
 
     def rival(shift: Floats) -> DetectorCurve:
         """The likelihood is not Gaussian, so a shift is halved until the evidence allows it."""
         for share in 0.5 ** np.arange(4):
-            point = np.clip(found.x + share * shift, low, high)
-            if found.x.size > 3 or cost_at(point) < found.cost + c.RIVAL_COST:
+            point = np.clip(found.x + share * shift, *bounds)
+            if cost_at(point) < found.cost + c.RIVAL_COST:
                 break
         return curve_at(point)
 
-    curve, reading = curve_at(found.x), c.LOWEST_CEILING * evidence.highest
-    rivals = (
-        max(
-            rival(shift),
-            rival(-shift),
-            key=lambda r: abs(r.invert(reading) - curve.invert(reading)),
-        )
-        for shift in np.pad((axes * np.sqrt(np.abs(variances))).T, [(0, 0), (0, start.size - 3)])
-    )
-    return Learned(curve, float(found.cost), tuple(rivals), evidence, found.x[3:])
+    def distance(other: DetectorCurve) -> float:
+        reading = c.LOWEST_CEILING * evidence.highest
+        return float(abs(other.invert(reading) - curve.invert(reading)))
+
+    rivals = tuple(max(rival(shift), rival(-shift), key=distance) for shift in shifts)
+    return Learned(curve, float(found.cost), rivals, evidence, found.x[3:])

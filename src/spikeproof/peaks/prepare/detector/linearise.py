@@ -11,12 +11,7 @@ from spikeproof.io.trace import Trace
 from spikeproof.model.arrays import Flags, Floats, as_number
 from spikeproof.model.response import Response
 from spikeproof.peaks.prepare.detector import constants as c
-from spikeproof.peaks.prepare.detector.ceiling import (
-    Ceiling,
-    find_ceiling,
-    is_one_of_several,
-    readings_at,
-)
+from spikeproof.peaks.prepare.detector.ceiling import Ceiling, find_ceiling, readings_at
 from spikeproof.peaks.prepare.detector.curve import DetectorCurve
 from spikeproof.peaks.prepare.detector.plateau import Plateau
 from spikeproof.peaks.prepare.detector.restore import Restoration, restore_from_channels
@@ -67,15 +62,30 @@ def linearise(
     response, ceiling: as for `find_peaks`. curve: what standards have shown.
     reference: a linear channel, 'auto' for the run's other channels, or 'none'.
     """
-    if isinstance(reference, Trace):
-        return _through_reference(run, reference)
     if curve is not None:
         return through_response(run, curve, error_share=c.STANDARDS_ERROR)
     if response is not None:
         return _through_known(run, Response.of(response))
-    if reference == ceiling == "auto" and (restoration := restore_from_channels(run.trace)):
-        return _through_channels(run, restoration)
-    return under_ceiling(run, ceiling)
+    trace = _with_reference(run, reference) if isinstance(reference, Trace) else run.trace
+    restoration = (
+        restore_from_channels(trace) if reference != "none" and ceiling == "auto" else None
+    )
+    if restoration is None:
+        return under_ceiling(run, ceiling)
+    if trace is not run.trace:
+        stretches = (replace(each, references=("the reference",)) for each in restoration.stretches)
+        restoration = replace(restoration, stretches=tuple(stretches))
+    # One ion of a total cannot be left to its flanks.
+    censored = restoration.censored(trace.signal) & (trace.column is not None)
+    present = ~np.isnan(trace.signal)
+    return Linearised(
+        restoration.signal[present],
+        censored[present],
+        (restoration.deviation * ~censored)[present],
+        is_sharp=False,
+        description={"response": str(restoration.curve)},
+        restoration=restoration,
+    )
 
 
 def _through_known(run: Run, response: Response) -> Linearised:
@@ -85,38 +95,20 @@ def _through_known(run: Run, response: Response) -> Linearised:
     return replace(clipped, description={"response": str(response)})
 
 
-def _through_reference(run: Run, reference: Trace) -> Linearised:
+def _with_reference(run: Run, reference: Trace) -> Trace:
     """The reference as a second channel, scaled to lie where any curve is linear."""
     trace, present = run.trace, ~np.isnan(reference.signal)
     guide = np.interp(trace.times, reference.times[present], reference.signal[present])
     guide -= np.median(guide)
-    if not guide[np.nanargmax(trace.signal)] > 10 * np.median(np.abs(np.diff(guide))):
+    height = guide[np.nanargmax(trace.signal)]
+    if not height > 10 * np.median(np.abs(np.diff(guide))):
         raise InputError(
             "The reference does not show the tallest peak at the same time. Give another channel "
             "of the same run, with the same time unit."
         )
-    values = np.column_stack([trace.signal, guide / guide.max() * np.ptp(run.mended) / 25])
-    spectra = Spectra.of("wavelength", [0, 1], values)
-    restoration = restore_from_channels(replace(trace, spectra=spectra, column=0))
-    if restoration is None:
-        return as_linear(run)
-    stretches = (replace(each, references=("the reference",)) for each in restoration.stretches)
-    return _through_channels(run, replace(restoration, stretches=tuple(stretches)), True)
-
-
-def _through_channels(run: Run, restoration: Restoration, by_reference: bool = False) -> Linearised:
-    present = ~np.isnan(run.trace.signal)
-    # One ion of a total cannot be left to its flanks.
-    is_total = run.trace.spectra is not None and run.trace.column is None and not by_reference
-    censored = restoration.censored(run.trace.signal) & (not is_total)
-    return Linearised(
-        restoration.signal[present],
-        censored[present],
-        (restoration.deviation * ~censored)[present],
-        is_sharp=False,
-        description={"response": str(restoration.curve)},
-        restoration=restoration,
-    )
+    guide *= np.ptp(run.mended) / 25 / max(height, guide.max() / 10)
+    spectra = Spectra.of("wavelength", [0, 1], np.column_stack([trace.signal, guide]))
+    return replace(trace, spectra=spectra, column=0)
 
 
 def as_linear(run: Run) -> Linearised:
@@ -130,8 +122,6 @@ def under_ceiling(run: Run, given: float | str) -> Linearised:
         return as_linear(run)
     if given == "auto":
         ceiling = find_ceiling(run.mended, run.noise)
-        if ceiling and is_one_of_several(ceiling, run.mended, run.noise):
-            ceiling = None
     else:
         level, floor = as_number(given, "ceiling"), float(np.quantile(run.mended, 0.05))
         if level <= np.median(run.mended):
