@@ -13,10 +13,10 @@ import numpy as np
 from spikeproof.model.arrays import Floats
 
 # A run is aligned by this many of its tallest peaks.
-MOST_LANDMARKS = 60
+MOST_LANDMARKS = 40
 # Deviations of the shift: at the first pair, as a share of its time; from one pair to the next, as
 # a share of the time between them; and of any one apex, as a share of its width.
-FIRST_SHIFT, DRIFT, JITTER = 0.02, 0.01, 0.3
+FIRST_SHIFT, DRIFT, JITTER = 0.02, 0.02, 0.3
 # Those deviations are Student's, with this many degrees of freedom.
 DEGREES_OF_FREEDOM = 5
 # No pair is further apart than this many deviations of the first shift.

@@ -8,7 +8,6 @@ from scipy.ndimage import grey_opening
 
 from spikeproof.io.spectra import Spectra
 from spikeproof.model.arrays import Flags, Floats
-from spikeproof.peaks.sequence.profiles import censored_in
 from spikeproof.peaks.sequence.regression import Estimate, Signal, fit_all
 from spikeproof.peaks.table import PeakTable
 
@@ -42,9 +41,9 @@ def restore_by_ratios(
     """Replace each saturated area that some channel fixes better than its flanks do. Returns that
     channel's name, by the numbers of the compound and the run."""
     runs, used = list(tables.values()), {}
-    if not any(censored_in(table).any() for table in runs):
+    if not any(table.censored.any() for table in runs):
         return {}
-    hidden = [_is_any_near(one, runs, [censored_in(table) for table in runs]) for one in estimates]
+    hidden = [_is_any_near(one, runs, [table.censored for table in runs]) for one in estimates]
     for name, columns in _shared_channels(runs).items():
         others = [Estimate.at(one.profile, one.apex, 0 * one.area) for one in estimates]
         others = [
@@ -52,7 +51,7 @@ def restore_by_ratios(
         ]
         widest = max((one.profile.width for one in estimates), default=0.0)
         fit_all(others, [_signal(t, c, widest) for t, c in zip(runs, columns, strict=True)])
-        ceiling = min(table.readings[censored_in(table)].min(initial=np.inf) for table in runs)
+        ceiling = min(table.readings[table.censored].min(initial=np.inf) for table in runs)
         is_high = [column > LINEAR_SHARE * ceiling for column in columns]
         for number, (own, other) in enumerate(zip(estimates, others, strict=True)):
             is_usable = ~_is_any_near(own, runs, is_high) & (own.area * other.area > 0)

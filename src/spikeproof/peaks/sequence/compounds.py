@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spikeproof.model.arrays import Floats
 from spikeproof.peaks.sequence.alignment import Landmarks, Warp, align
 
 # The reference is the most typical of this many runs, spread over the sequence.
 CANDIDATES = 6
 # A peak joins a compound that lies within this share of their width, if neither is over this many
 # times as wide as the other.
-SAME_TIME, SAME_WIDTH = 0.6, 4.0
+SAME_TIME, SAME_WIDTH = 0.7, 2.5
+# A compound is part of another within this share of their width, if that is in this many times as
+# many runs.
+UNRESOLVED, FAR_MORE = 0.9, 3
 # A peak is clear if it is this many times as high as the noise, and known to within half its area.
 CLEAR_HEIGHT = 10.0
 
@@ -112,19 +114,21 @@ def _pooled(surveys: Mapping[int, Survey], warps: Mapping[int, Warp]) -> list[Co
     largest go first, but saturated ones last, since a plateau may hide several compounds."""
     peaks = [peak for run in warps for peak in surveys[run].peaks]
     compounds: list[Compound] = []
-    times, widths = np.zeros(len(peaks)), np.zeros(len(peaks))
+    # For each compound, its first and its latest peak. Times and widths creep with the load.
+    times, widths = np.zeros((2, 2, len(peaks)))
     for peak in sorted(peaks, key=lambda peak: (peak.saturated, -peak.area)):
         time, count = float(warps[peak.run].to_common(np.array(peak.time))), len(compounds)
-        distances = np.abs(times[:count] - time) / np.sqrt(widths[:count] * peak.width)
-        is_alike = np.abs(np.log(widths[:count] / peak.width)) < np.log(SAME_WIDTH)
-        near = np.flatnonzero((distances < SAME_TIME) & is_alike)
+        distances = np.abs(times[:, :count] - time) / np.sqrt(widths[:, :count] * peak.width)
+        unlike = np.abs(np.log(widths[:, :count] / peak.width)) / np.log(SAME_WIDTH)
+        distances = np.hypot(distances / SAME_TIME, unlike**2).min(axis=0)
+        near = np.flatnonzero(distances < 1)
         for k in near[np.argsort(distances[near])].tolist():
             if peak.run not in compounds[k].members and compounds[k].negative == peak.negative:
                 compounds[k].members[peak.run] = peak
-                times[k] += (time - times[k]) / len(compounds[k].members)
+                times[1, k], widths[1, k] = time, peak.width
                 break
         else:
-            times[count], widths[count] = time, peak.width
+            times[:, count], widths[:, count] = time, peak.width
             compounds.append(Compound(time, peak.width, peak.negative, {peak.run: peak}))
     for compound in compounds:
         own = list(compound.members.values())
@@ -136,20 +140,17 @@ def _pooled(surveys: Mapping[int, Survey], warps: Mapping[int, Warp]) -> list[Co
 
 def _credible(compounds: list[Compound], runs: int) -> list[Compound]:
     """Those that most runs show, and those that are clear in some run and are no mere part of a
-    compound that more runs show."""
-    times, widths, counts = _columns(compounds)
+    compound that far more runs show."""
+    columns = [(c.time, c.width, len(c.members)) for c in compounds]
+    times, widths, counts = np.reshape(columns, (-1, 3)).T
     kept = []
     for compound, count in zip(compounds, counts, strict=True):
-        is_within = np.abs(times - compound.time) < np.minimum(widths, SAME_WIDTH * compound.width)
-        is_part = np.any(is_within & (counts > count))
+        reach = UNRESOLVED * np.minimum((widths + compound.width) / 2, SAME_WIDTH * compound.width)
+        is_part = np.any((np.abs(times - compound.time) < reach) & (counts >= FAR_MORE * count))
         is_clear = any(peak.is_clear for peak in compound.members.values())
         if 2 * count > runs or (is_clear and not is_part):
             kept.append(compound)
     return kept
-
-
-def _columns(compounds: list[Compound]) -> Floats:
-    return np.reshape([(c.time, c.width, len(c.members)) for c in compounds], (-1, 3)).T
 
 
 def _is_foreign(run: int, compounds: list[Compound], runs: int) -> bool:

@@ -13,14 +13,17 @@ from scipy.optimize import approx_fprime, least_squares, nnls
 
 from spikeproof.model.arrays import Flags, Floats
 from spikeproof.peaks.prepare.scales import runs
-from spikeproof.peaks.sequence.profiles import censored_in
 from spikeproof.peaks.sequence.regression import Estimate
 from spikeproof.peaks.table import PeakTable
 
 # The shifts, in widths, and the logarithms of the stretches that the search starts from.
-SHIFTS, STRETCHES = np.linspace(-1.5, 1.5, 31), (-0.1, 0.0, 0.1, 0.25, 0.4)
+SHIFTS, STRETCHES = np.linspace(-1.2, 1.2, 25), (-0.1, 0.0, 0.1, 0.25, 0.4)
+# So coarse a search misses by this many times as much as the fit.
+COARSE = 20.0
 # Prior deviations of the shift, the stretch, the lean and the flattening.
-SHAPE_DEVIATIONS = np.array([1.0, 0.2, 0.1, 0.1])
+SHAPE_DEVIATIONS = np.array([0.3, 0.2, 0.1, 0.1])
+# A profile that must lean or flatten by this many of those deviations does not fit.
+MOST_CHANGE = 3.0
 # The flanks reach this many widths from the plateau, and are read at this many times at most.
 FLANK, MOST_TIMES = 1.5, 300
 # A profile misses a flank by this share of the plateau's height where they meet, and by more
@@ -34,14 +37,24 @@ TOP_DEVIATION = 0.07
 
 def restore_plateaus(estimates: list[Estimate], run: int, table: PeakTable) -> Floats:
     """The signal above the baseline, with each plateau replaced whose compounds are all clean in
-    some run. Their estimates get a new start, and the deviation of what was hidden."""
+    some run. Their estimates get a new start, and the deviation of what was hidden, which is
+    infinite if their profiles cannot tell."""
     times, net = table.times, table.restored - table.baseline
-    for first, stop in runs(censored_in(table)):
-        plateau = _Plateau.of(estimates, run, table, slice(first, stop))
-        if plateau is None:
-            continue
-        shape, areas, deviations = plateau.rescaled().fit()
+    for first, stop in runs(table.censored):
         under = times[first:stop]
+        hidden = [
+            one
+            for one in estimates
+            if abs(one.expected[run] - np.clip(one.expected[run], *under[[0, -1]]))
+            < one.profile.width / 2
+        ]
+        plateau = _Plateau.of(hidden, estimates, run, table, slice(first, stop))
+        fit = plateau and plateau.rescaled().fit()
+        if not (plateau and fit) or np.any(np.abs(fit[0] / SHAPE_DEVIATIONS)[2:] > MOST_CHANGE):
+            for one in hidden:
+                one.hidden_deviation[run] = np.inf if one.profile.is_clean else 0.0
+            continue
+        shape, areas, deviations = fit
         top = plateau.profiles(shape, under) @ areas + _heights(plateau.others, run, under)
         top = np.maximum(top, plateau.level)
         alone = [peak.area for peak in table if under[0] <= peak.time <= under[-1]]
@@ -80,20 +93,22 @@ class _Plateau:
     deviations: Floats
 
     @classmethod
-    def of(cls, estimates: list[Estimate], run: int, table: PeakTable, part: slice) -> Self | None:
+    def of(
+        cls,
+        hidden: list[Estimate],
+        estimates: list[Estimate],
+        run: int,
+        table: PeakTable,
+        part: slice,
+    ) -> Self | None:
         """None if the clean runs cannot tell what lies under these samples."""
         start, end = table.times[part][[0, -1]]
-        hidden = [
-            one
-            for one in estimates
-            if start - one.profile.width / 2 < one.expected[run] < end + one.profile.width / 2
-        ]
         if not (hidden and all(one.profile.is_clean for one in hidden)):
             return None
         width = max(one.profile.width for one in hidden)
         near = np.arange(*table.times.searchsorted([start - FLANK * width, end + FLANK * width]))
         is_under = (part.start <= near) & (near < part.stop)
-        is_flank = ~censored_in(table)[near]
+        is_flank = ~table.censored[near]
         net = table.restored[near] - table.baseline[near]
         level = (table.readings - table.baseline)[part].min()
         if level <= 0 or is_flank.sum() < 2:
@@ -126,7 +141,8 @@ class _Plateau:
     def fit(self) -> tuple[Floats, Floats, Floats]:
         """The shape, each compound's area, and the deviation of its part under the plateau."""
         starts = [self._start(*trial) for trial in product(SHIFTS, STRETCHES)]
-        start = min(starts, key=lambda each: np.sum(self._residuals(each) ** 2))
+        coarse = replace(self, deviations=COARSE * self.deviations)
+        start = min(starts, key=lambda each: np.sum(coarse._residuals(each) ** 2))
         count, scale = SHAPE_DEVIATIONS.size, self.signal.max() * self.width
         scales = np.append(SHAPE_DEVIATIONS / 10, np.full(len(self.hidden), scale))
         limits = np.append(5 * SHAPE_DEVIATIONS, np.full(len(self.hidden), np.inf))

@@ -18,10 +18,10 @@ POINTS_A_WIDTH = 40
 FURTHEST = 25.0
 # The profile is the median of the runs whose error is within this factor of the least, and of no
 # more than this many.
-ERROR_RANGE, MOST_RUNS = 2.5, 15
+ERROR_RANGE, MOST_RUNS = 5.0, 15
 # Shapes change with the load. If the compound saturates, only runs with this share of the largest
-# clean area count.
-NEAREST_LOAD = 0.8
+# clean area count, and none with under this share of the least saturated one.
+NEAREST_LOAD, LEAST_LOAD = 0.8, 0.02
 # A peak is saturated once this share of its area lies under censored readings.
 NOTABLE_SHARE = 0.1
 # A peak was cut off by a drop if it ends at this share of its height, where another starts.
@@ -52,11 +52,13 @@ class Profile:
 
 def profile_of(compound: Compound, tables: Mapping[int, PeakTable]) -> Profile:
     """The median shape of the compound's cleanest peaks."""
-    peaks = {run: tables[run][member.row] for run, member in compound.members.items()}
+    members = compound.members.values()
+    least = LEAST_LOAD * min((one.area for one in members if one.saturated), default=0.0)
+    peaks = {one.run: tables[one.run][one.row] for one in members if one.area >= least}
     errors = {run: _shape_error(tables[run], peak) for run, peak in peaks.items()}
     cleanest = sorted(errors, key=errors.__getitem__)[:MOST_RUNS]
     runs = [run for run in cleanest if errors[run] <= ERROR_RANGE * errors[cleanest[0]]]
-    if any(member.saturated for member in compound.members.values()):
+    if least:
         largest = max(compound.members[run].area for run in runs)
         runs = [run for run in runs if compound.members[run].area >= NEAREST_LOAD * largest]
     width = float(np.median([compound.members[run].width for run in runs]))
@@ -126,10 +128,4 @@ def _shape_error(table: PeakTable, peak: Peak) -> float:
 
 
 def _hidden_share(table: PeakTable, peak: Peak) -> float:
-    return float(peak.curve[censored_in(table)[peak.samples]].sum() / peak.curve.sum())
-
-
-def censored_in(table: PeakTable) -> np.ndarray:
-    if table.model["ceiling"] is None or table.model["ceiling_kind"] == "learned":
-        return np.zeros(table.times.size, bool)
-    return np.asarray(table.readings >= 0.995 * table.model["ceiling"])
+    return float(peak.curve[table.censored[peak.samples]].sum() / peak.curve.sum())

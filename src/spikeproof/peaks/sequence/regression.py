@@ -25,16 +25,18 @@ from spikeproof.peaks.sequence.profiles import Profile
 SWEEPS = 4
 CELLS_A_WIDTH, MOST_CELLS = 6, 90
 # The cells reach this many widths beyond the profile.
-MARGIN = 2.0
+MARGIN = 1.5
 # Prior deviations of a peak's apex, in widths, and of the logarithm of its stretch.
 APEX_DEVIATION, STRETCH_DEVIATION = 0.15, 0.1
 # Correlation lengths in widths: of a distortion, and of the short and the long drift.
-DISTORTION_LENGTH, DRIFT_LENGTHS = 0.7, (1.5, 8.0)
+DISTORTION_LENGTH, DRIFT_LENGTHS = 0.7, (2.5, 10.0)
 # Deviations at the start: of a distortion, in widths, and of the drift that a peak brings with
 # it, as a share of its height.
-DISTORTION, DRIFT_OF_HEIGHT = 0.02, 0.001
-# Each variance's start counts as this many degrees of freedom.
-PRIOR_WEIGHT = 1.0
+DISTORTION, DRIFT_OF_HEIGHT = 0.05, 0.0005
+# A distortion can reach as far as a profile that is this many times as wide.
+WIDER = 1.7
+# Each variance has a prior of this many degrees of freedom, at this share of its start.
+PRIOR_WEIGHT, PRIOR_VARIANCE = 1.0, 0.1
 
 
 class Signal(NamedTuple):
@@ -163,7 +165,7 @@ def _refine(own: Estimate, near: list[Estimate], signals: list[Signal]) -> None:
         # MacKay's update: the variance that a part explains, over its degrees of freedom.
         explained = np.vdot(scores, part @ scores[:, :, None]) * own.variances[k] ** 2
         freedom = np.vdot(projection, part) * own.variances[k]
-        own.variances[k] = (max(explained, 0) + PRIOR_WEIGHT * 0.1) / (
+        own.variances[k] = (max(explained, 0) + PRIOR_WEIGHT * PRIOR_VARIANCE) / (
             max(freedom, 0) + PRIOR_WEIGHT
         )
 
@@ -184,7 +186,9 @@ def _terms(one: Estimate, edges: Floats, grid: Floats) -> tuple[Floats, Floats]:
     integrals = [one.profile.area_before(offsets), -heights, -heights * offsets * stretch]
     # The area that crosses each edge is the height there times a smooth displacement.
     displacement = (DISTORTION * width / step) ** 2 * _matern(grid, DISTORTION_LENGTH * width)
-    crossing = heights[:, :, None] * displacement * heights[:, None, :]
+    envelope = np.maximum(one.profile.at(offsets), one.profile.at(offsets / WIDER) / WIDER)
+    envelope *= one.area[:, None] / stretch
+    crossing = envelope[:, :, None] * displacement * envelope[:, None, :]
     return np.diff(np.stack(integrals, axis=2), axis=1) / step, np.diff(np.diff(crossing), axis=1)
 
 

@@ -9,7 +9,7 @@ from spikeproof.model.arrays import Floats
 from spikeproof.peaks.quantify.measure import DEVIATIONS
 from spikeproof.peaks.quantify.redrawn import NOTE as REDRAWN
 from spikeproof.peaks.sequence.compounds import Compound
-from spikeproof.peaks.sequence.profiles import NOTABLE_SHARE, censored_in
+from spikeproof.peaks.sequence.profiles import NOTABLE_SHARE
 from spikeproof.peaks.sequence.regression import Estimate
 from spikeproof.peaks.table import Peak, PeakTable
 
@@ -30,7 +30,7 @@ def table_with(
     for one in estimates:
         samples = _samples(table, one, k)
         total[samples] += one.heights(k, table.times[samples])
-    is_hidden = censored_in(table)
+    is_hidden = table.censored
     restored = np.where(
         is_hidden, np.maximum(table.baseline + total, table.readings), table.restored
     )
@@ -47,7 +47,12 @@ def table_with(
         replace(peak, area_percent=100 * (peak.area or 0.0) / whole if whole > 0 else None)
         for peak in peaks
     ]
-    return table.changed(peaks=tuple(peaks), restored=restored)
+    lost = [p.time for p in table if REDRAWN in p.note and p.time not in {q.time for q in peaks}]
+    notes = [
+        f"Warning: the corrected peak at {time:.4g} is no compound, and is left out."
+        for time in lost
+    ]
+    return table.changed(peaks=tuple(peaks), restored=restored, notes=(*table.notes, *notes))
 
 
 def _samples(table: PeakTable, one: Estimate, k: int) -> slice:
@@ -65,15 +70,15 @@ def _measured(
     times, unit = table.times[samples], 60.0 if table.trace.time_unit else 1.0
     area, margin = max(sign * one.area[k], 0.0), DEVIATIONS * one.deviation[k]
     shape = one.profile.at((times - one.apex[k]) / one.stretch[k]) / one.stretch[k]
-    floor = table.baseline[samples] + np.interp(times, one.cells[k], one.drift[k])
-    beside = np.zeros(times.size)
-    for other in one.neighbours(every):
-        is_host = abs(other.area[k]) > HOST_RATIO * area
-        (floor if is_host else beside)[:] += other.heights(k, times)
-    model = area * shape
-    share = np.divide(model, model + np.abs(beside), out=np.zeros(times.size), where=model > 0)
-    is_hidden = censored_in(table)[samples]
-    curve = np.where(is_hidden, sign * model, share * (restored[samples] - floor))
+    ground = table.baseline[samples] + np.interp(times, one.cells[k], one.drift[k])
+    near, model = one.neighbours(every), sign * area * shape
+    beside = np.reshape([other.heights(k, times) for other in near], (-1, times.size))
+    is_host = np.array([abs(other.area[k]) > HOST_RATIO * area for other in near], np.bool_)
+    total = np.abs(model) + np.abs(beside).sum(axis=0)
+    share = np.divide(np.abs(model), total, out=np.zeros(times.size), where=total > 0)
+    is_hidden = table.censored[samples]
+    curve = model + share * ~is_hidden * (restored[samples] - ground - model - beside.sum(axis=0))
+    floor = ground + beside[is_host].sum(axis=0)
     lost = np.trapezoid(share * is_hidden * (restored - table.readings)[samples], times)
     return Peak(
         time=float(one.apex[k]),
@@ -90,6 +95,7 @@ def _measured(
         curve=curve,
         floor=floor,
         negative=negative,
+        repeatability=float(unit * one.deviation[k]),
     )
 
 
@@ -102,11 +108,13 @@ def _described(
     """
     if alone is not None and REDRAWN in alone.note:
         return alone
-    unknown = replace(peak, height=None, area=None, area_high=None)
-    if not table.times[0] <= peak.time <= table.times[-1]:
+    unknown = replace(peak, height=None, area=None, area_high=None, repeatability=None)
+    if alone is None and np.abs(table.times - peak.time).min() > (peak.width or 0.0) / 2:
         return replace(unknown, area_low=0.0, measured_area=0.0, note="outside this run's record")
     if peak.saturated and all(one.area is None for one in clean):
         return alone or replace(unknown, area_low=0.0, note="saturated in every run")
+    if peak.area_high == np.inf:
+        return alone or replace(unknown, note="hidden under a plateau")
     if peak.saturated and not peak.area_low:
         return replace(unknown, note="hidden under a plateau")
     peak = _with_shared_error(peak, clean)

@@ -15,6 +15,8 @@ from spikeproof.peaks.sequence.regression import Estimate, Signal, fit_all
 from spikeproof.peaks.sequence.rows import table_with
 from spikeproof.peaks.table import PeakTable
 
+# A step between samples that is this many times as long as nearly all is a gap in the record.
+GAP = 5.0
 LEFT_ALONE = "Warning: this run does not belong with the others, and was measured alone:"
 
 
@@ -67,10 +69,11 @@ def _other_methods(tables: Sequence[PeakTable]) -> dict[int, str]:
 def _signal(table: PeakTable, run: int, estimates: list[Estimate]) -> Signal:
     times, noise = table.times, table.model["noise"]
     net = restore_plateaus(estimates, run, table)
-    is_excluded = np.zeros(times.size, np.bool_)
+    steps = np.diff(times)
+    is_unusable = np.append(steps > GAP * np.quantile(steps, 0.95), False)
     for start, end in table.excluded:
-        is_excluded |= (start <= times) & (times <= end)
-    return Signal.of(times, net, is_excluded, noise)
+        is_unusable |= (start <= times) & (times <= end)
+    return Signal.of(times, net, is_unusable, noise)
 
 
 def _start(
