@@ -122,12 +122,20 @@ def _bend(tables: list[PeakTable], series: list[Series]) -> DetectorCurve | None
     concentration does better."""
     if any(table.model["ceiling"] is not None or table.model["response"] for table in tables):
         return None
-    if (bend := learn_bend(series)) is None:
+    if all(map(_is_straight, series)) or (bend := learn_bend(series)) is None:
         return None
     tested = [one for one in series if np.isfinite(one.criterion("line", bend))]
     with_bend = sum(one.criterion("line", bend) for one in tested)
     without = sum(min(map(one.criterion, _rivals(one))) for one in tested)
     return bend if with_bend < without else None
+
+
+def _is_straight(series: Series) -> bool:
+    """Whether a line fits the upper two thirds of the levels. No bend explains the rest."""
+    misses = np.abs(series.line(series.areas(None)).misses)
+    return bool(
+        np.all((misses < series.deviations)[series.levels >= np.quantile(series.levels, 1 / 3)])
+    )
 
 
 def _rivals(series: Series) -> list[str]:

@@ -120,6 +120,8 @@ def _pooled(surveys: Mapping[int, Survey], warps: Mapping[int, Warp]) -> list[Co
         time, count = float(warps[peak.run].to_common(np.array(peak.time))), len(compounds)
         distances = np.abs(times[:, :count] - time) / np.sqrt(widths[:, :count] * peak.width)
         unlike = np.abs(np.log(widths[:, :count] / peak.width)) / np.log(SAME_WIDTH)
+        # A restored peak's width is itself a guess.
+        unlike /= 2 if peak.saturated else 1
         distances = np.hypot(distances / SAME_TIME, unlike**2).min(axis=0)
         near = np.flatnonzero(distances < 1)
         for k in near[np.argsort(distances[near])].tolist():
