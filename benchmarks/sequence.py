@@ -55,13 +55,14 @@ def print_scores(title: str, scores: list[list[Any]]) -> None:
 
 
 def print_scale() -> None:
-    """200 copies of the glycan runs, each with a drift and some noise of its own."""
+    """200 copies of the glycan runs from 10 to 30 min, each with its own drift and noise."""
     traces = [sp.read_trace(file) for file in sorted((SERIES / "igg_glycans_flr").glob("*.csv"))]
     chance, runs = np.random.default_rng(0), []
     for k in range(200):
         trace = traces[k % len(traces)]
-        signal = trace.signal + chance.normal(0, 0.002, trace.signal.size)
-        runs.append(sp.Trace.of(trace.times * chance.uniform(0.995, 1.005), signal, "min"))
+        kept = (trace.times > 10) & (trace.times < 30)
+        signal = trace.signal[kept] + chance.normal(0, 0.002, kept.sum())
+        runs.append(sp.Trace.of(trace.times[kept] * chance.uniform(0.995, 1.005), signal, "min"))
     sp.find_peaks(runs[0])
     print_header("Runs", "Together", "CPU seconds a run", "Peak memory (MB)")
     for count, together in ((20, False), (20, True), (200, True)):

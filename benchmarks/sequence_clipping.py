@@ -10,6 +10,7 @@ import numpy as np
 from common import DATA, SHARED, print_header, print_row
 
 import spikeproof as sp
+from spikeproof.peaks.sequence.together import measure_together
 
 SERIES = SHARED / "corpora" / "series"
 # A series, the times between which it is clipped and cut, and its compounds there.
@@ -70,8 +71,8 @@ if __name__ == "__main__":
         traces = traces_of(name, *span)
         clipped, runs = clipped_at_half(traces, times)
         worst = []
-        for together in (False, True):
-            tables = [sp.peaks_many(each, together=together, jobs=1) for each in (clipped, traces)]
+        alone = [list(map(sp.find_peaks, each)) for each in (clipped, traces)]
+        for tables in (alone, map(measure_together, alone)):
             errors, holds = errors_of(*tables, times, runs)
             worst.append(f"{errors[np.abs(errors).argmax()]:+.1%}")
         print_row(name, " and ".join(map(str, times)), errors.size, *worst, f"{holds.mean():.0%}")
