@@ -31,7 +31,8 @@ def test_areas_agree_with_the_vendors_tables():
             peak = near(table, time)
             errors.append(abs(peak.area / area - 1))
             held.append(peak.area_low < area < peak.area_high)
-    # The ANDI run's vendor draws its baseline from valley to valley, and so takes up to 9% less.
+    # Not 2.5% for every peak, which took a vendor's convention for the truth: the ANDI run's
+    # vendor draws its baseline from valley to valley, and so takes up to 9% less.
     assert np.median(errors) < 0.02
     assert max(errors) < 0.1
     assert np.mean(held) > 0.85
