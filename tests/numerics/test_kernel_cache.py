@@ -55,18 +55,31 @@ import numba
 
 numba.version_info = numba.version_info._replace(short=(9, 0))
 
+import sys
+from typing import NamedTuple
+
 import numpy as np
-from spikeproof.numerics import compiled, lanes
+from spikeproof.numerics import compiled, lanes, structs
+
+@structs.by_reference
+class Holder(NamedTuple):
+    values: np.ndarray
 
 @compiled.inline
 def least(values):
     return lanes.least_lane(2.0 * lanes.load(values, 0))
 
 @compiled.kernel
-def run(values):
-    return least(values)
+def run(holder):
+    return least(holder.values)
 
-print(run(np.arange(3.0, 11.0)), "_nrt" in run.targetoptions, sum(run.stats.cache_hits.values()))
+# Here Numba counts references, and a kernel must leave the count as it found it.
+holder = Holder(np.arange(3.0, 11.0))
+references = sys.getrefcount(holder.values)
+assert [run(holder) for _ in range(9)] == [6.0] * 9
+assert sys.getrefcount(holder.values) == references
+
+print(run(holder), "_nrt" in run.targetoptions, sum(run.stats.cache_hits.values()))
 """
 
 

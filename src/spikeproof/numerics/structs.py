@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numba import extending, typeof, types
-from numba.core import cgutils
+from numba.core import cgutils, imputils
 from numba.core.typing import templates
 
 Class = TypeVar("Class", bound=type)
@@ -52,7 +52,12 @@ def by_reference(cls: Class) -> Class:
 def _unbox(struct: _Struct, value: Any, c: Any) -> Any:
     members = c.unbox(struct.members, value)
     pointer = cgutils.alloca_once_value(c.builder, members.value)
-    return extending.NativeValue(pointer, members.is_error, members.cleanup)
+
+    def release() -> None:
+        if c.context.enable_nrt:
+            c.context.nrt.decref(c.builder, struct.members, c.builder.load(pointer))
+
+    return extending.NativeValue(pointer, members.is_error, release)
 
 
 @extending.infer_getattr
@@ -64,8 +69,9 @@ class _Fields(_Template):
 
 
 @extending.lower_getattr_generic(_Struct)
-def _field(_: Any, builder: Any, struct: _Struct, pointer: Any, name: str) -> Any:
-    field = builder.load(cgutils.gep_inbounds(builder, pointer, 0, struct.fields.index(name)))
+def _field(context: Any, builder: Any, struct: _Struct, pointer: Any, name: str) -> Any:
+    index = struct.fields.index(name)
+    field = builder.load(cgutils.gep_inbounds(builder, pointer, 0, index))
     # No field changes while a kernel runs, so a loop need not read it again.
     field.set_metadata("invariant.load", builder.module.add_metadata([]))
-    return field
+    return imputils.impl_ret_borrowed(context, builder, struct.members[index], field)

@@ -13,13 +13,13 @@ from spikeproof.solvers.chain.steering import Rule, Steering
 # does a cover, which keeps every cut.
 QUICK = Steering(box=1.2, cell=0.6, penalty=0.25, caution=5.0)
 THRIFTY = Steering(box=0.5, cell=1.4, penalty=0.13, caution=15.0)
-COVERING = Steering(box=0.7, cell=1.4, penalty=0.25, caution=3.0)
+COVERING = Steering(box=0.7, cell=2.0, penalty=0.25, caution=3.0)
 DEAR = 25_000
 # Under CHEAP terms an unknown, a pass's fixed costs matter more than its size. A box then gets up
 # to BOX_CUTS cuts, and once the gap is small, cuts are graded about the incumbent.
 CHEAP, BOX_CUTS, SMALL_GAP, COVER_SMALL_GAP = 12_000, 3, 0.015, 0.003
 # `Rule.reach` for a hasty goal, while the gap is over this share of J.
-HASTY_REACH, HASTY_GAP = 5.0, 0.01
+HASTY_REACH, HASTY_GAP = 8.0, 0.01
 
 
 @dataclass(frozen=True)
