@@ -9,8 +9,9 @@ from spikeproof.learning.deconvolution import Deconvolution, SpikeEstimate
 from spikeproof.learning.fit import Fit
 from spikeproof.learning.inputs import Given, Readings
 from spikeproof.learning.refit import descend, refit
-from spikeproof.learning.support import FINE, problem_of
+from spikeproof.learning.support import FINE, problem_of, spike_penalty
 from spikeproof.model.arrays import Flags, Floats
+from spikeproof.model.penalty import Penalty
 from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result
 from spikeproof.numerics.clock import Clock
@@ -80,6 +81,9 @@ def _solved(
         side = int(np.median(start[start != 0]) < 0)
         bounds[side] = np.where(start != 0, bounds[side], 0.0)
     penalty = given.penalty or problem.penalty
+    is_narrow = problem.operator.width <= NARROW
+    if is_narrow and not (given.penalty or fit.detector.sees_baseline):
+        penalty = _with_ridge(fit, gain)
     problem = problem.replace(kernel=operator, penalty=penalty, bounds=given.bounds or bounds)
     limits = {"work_limit": share * (WORK + WORK_PER_READING * problem.y.size)}
     if clock.left() < np.inf or clock.interrupted:
@@ -87,9 +91,17 @@ def _solved(
             limits if share < 1 else {}
         )
     # Only `count` says which stretches it has closed.
-    method = None if refusal(problem) or problem.operator.width <= NARROW else "count"
+    method = None if refusal(problem) or is_narrow else "count"
     result = solve(problem, start=start, **{"method": method, **limits, **settings})
     return problem, result, fit.with_spikes(positions, gain * result.x)
+
+
+def _with_ridge(fit: Fit, gain: float) -> Penalty:
+    """ℓ0 plus the amplitudes' prior, which holds back a spike whose size a saturation hides. Only
+    the chain can prove it."""
+    lam, ridge = spike_penalty(fit), (gain * fit.noise.level / fit.typical_amplitude) ** 2
+    pieces = {"breakpoints": [0], "numerators": [[lam, 0, ridge]] * 2, "values": [0]}
+    return Penalty.of({"kind": "piecewise", **pieces})
 
 
 def _spikes(fit: Fit, model: Fit, readings: Readings, result: Result) -> tuple[SpikeEstimate, ...]:

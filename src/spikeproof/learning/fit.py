@@ -33,9 +33,9 @@ CHOICE = 5.0
 # A saturation counts as this many more: it rescales every amplitude, yet can stand in for a small
 # error in the pulse's shape.
 SATURATION_CHOICES = 2
-# The prior of the amplitudes' logarithms: its degrees of freedom, and a guess at its spread that
-# weighs as much as this many spikes.
-DEGREES, SPREAD, SPREAD_WEIGHT = 8, 1.0, 3
+# The prior of the amplitudes' logarithms: its degrees of freedom, and its least spread. With less it
+# would favour any response that makes the amplitudes alike.
+DEGREES, LEAST_SPREAD = 8, 0.85
 
 
 class Columns(NamedTuple):
@@ -142,7 +142,7 @@ class Fit:
         """1 / 2π p², for the prior density p at these amplitudes. Their logarithms follow Student's
         t, with the centre and the spread of the fit's own."""
         logs = np.log(np.abs(self.amplitudes if self.amplitudes.size else [self.typical_amplitude]))
-        spread = (logs.size * logs.var() + SPREAD_WEIGHT * SPREAD**2) / (logs.size + SPREAD_WEIGHT)
+        spread = max(logs.var(), LEAST_SPREAD**2)
         distances = (np.log(np.abs(amplitudes)) - logs.mean()) ** 2 / spread
         return amplitudes**2 * spread * (1 + distances / DEGREES) ** (DEGREES + 1)
 

@@ -28,6 +28,9 @@ DOUBTS = (0.06, 0.02)
 LEAST_GAIN, GAIN_PER_SPIKE, MOST_ROUNDS = 2.0, 0.2, 6
 # After a move that gains this much, the others are tried again, up to this many tries in all.
 LARGE_GAIN, MOST_TRIES = 10.0, 60
+# The handicaps of a simpler shape, since a richer one may be standing in for spikes, and of a
+# saturation.
+SIMPLER, BENT = 40.0, 15.0
 # A narrow start that needs this many times the spikes of the wide one may have split each pulse, so
 # both go on.
 SPLIT = 1.5
@@ -95,14 +98,27 @@ def _explore(best: Fit, allowed: list[moves.Move], clock: Clock, report: Report)
         move = waiting.pop(0)
         if (trial := move(best)) is None:
             continue
-        trial = descend(trial, goal=best.criterion)
+        goal = best.criterion + _handicap(trial, best)
+        trial = descend(trial, goal=goal)
         if trial.criterion < best.criterion:
             trial = refit(trial)
+        elif trial.criterion < goal:
+            trial = _settle(trial, clock, 2)
         if trial.criterion < best.criterion - LARGE_GAIN and not best.is_tentative:
             trial = _settle(trial, clock, 2)
             waiting += [other for other in allowed if other not in waiting]
         best = _best(best, trial)
     return best
+
+
+def _handicap(trial: Fit, best: Fit) -> float:
+    """By how much a trial may trail, with spikes that were chosen for its rival, and still get a
+    search for its own."""
+    if best.is_tentative:
+        return 0.0
+    if trial.pulse.precisions.size < best.pulse.precisions.size:
+        return SIMPLER
+    return BENT if best.detector.sees_baseline > trial.detector.sees_baseline else 0.0
 
 
 def _best(*fits: Fit) -> Fit:
@@ -115,7 +131,7 @@ def _moves(given: Given) -> tuple[list[moves.Move], ...]:
     signs = [moves.with_other_signs] if given.sign is None else []
     responses = moves.RESPONSE_MOVES if given.response is None else []
     shapes = moves.SHAPE_MOVES if given.pulse is None else []
-    last = [*signs, moves.on_grid, *families, *responses, *shapes]
+    last = [*signs, moves.on_grid, *families, *shapes, *responses]
     return [*families, *signs], [*families, moves.with_free_shape], last
 
 
