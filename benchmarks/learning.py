@@ -40,8 +40,8 @@ def on_samples(spikes, size):
 
 
 def peers(found):
-    """The amplitudes at each sample by NNLS, and by OMP down to the same price of a spike."""
-    y, kernel = found.readings - found.baseline, found.kernel
+    """The amplitudes at the first 450 samples: by NNLS, and by OMP at the same price a spike."""
+    y, kernel = (found.readings - found.baseline)[:450], found.kernel
     lags = np.subtract.outer(np.arange(y.size), np.arange(y.size)) + kernel.argmax()
     columns = np.where((lags >= 0) & (lags < kernel.size), kernel.take(lags, mode="clip"), 0.0)
     energies, chosen, residual, x = (columns**2).sum(axis=0), [], y, np.zeros(y.size)
@@ -101,18 +101,6 @@ def generated():
         row.append(sum(s.position_low <= made.positions[k] <= s.position_high for k, s in pairs))
         row.append(sum(s.amplitude_low <= made.amplitudes[k] <= s.amplitude_high for k, s in pairs))
         row += [found.result.status == "optimal", seconds]
-        if "-v" in sys.argv:
-            print(
-                seed,
-                made.label,
-                np.round(row, 1).tolist(),
-                found.model["family"],
-                found.model["free_shape"],
-                found.model["on_grid"],
-                np.round(found.model["fwhm"], 1),
-                found.response.kind,
-                round(found.model["misfit"], 3),
-            )
         for name in (made.label.split(",")[0], "all"):
             rows[name].append(row)
     for name, each in rows.items():
@@ -132,8 +120,6 @@ def sipm():
             heights = np.array([spike.amplitude for found in each for spike in found.spikes])
             proved = np.mean([found.result.status == "optimal" for found in each])
             shares = f"{np.mean(heights < 0.4 * PHOTON):.0%}", f"{proved:.0%}"
-            if "-v" in sys.argv:
-                print(each[0].model, each[0].response)
             print_row(path.stem, how, heights.size, *shares, f"{seconds:.2f}")
 
 
@@ -148,7 +134,7 @@ def pairs():
             for first in (300, 300 + apart, 800):
                 added[first - 20 : first + 280] += pulse
             each = sp.deconvolve([*(noises + added), *rows])[: len(rows)]
-            answers = [[on_samples(found.spikes, 1200), *peers(found)] for found in each]
+            answers = [[on_samples(found.spikes, 450), *peers(found)] for found in each]
             counts = (np.array(answers)[..., 290:325] > 0.4 * PHOTON).sum(axis=2)
             print_row(path.stem, apart, *(f"{share:.0%}" for share in (counts == 2).mean(axis=0)))
 
@@ -181,8 +167,6 @@ def calcium():
         theirs = data["t"], deconvolve(data["y"].astype(float), penalty=1)[1]
         proved = np.mean([spike.proved for spike in found.spikes])
         rows.append([*(_correlation(data, *each) for each in (ours, theirs)), proved, seconds])
-        if "-v" in sys.argv:
-            print(len(found.spikes), data["spikes"].size, found.model, found.response)
         print_row(path.stem, *(f"{value:.3f}" for value in rows[-1]))
     print_row("mean", *(f"{value:.3f}" for value in np.mean(rows, axis=0)))
 
@@ -243,6 +227,7 @@ if __name__ == "__main__":
     tables = [pendantss, paper, generated, sipm, pairs, calcium, others, lengths]
     names = [name for name in sys.argv[1:] if not name.startswith("-")]
     sp.deconvolve(pulse_traces.made(0, width=5).y)
+    sp.solve(sp.simulate(20).problem)
     for table in tables:
         if table.__name__ in names or not names:
             table()

@@ -21,8 +21,9 @@ from spikeproof.solvers.solve import solve
 # With no time limit the proof may take this much work, about 1e9 a second: in all, and more for
 # each reading.
 WORK, WORK_PER_READING = 8e8, 5e4
-# A first search with this share of that work looks for spikes that learning has missed.
-TRIAL_SHARE = 0.1
+# A first search with this share of that work looks for spikes that learning has missed, in a trace
+# of up to this many readings.
+TRIAL_SHARE, TRIAL_READINGS = 0.1, 50_000
 # Rows of up to this many unknowns are left to whichever solver is quickest.
 NARROW = 4
 # A sign that under this share of the spikes have is allowed only where there is a spike. Signed
@@ -39,9 +40,10 @@ def conclude(
     settings: those of `solve`.
     """
     fit = descend(fit, settled=0.01)
-    problem, result, found = _solved(fit, readings, given, clock, settings, TRIAL_SHARE)
+    share = TRIAL_SHARE if fit.record.y.size <= TRIAL_READINGS else 1.0
+    problem, result, found = _solved(fit, readings, given, clock, settings, share)
     is_same = np.array_equal(found.positions, fit.positions)
-    if not (is_same and result.status == "optimal") and not clock.halted():
+    if share < 1 and not (is_same and result.status == "optimal") and not clock.halted():
         if not is_same and given.penalty is None:
             fit = descend(min(fit, refit(found), key=lambda each: each.criterion), settled=0.01)
         elif not is_same:

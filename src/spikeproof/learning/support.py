@@ -17,7 +17,7 @@ FINE, ROUGH = (0.4, 0.01), (0.8, 0.03)
 # Their pulses end this many widths from the apex at the latest.
 MOST_WIDTHS = 4
 # They lie further apart if the operator would otherwise have more entries than this.
-MOST_ENTRIES = 2e7
+MOST_ENTRIES = 1.2e7
 # The bounds leave this many times the largest amplitude.
 HEADROOM = 2.0
 # With the baseline and the other positions held, a spike gains less than it will after a refit.
