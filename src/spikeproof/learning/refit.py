@@ -24,6 +24,8 @@ STIFFNESS = (math.log(1e-2), math.log(1e10))
 # A pulse is cut off where the tallest is under this share of the noise, within these limits.
 CUT_NOISE, CUT = 0.2, (1e-6, 0.01)
 MOST_PRUNINGS = 8
+# Spikes of opposite signs merge within this many correlation lengths.
+CANCELLING = 0.5
 # A pulse's misfit passes through the response's slope. On a ceiling this share of it still shows.
 RAGGED = 0.03
 
@@ -172,7 +174,7 @@ def _pruned(fit: Fit) -> Fit | None:
     goes[:-1] &= ~near | (profits[:-1] <= profits[1:])
     if not goes.any():
         return None
-    merges = np.flatnonzero(goes & (merger_losses < np.maximum(losses, prices)))
+    merges = np.flatnonzero(goes & (merger_losses <= np.maximum(losses, prices)))
     positions[merges + 1] = centroids[merges]
     amplitudes[merges + 1] += amplitudes[merges]
     amplitudes[goes] = 0.0
@@ -203,6 +205,9 @@ def _mergers(fit: Fit) -> tuple[Floats, Floats]:
     centroids, losses = positions.copy(), np.full(positions.size, np.inf)
     is_near = np.diff(positions) < fit.pulse.width
     pairs = np.flatnonzero(is_near & (amplitudes[1:] * amplitudes[:-1] > 0))
+    # Spikes of opposite signs that all but coincide make a sharper pulse than the detector can.
+    is_cancelling = np.diff(positions) < CANCELLING * fit.pulse.outline.correlation_length
+    losses[:-1][is_cancelling & (amplitudes[1:] * amplitudes[:-1] < 0) & (not fit.on_grid)] = 0.0
     if fit.on_grid or not pairs.size:
         return centroids, losses
     first, second = amplitudes[pairs], amplitudes[pairs + 1]

@@ -33,7 +33,7 @@ LARGE_GAIN, MOST_TRIES = 10.0, 60
 SIMPLER, BENT = 40.0, 15.0
 # A narrow start that needs this many times the spikes of the wide one may have split each pulse, so
 # both go on.
-SPLIT = 1.5
+SPLIT = 1.3
 
 
 def _silent(stage: str) -> None:
@@ -49,8 +49,8 @@ def learn(record: Record, given: Given, clock: Clock, report: Report = _silent) 
         fit = _explore(_settle(fit, clock, 1), first, clock, report)
         noise = replace(fit.noise, misfit=fit.noise.misfit * DOUBTS[1] / DOUBTS[0])
         fit = _explore(descend(with_noise(replace(fit, noise=noise))), second, clock, report)
-        rivals.append(descend(with_noise(replace(_settle(fit, clock, 1), is_tentative=False))))
-    best = _explore(_settle(_best(*rivals), clock), last, clock, report)
+        rivals.append(_converged(replace(_settle(fit, clock, 1), is_tentative=False)))
+    best = _explore(_converged(_settle(_best(*rivals), clock)), last, clock, report)
     return _best(_noise_alone(best), best)
 
 
@@ -75,6 +75,16 @@ def without_misfit(model: Fit) -> Fit:
     fit = descend(searched(replace(fit, stiffness=np.exp(STIFFNESS[0])), 1.0), 3)
     noise = replace(fit.noise, misfit=0.0, is_shaped=False)
     return _settle(refit(with_noise(replace(fit, noise=noise, is_tentative=False))), Clock(), 1)
+
+
+def _converged(fit: Fit) -> Fit:
+    """Refit until C stops falling, so that no move is credited with what a refit would gain."""
+    fit = descend(with_noise(fit))
+    for _ in range(MOST_ROUNDS):
+        before, fit = fit, _best(fit, descend(with_noise(fit)))
+        if before.criterion - fit.criterion < LEAST_GAIN:
+            break
+    return fit
 
 
 def _settle(fit: Fit, clock: Clock, rounds: int = MOST_ROUNDS) -> Fit:
@@ -132,7 +142,8 @@ def _moves(given: Given) -> tuple[list[moves.Move], ...]:
     responses = moves.RESPONSE_MOVES if given.response is None else []
     shapes = moves.SHAPE_MOVES if given.pulse is None else []
     last = [*signs, moves.on_grid, *families, *shapes, *responses]
-    return [*families, *signs], [*families, moves.with_free_shape], last
+    stretches = [moves.with_other_stretch] if given.pulse is None else []
+    return [*stretches, *families, *signs], [*families, moves.with_free_shape], last
 
 
 def _first_fits(record: Record, given: Given) -> list[Fit]:
