@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from shared_files import FAULTS
 from wide_problems import wide_problem
 
 import spikeproof as sp
@@ -47,3 +48,9 @@ def test_an_early_proof_holds_but_its_gap_is_stated_as_a_share_of_j(tmp_path):
 
 def test_a_printed_gap_is_never_under_the_true_one():
     assert [above(gap) for gap in (0.0, 5.41e-8, 1e-6)] == ["0.0e+00", "5.5e-08", "1.0e-06"]
+
+
+def test_small_spikes_beside_one_a_million_times_taller_are_found_and_proved():
+    result = sp.solve(sp.load_problem(FAULTS / "solver" / "tall-peak.json"))
+    assert result.status == "optimal"
+    assert result.value == pytest.approx(0.2419, abs=1e-4)

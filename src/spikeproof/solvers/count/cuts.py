@@ -25,7 +25,7 @@ QUIET_HEIGHTS, SIGNED_QUIET_HEIGHTS = 8, 2
 # A crowd of more spikes than this is cut at first, even where there is no lull.
 CROWD = 16
 # A linear piece of fewer entries and spikes than these is solved sooner than it is set up.
-SMALLEST, FEW_SPIKES = 5000, 5
+SMALLEST, FEW_SPIKES = 1500, 3
 
 
 def end_cuts(layout: Layout) -> tuple[Cut, Cut]:
