@@ -33,8 +33,8 @@ CHOICE = 5.0
 # A saturation counts as this many more: it rescales every amplitude, yet can stand in for a small
 # error in the pulse's shape.
 SATURATION_CHOICES = 2
-# The prior of the amplitudes' logarithms: its degrees of freedom, and its least spread. With less it
-# would favour any response that makes the amplitudes alike.
+# The prior of the amplitudes' logarithms: its degrees of freedom, and its least spread. A smaller
+# one would favour any response that makes the amplitudes alike.
 DEGREES, LEAST_SPREAD = 8, 0.85
 
 
