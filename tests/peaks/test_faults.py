@@ -34,9 +34,7 @@ def faults_of(table, times, areas):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_a_shared_trace_gives_its_true_peaks(name, request):
-    if name == "dec-ar1-drift":
-        request.applymarker(pytest.mark.xfail(reason="A drop gives one pulse's tail to the next."))
+def test_a_shared_trace_gives_its_true_peaks(name):
     lines = (TRACES / f"{name}.truth.csv").read_text().splitlines()[1:]
     truth = np.array([line.split(",")[:2] for line in lines], dtype=float).reshape(-1, 2)
     lost, wrong, false = faults_of(sp.find_peaks(TRACES / f"{name}.csv"), *truth.T)

@@ -117,13 +117,12 @@ def test_a_softly_saturated_series_is_calibrated():
     assert (top.area, top.concentration) == pytest.approx((5136, 5000), rel=0.03)
 
 
-@pytest.mark.xfail(reason="Beside the largest neighbours, its interval misses its first area.")
+@pytest.mark.xfail(reason="It reads 143 down to 101 as its neighbour grows.")
 def test_an_impurity_is_not_swallowed_as_its_neighbour_grows():
     tables = [sp.find_peaks(file) for file in sorted(DATA.glob("calibration/adenosine/*.ch"))]
     *apart, merged = (near(table, 7.68) for table in tables)
-    # No truth is known. The drop takes more of it as the neighbour grows.
-    assert [peak.area for peak in apart] == pytest.approx([apart[0].area] * 5, rel=0.33)
-    assert all(peak.area_low < apart[0].area < peak.area_high for peak in apart)
+    assert [peak.area for peak in apart] == pytest.approx([180] * 5, rel=0.2)
+    assert all(peak.area_low < 185 < peak.area_high for peak in apart)
     assert abs(merged.time - 7.68) < 0.03 or "may hide another peak" in merged.note
     constant = [near(table, 8.67).area for table in tables]
     assert max(constant) < 1.1 * min(constant)

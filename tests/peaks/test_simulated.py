@@ -83,6 +83,12 @@ def test_a_rider_that_shows_no_maximum_and_has_another_shape_is_within_its_inter
     assert 0 < rider.area_low < 500 < rider.area_high
 
 
+@pytest.mark.xfail(reason="It reads about 265.")
+def test_a_rider_that_shows_no_maximum_has_its_area():
+    y = 1e5 * exponnorm.pdf(T, 4, 400, 8.5) + gauss(560, 20, 500) + noise(0.02)
+    assert sp.find_peaks(y)[1].area == pytest.approx(500, rel=0.12)
+
+
 @pytest.mark.parametrize("signal", [np.ones(500), noise(1), T + noise(0.1), noise(1)[:20]])
 def test_no_peak_is_invented(signal):
     table = sp.find_peaks(signal)

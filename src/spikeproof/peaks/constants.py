@@ -67,8 +67,8 @@ HEADROOM = 2.0
 # The cost of a baseline under its band, if one over it costs 1. It has halved where the band is
 # this share of its greatest depth. Tuned.
 UNDER, TRUST = 0.3, 0.05
-# The costs of the second and the third derivative. Tuned.
-BENDING = 0.5, 2.0
+# The cost of the first derivative, and those of the second and the third. Tuned.
+CLIMBING, BENDING = 0.3, (0.5, 2.0)
 # The pilot follows this quantile of the signal, with this cost of the second derivative. Tuned.
 PILOT_QUANTILE, PILOT_BENDING = 0.08, 4.0
 # A rider's floor has this share of the baseline's stiffness, and beside the rider this cost of

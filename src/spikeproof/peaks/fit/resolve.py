@@ -99,9 +99,11 @@ def _blocks_in_doubt(
 
 
 def _may_be_several(part: Component, expected: Expected) -> bool:
-    axis = part.group.axis
-    is_broad = np.ptp(half_height_span(axis, part.model(axis))) > 1.5 * expected.width
-    return bool(part.may_be_several or (part.saturated and not part.at_least and is_broad))
+    axis, model = part.group.axis, part.model(part.group.axis)
+    is_broad = np.ptp(half_height_span(axis, model)) > 1.5 * expected.width
+    is_tall = model.max() > c.USUAL_EXCESS * part.group.signal.max()
+    is_restored = part.saturated and not part.at_least
+    return bool(part.may_be_several or (is_restored and (is_broad or is_tall)))
 
 
 def _relaxed_proposal(block: Block) -> Floats:

@@ -3,7 +3,7 @@
 The peaks can put at most p at a sample, and the negative peaks take at most n from it. So the
 baseline b should lie in the band from y − p to y + n, and otherwise be as smooth as it can:
 
-    ∫ (b − y − n)₊ + UNDER (y − p − b)₊ + BENDING · (w² |b″|, w³ |b‴|) dt
+    ∫ (b − y − n)₊ + UNDER (y − p − b)₊ + CLIMBING w |b′| + BENDING · (w² |b″|, w³ |b‴|) dt
 
 Here w is the local width of the peaks. Far from them the band closes on the readings. The cost of
 bending fades where the readings jump, so that b may step there. Nothing in this has a size but the
@@ -104,6 +104,9 @@ class Criterion:
             self._roughness(2, stiffer * c.BENDING[0], links),
             self._roughness(3, stiffer * c.BENDING[1], links),
         ]
+        if lift is None:
+            # Along a crowd bending is nearly free, and a few missed peaks would lift all of it.
+            terms.append(self._roughness(1, stiffer * c.CLIMBING, links))
         return self._solved(terms)
 
     def _means(self, values: Floats) -> Floats:

@@ -58,5 +58,7 @@ def _mend_dropouts(mended: Floats, bad: Flags, least: Floats) -> None:
         # A true valley is several readings long, or else lies between narrow peaks.
         is_notch = ~(np.roll(lost, 1) & np.roll(lost, -1)) & ~(np.roll(lost, 1) & np.roll(lost, 2))
         is_notch &= ~(np.roll(lost, -1) & np.roll(lost, -2)) & (2.5 * mended < between)
+        # Dropouts are rare. Notches all along a run are the valleys of undersampled peaks.
+        is_notch &= lost.mean() < c.NOTABLE
         lost &= (between > 0.7 * usual) & ((mended == 0) | (is_notch & (between < 2 * usual)))
         mended[lost], bad[lost] = between[lost], True

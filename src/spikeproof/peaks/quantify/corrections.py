@@ -7,6 +7,7 @@ import numpy as np
 
 from spikeproof.errors import InputError
 from spikeproof.model.arrays import Floats
+from spikeproof.peaks.constants import RIDER_RATIO
 from spikeproof.peaks.quantify.corrections_file import Corrections, place_of
 from spikeproof.peaks.quantify.redrawn import redrawn, sign_of
 from spikeproof.peaks.table import Peak, PeakTable
@@ -68,7 +69,9 @@ class _Editor:
         peak, (first, last) = self._peak_at(time), self._span(start, end)
         if not start < peak.time < end:
             raise InputError(f"the limits leave out the apex at {peak.time:.5g}. Move them.")
-        if self._rides(peak):
+        widest = RIDER_RATIO * (peak.end - peak.start)
+        hosts = (p for p in self.peaks if p.start < start < end < p.end)
+        if self._rides(peak) or any(host.end - host.start > widest for host in hosts):
             self._skim([peak], first, last)
             return
         beside = [other for other in self.peaks if other is not peak and not self._rides(other)]

@@ -182,7 +182,7 @@ function draw() {
   drawRuns(floor - TOP - (lower && 2 * (lower + GAP)));
   if (lower) {
     const yOf = panel([], [], floor - 2 * lower - GAP, lower, "at the baseline's scale", lone.baseline_scale);
-    fillPeaks(lone, yOf);
+    if (element("peaks").checked) fillPeaks(lone, yOf);
     for (const name of ["raw", "baseline"]) line(lone, name, yOf, COLOURS[name]);
     pen.restore();
     line(lone, "residual", panel(runs, ["residual"], floor - lower, lower, "residual"), "#555");
