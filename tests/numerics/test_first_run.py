@@ -9,6 +9,12 @@ import pytest
 from spikeproof.numerics import first_run
 
 
+@pytest.fixture(autouse=True)
+def importable(monkeypatch):
+    """A job's process imports this module by name, from the project's root."""
+    monkeypatch.syspath_prepend(Path(__file__).parents[2])
+
+
 def leave_a_mark():
     Path(os.environ["MARKS"], str(os.getpid())).touch()
 
