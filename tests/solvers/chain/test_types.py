@@ -21,7 +21,8 @@ def test_every_caller_of_a_kernel_passes_the_same_types(monkeypatch):
         sp.solve(wild_problem(seed, pieces=True), "chain", tolerance=0, work_limit=3e5)
     monkeypatch.setattr(solver, "LONG", 200)
     sp.solve(problem, "chain", proof=True)
-    dispatchers = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]
+    # By type, since isinstance fails on a dead weak proxy that another test has left.
+    dispatchers = [each for each in gc.get_objects() if issubclass(type(each), Dispatcher)]
     kernels = [each for each in dispatchers if each.stats.cache_path and each.signatures]
     kernels = [each for each in kernels if each.py_func.__module__.startswith("spikeproof.solvers")]
     assert len(kernels) >= 10
