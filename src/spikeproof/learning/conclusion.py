@@ -44,9 +44,9 @@ def conclude(
     problem, result, found = _solved(fit, readings, given, clock, settings, share)
     is_same = np.array_equal(found.positions, fit.positions)
     if share < 1 and not (is_same and result.status == "optimal") and not clock.halted():
-        if not is_same and given.penalty is None:
-            fit = descend(min(fit, refit(found), key=lambda each: each.criterion), settled=0.01)
-        elif not is_same:
+        if not is_same:
+            if given.penalty is None:
+                found = min(fit, refit(found), key=lambda each: each.criterion)
             fit = descend(found, settled=0.01)
         problem, result, found = _solved(fit, readings, given, clock, settings, 1.0)
     model = model if fit.is_held else found
@@ -87,11 +87,9 @@ def _solved(
     if is_narrow and not (given.penalty or fit.detector.sees_baseline):
         penalty = _with_ridge(fit, gain)
     problem = problem.replace(kernel=operator, penalty=penalty, bounds=given.bounds or bounds)
-    limits = {"work_limit": share * (WORK + WORK_PER_READING * problem.y.size)}
-    if clock.left() < np.inf or clock.interrupted:
-        limits = {"time_limit": 0.0 if clock.interrupted else clock.left()} | (
-            limits if share < 1 else {}
-        )
+    limits: dict[str, Any] = {"time_limit": clock.left()} if clock.left() < np.inf else {}
+    if share < 1 or not limits:
+        limits["work_limit"] = share * (WORK + WORK_PER_READING * problem.y.size)
     # Only `count` says which stretches it has closed.
     method = None if refusal(problem) or is_narrow else "count"
     result = solve(problem, start=start, **{"method": method, **limits, **settings})
