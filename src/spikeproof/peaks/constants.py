@@ -64,21 +64,23 @@ CORE = 2.5
 FRONT_POWER, TAIL_POWER = 4.0, 2.0
 # A peak may be this many times as tall as it looks. Tuned.
 HEADROOM = 2.0
-# The cost of a baseline under its band, if one over it costs 1. It has halved where the band is
-# this share of its greatest depth. Tuned.
-UNDER, TRUST = 0.3, 0.05
+# The costs of a baseline under its band and under the signal, if one over the band costs 1. They
+# have halved where the band is this share of its greatest depth. Tuned.
+UNDER, LIFT, TRUST = 0.15, 0.035, 0.05
 # The cost of the first derivative, and those of the second and the third. Tuned.
-CLIMBING, BENDING = 0.3, (0.5, 2.0)
+CLIMBING, BENDING = 0.5, (0.8, 2.5)
+# Tall peaks make a crowd if they fill this many widths to either side. Choice.
+CROWD = 5.0
 # The pilot follows this quantile of the signal, with this cost of the second derivative. Tuned.
 PILOT_QUANTILE, PILOT_BENDING = 0.08, 4.0
 # A rider's floor has this share of the baseline's stiffness, and beside the rider this cost of
 # lying under the signal. Tuned.
-SKIM_STIFFNESS, SKIM_LIFT = 0.1, 0.2
+SKIM_STIFFNESS, SKIM_LIFT = 0.15, 0.15
 # A peak is integrated until its envelope is this share of its height. Tuned.
-TAIL_END = 2e-3
+TAIL_END = 1.5e-3
 # The other floors that an interval reaches: factors on the envelopes' widths and on the stiffness.
 # Choice: as far as the criterion can be moved before it fails on made runs.
-OTHER_FLOORS = (0.7, 0.4), (2.5, 8.0)
+OTHER_FLOORS = (0.8, 0.5), (1.6, 5.0)
 
 # Shapes and overlaps
 
@@ -88,6 +90,8 @@ SHAPE_ERROR = 0.01
 CLOSE_FIT = 0.002
 # Fitted shapes divide an overlap if they miss each peak by less than this share of it. Tuned.
 GOOD_FIT = 0.015
+# A drop between peaks that no shapes fit may be this many widths from where it belongs. Choice.
+DROP_DOUBT = 0.4
 # A peak shows its shape once it is this many noise deviations tall. Choice.
 CLEAN_HEIGHT = 30.0
 # A shoulder is a shelf if it levels off to this share of the slope of its outer flank. Choice.

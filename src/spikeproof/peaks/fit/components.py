@@ -83,17 +83,25 @@ def _divide(group: Group, signal: Floats, parts: list[Component]) -> None:
     shaped = models / models.sum(axis=0)
     centres = np.array([part.centre for part in parts])
     apexes = np.clip(group.axis.searchsorted(centres - 0.5), 1, signal.size - 2)
-    valleys = valleys_between(smoothed(signal, c.BLUR * group.fit.guesses[:, 2].min()), apexes)
-    # The sample at a drop belongs half to each side.
-    passed = np.heaviside(np.arange(signal.size) - np.r_[-1, valleys, signal.size][:, None], 0.5)
-    dropped = passed[:-1] - passed[1:]
-    trust = ramp(group.misses.max(), 2 * c.GOOD_FIT, c.GOOD_FIT / 2)
+    narrowest = group.fit.guesses[:, 2].min()
+    valleys = valleys_between(smoothed(signal, c.BLUR * narrowest), apexes).astype(np.float64)
+    miss, dropped = group.misses.max(), _between(valleys, signal.size)
     if group.trusts_shapes or len(parts) > group.shoulders.size:
-        trust = np.ones(())
-    for part, by_shape, by_drop in zip(parts, shaped, dropped, strict=True):
-        part.share = trust * by_shape + (1 - trust) * by_drop
+        miss = 0.0
+    trust = ramp(miss, 2 * c.GOOD_FIT, c.GOOD_FIT / 2)
+    # The worse the shapes fit, the less they can say of where a drop belongs.
+    shift = c.DROP_DOUBT * narrowest * ramp(miss, c.GOOD_FIT, 4 * c.GOOD_FIT)
+    others = [shaped, *(_between(valleys + side * shift, signal.size) for side in (-1, 1))]
+    for k, part in enumerate(parts):
+        part.share = trust * shaped[k] + (1 - trust) * dropped[k]
         part.curve = part.share * signal
-        part.other_curves = [by_shape * signal, by_drop * signal]
+        part.other_curves = [shares[k] * signal for shares in others]
+
+
+def _between(drops: Floats, size: int) -> Floats:
+    """Each peak's share of each sample. The sample at a drop belongs partly to each side."""
+    passed = np.clip(np.arange(size) - np.r_[-1, drops, size][:, None] + 0.5, 0, 1)
+    return passed[:-1] - passed[1:]
 
 
 def _restore_plateau(

@@ -3,11 +3,14 @@
 The peaks can put at most p at a sample, and the negative peaks take at most n from it. So the
 baseline b should lie in the band from y − p to y + n, and otherwise be as smooth as it can:
 
-    ∫ (b − y − n)₊ + UNDER (y − p − b)₊ + CLIMBING w |b′| + BENDING · (w² |b″|, w³ |b‴|) dt
+    ∫ (b − y − n)₊ + UNDER (y − p − b)₊ + LIFT (y − b)₊
+        + CLIMBING w |b′| + BENDING · (w² |b″|, w³ |b‴|) dt
 
-Here w is the local width of the peaks. Far from them the band closes on the readings. The cost of
-bending fades where the readings jump, so that b may step there. Nothing in this has a size but the
-noise, within which each corner is rounded; so doubling the peaks doubles the areas.
+Here w is the local width of the peaks. Far from them the band closes on the readings. The slight
+LIFT rests b on the lowest valleys, where the band would leave it free. Climbing costs only along a
+crowd. The cost of bending fades where the readings jump, so that b may step there. Nothing in this
+has a size but the noise, within which each corner is rounded; so doubling the peaks doubles the
+areas.
 """
 
 from collections.abc import Sequence
@@ -19,7 +22,7 @@ from spikeproof.model.arrays import Floats
 from spikeproof.peaks import constants as c
 from spikeproof.peaks.prepare.detection import Candidate
 from spikeproof.peaks.prepare.noise import Noise
-from spikeproof.peaks.prepare.scales import ramp
+from spikeproof.peaks.prepare.scales import ramp, smoothed
 from spikeproof.peaks.prepare.trend import Terms, differences, minimise
 
 # The baseline is straight between knots, which are this many to a width.
@@ -87,26 +90,25 @@ class Criterion:
     def floor(
         self, peaks: Floats, dips: Floats, stiffer: float = 1.0, lift: Floats | None = None
     ) -> Floats:
-        """The minimiser, for these allowances. `stiffer` multiplies the cost of bending, and `lift`
-        is a cost of lying under the band's upper edge."""
+        """The minimiser, for these allowances. `stiffer` multiplies the cost of bending. A rider's
+        floor has its own cost of lying under the signal, `lift`, and none of climbing."""
         above, below = self._means(peaks), self._means(dips)
         # Among the tallest peaks the band's lower edge is a guess, and must not lift b under them.
         trust = 1 / (1 + (above / (c.TRUST * above.max() + self.noise)) ** 2)
         links = self._links(above + below)
+        lifts = c.LIFT * trust / stiffer if lift is None else self._means(lift) + 1e-6
         # Where the band has only an upper edge, noise in that edge would push b down.
         terms = [
-            self._readings(
-                below + np.minimum(above, c.NOISE_MARGIN * self.noise),
-                1.0,
-                0.0 if lift is None else self._means(lift),
-            ),
+            self._readings(below + np.minimum(above, c.NOISE_MARGIN * self.noise), 1.0, 0.0),
+            self._readings(0.0, 0.0, lifts),
             self._readings(-above, 0.0, c.UNDER * trust),
             self._roughness(2, stiffer * c.BENDING[0], links),
             self._roughness(3, stiffer * c.BENDING[1], links),
         ]
         if lift is None:
             # Along a crowd bending is nearly free, and a few missed peaks would lift all of it.
-            terms.append(self._roughness(1, stiffer * c.CLIMBING, links))
+            crowding = smoothed(1 - trust, c.CROWD * KNOTS_PER_WIDTH)[1:].clip(1e-3, 1) ** 2
+            terms.append(self._roughness(1, stiffer * c.CLIMBING, links * crowding))
         return self._solved(terms)
 
     def _means(self, values: Floats) -> Floats:

@@ -5,6 +5,7 @@ A judgement here is a weight that fades, so that a slight change of the readings
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -13,21 +14,19 @@ from spikeproof.peaks import constants as c
 from spikeproof.peaks.prepare.baseline import Criterion, allowance, envelope
 from spikeproof.peaks.prepare.detection import Candidate, detect
 from spikeproof.peaks.prepare.noise import Noise
-from spikeproof.peaks.prepare.scales import ramp, runs, smoothed
-
-# Riders are stacked this deep at most.
-DEEPEST = 2
+from spikeproof.peaks.prepare.scales import ramp, smoothed
 
 
 @dataclass(frozen=True)
 class Classified:
     """peaks: all of them, each as large as it may be.
-    layers: the peaks that stand on the baseline, then those that ride on them, and so on.
+    hosts, riders: those that stand on the baseline, and those that ride on another's flank.
     dips: the negative peaks. humps: what is so wide that it is left in the baseline.
     """
 
     peaks: list[Candidate]
-    layers: list[list[Candidate]]
+    hosts: list[Candidate]
+    riders: list[Candidate]
     dips: list[Candidate]
     humps: list[Candidate]
     usual_width: float
@@ -51,9 +50,12 @@ def classify(axis: Floats, signal: Floats, censored: Flags, noise: Noise) -> Cla
     humps = [
         candidate for candidate in candidates if candidate.weight < 0.5 and not candidate.shoulder
     ]
-    dips = [dip for dip, _ in _standing(dips, -net, c.STANDING / 2)]
-    layers = _layers(axis, _standing(candidates, net, c.STANDING))
-    return Classified(*layers, dips, humps, usual)
+    dips = [replace(dip, headroom=1.0) for dip in _standing(dips, -net, c.STANDING / 2)]
+    peaks = _standing(candidates, net, c.STANDING)
+    is_rider, largest = _is_rider(axis, peaks), [_enlarged(peak) for peak in peaks]
+    # Most of what lies under a rider is its host, so that it is no wider than it looks.
+    riders = [replace(p, headroom=min(p.headroom, c.HEADROOM**2)) for p in compress(peaks, is_rider)]
+    return Classified(largest, list(compress(largest, ~is_rider)), riders, dips, humps, usual)
 
 
 def usual_width(candidates: Sequence[Candidate], size: int) -> float:
@@ -72,9 +74,8 @@ def local_widths(size: int, candidates: Sequence[Candidate]) -> Floats:
     all its bending in any place that is more supple than the rest."""
     usual, sums = usual_width(candidates, size), np.zeros((2, size))
     for candidate in candidates:
-        sums[:, candidate.apex] += (
-            candidate.weight * candidate.height * np.array([1, np.log(candidate.width / usual)])
-        )
+        weight = candidate.weight * np.sqrt(candidate.height)
+        sums[:, candidate.apex] += weight, weight * np.log(candidate.width / usual)
     weights, logs = (smoothed(row, 2 * c.RIDER_RATIO * usual) for row in sums)
     return usual * np.exp(np.clip(logs / (np.abs(weights) + 1e-4 * weights.max() + 1e-300), -3, 3))
 
@@ -90,68 +91,39 @@ def _unless_hump(candidate: Candidate, usual: float, size: int) -> Candidate:
     )
 
 
-def _standing(
-    candidates: list[Candidate], net: Floats, share: float
-) -> list[tuple[Candidate, float]]:
-    """The candidates that stand above the pilot by enough of their height, and by how much."""
+def _standing(candidates: list[Candidate], net: Floats, share: float) -> list[Candidate]:
+    """The candidates that stand above the pilot by enough of their height, with that headroom."""
     standing = []
     for candidate in candidates:
         # The median, since a narrow peak may stand on the middle of a wide rim.
         first = max(candidate.apex - int(0.75 * candidate.before), 0)
-        level = float(np.median(net[first : candidate.apex + int(0.75 * candidate.after) + 1]))
-        weight = candidate.weight * float(ramp(level / candidate.height / share, 0.6, 1.4))
-        if candidate.saturated:
-            standing.append((candidate, max(level, candidate.height)))
-        elif weight > 0:
-            standing.append((replace(candidate, weight=weight), level))
+        level = np.median(net[first : candidate.apex + int(0.75 * candidate.after) + 1])
+        ratio = float(level) / candidate.height
+        weight = 1.0 if candidate.saturated else candidate.weight * ramp(ratio / share, 0.6, 1.4)
+        if weight > 0:
+            standing.append(replace(candidate, weight=float(weight), headroom=max(ratio, 1.0)))
     return standing
 
 
-def _layers(
-    axis: Floats, standing: list[tuple[Candidate, float]]
-) -> tuple[list[Candidate], list[list[Candidate]]]:
+def _is_rider(axis: Floats, peaks: list[Candidate]) -> Flags:
     """A peak rides on one that reaches under it, if that is far wider or far taller."""
-    peaks = [peak for peak, _ in standing]
-    columns = [(p.width, p.height, p.shoulder, max(level, p.height)) for p, level in standing]
-    widths, heights, shoulders, levels = np.array(columns).reshape(-1, 4).T
-    apexes, areas = np.array([peak.apex for peak in peaks], np.int64), widths * heights
-    depths, hosts = np.zeros(len(peaks), np.int64), np.zeros(len(peaks))
-    # In a crowd, prominence is only part of a peak's height, and so it understates the width too.
-    gains = np.minimum(levels / heights, c.HEADROOM**2)
-    likely_widths = widths * np.where(heights > c.NOTABLE * levels, np.cbrt(gains), 1)
-    is_small = np.zeros(len(peaks), np.bool_)
-    for k in np.argsort(-areas):
-        part, shares = envelope(axis, peaks[k])
+    columns = [(peak.apex, peak.width, peak.height, peak.headroom) for peak in peaks]
+    apexes, widths, heights, headrooms = np.array(columns).reshape(-1, 4).T
+    is_rider = np.zeros(len(peaks), np.bool_)
+    for host in peaks:
+        part, shares = envelope(axis, host)
         near = slice(*apexes.searchsorted([part.start, part.stop]))
-        under = shares[apexes[near] - part.start]
+        under = host.height * shares[apexes[near].astype(np.int64) - part.start] / heights[near]
+        is_narrow = c.RIDER_RATIO * widths[near] < host.width
+        is_low = c.DWARF_RATIO * (heights * headrooms)[near] < host.height * host.headroom
+        is_low &= widths[near] < 1.5 * host.width
         # A wide host lies under all of a rider, so that less of it matters.
-        reach = heights[k] * under / heights[near]
-        # High on a flank a shoulder may well be a peer, so that more is asked of it.
-        is_high = (shoulders[near] > 0) & (levels[near] > c.FOOT * levels[k])
-        spans = likely_widths[near] * (1 + is_high)
-        rides = (c.RIDER_RATIO * spans < widths[k]) & (reach > c.TAIL_END / 4)
-        rides |= (c.DWARF_RATIO * levels[near] < levels[k]) & (reach > c.SHAPE_ERROR)
-        is_small[near] |= rides & (levels[near] < levels[k])
-        depths[near] = np.maximum(depths[near], rides * min(depths[k] + 1, DEEPEST))
-        hosts[near] = np.maximum(
-            hosts[near], levels[k] * (under > c.SMALL) * (areas[near] < areas[k])
-        )
-    # Neighbours of a like size that overlap must share one floor.
-    ratios = np.exp(np.abs(np.diff(np.log([widths, heights]))))
-    are_alike = (ratios[0] < c.RIDER_RATIO) & (ratios[1] < c.DWARF_RATIO)
-    for first, stop in runs(are_alike & (np.diff(apexes) < 1.5 * (widths[1:] + widths[:-1]))):
-        depths[first : stop + 1] = depths[first + areas[first : stop + 1].argmax()]
-        is_small[first : stop + 1] &= np.count_nonzero(shoulders[first : stop + 1] == 0) < 2
-    # High on a flank, a slight shoulder is part of its host's shape.
-    is_shape = (shoulders > 0) & (heights < c.SMALL * levels) & (c.FOOT * hosts > 0)
-    is_shape &= c.FOOT * hosts < levels
-    spreads = np.where((shoulders > 0) & (depths == 0), 1, np.cbrt(gains))
-    layers: list[list[Candidate]] = [[] for _ in range(depths.max(initial=0) + 1)]
-    enlarged = []
-    for k in np.flatnonzero(~is_shape):
-        before, after = spreads[k] * peaks[k].before, spreads[k] * peaks[k].after
-        enlarged.append(replace(peaks[k], headroom=gains[k], before=before, after=after))
-        # Most of what lies under a small, lone rider is its host.
-        rider = replace(peaks[k], headroom=min(gains[k], c.HEADROOM))
-        layers[depths[k]].append(rider if depths[k] and is_small[k] else enlarged[-1])
-    return enlarged, layers
+        is_rider[near] |= (is_narrow & (under > c.TAIL_END / 2)) | (is_low & (under > c.SHAPE_ERROR))
+    return is_rider
+
+
+def _enlarged(peak: Candidate) -> Candidate:
+    """In a crowd, prominence is only part of a peak's height, and so it understates the width too."""
+    headroom = min(peak.headroom, c.HEADROOM**2)
+    spread = np.cbrt(headroom)
+    return replace(peak, headroom=headroom, before=spread * peak.before, after=spread * peak.after)

@@ -1,7 +1,8 @@
 """Where a signal is more concave than its noise can be, at any width. Lengths are in samples."""
 
 from bisect import bisect_left, bisect_right, insort
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
@@ -40,11 +41,10 @@ class Candidate:
 
 def detect(signal: Floats, noise: Noise, censored: Flags | None = None) -> list[Candidate]:
     """The candidates in order of time. A wide one must add to the narrower."""
-    scales = scales_of(signal)
     plateaus = [] if censored is None else runs(censored)
     candidates = [_plateau(signal, first, stop) for first, stop in plateaus]
     outlines: set[Candidate] = set()
-    for octave, scale in enumerate(scales):
+    for scale in scales_of(signal):
         samples = scale.stride * np.arange(scale.concavity.size)
         least = noise.threshold(scale.lag) * noise.of_concavity(scale.lag, samples)
         edges = np.flatnonzero(np.diff(scale.concavity > 0, prepend=False, append=False))
@@ -64,14 +64,16 @@ def detect(signal: Floats, noise: Noise, censored: Flags | None = None) -> list[
             ]
             if _is_explained(inside, scale, first, stop):
                 continue
-            candidate = _candidate_of(scales[octave:], first, stop, least)
+            candidate = _candidate_of(scale, first, stop, least)
             if candidate is None or _is_ripple(candidate, signal):
                 continue
             if not _carries(candidate, inside):
                 # This is the outline of a cluster, which must not pass for a peak once blurred.
                 outlines.add(candidate)
             insort(candidates, candidate, key=_apex)
-    return _parted([candidate for candidate in candidates if candidate not in outlines])
+    # Of two at one apex, the narrower was found first.
+    kept = [candidate for candidate in candidates if candidate not in outlines]
+    return [next(alike) for _, alike in groupby(kept, _apex)]
 
 
 def _apex(candidate: Candidate) -> int:
@@ -117,9 +119,8 @@ def _is_ripple(candidate: Candidate, signal: Floats) -> bool:
     return bool(candidate.height < c.LEAST_RELIEF * (signal[candidate.apex] - foot))
 
 
-def _candidate_of(scales: list[Scale], first: int, stop: int, least: Floats) -> Candidate | None:
-    """The candidate in a lobe of the first of these scales, if it is more than a corner."""
-    scale = scales[0]
+def _candidate_of(scale: Scale, first: int, stop: int, least: Floats) -> Candidate | None:
+    """The candidate in a lobe of this scale, if it is more than a corner."""
     crest = first + int(scale.concavity[first:stop].argmax())
     concavity, length = float(scale.concavity[crest]), stop - first
     reach = length + scale.reach
@@ -131,7 +132,7 @@ def _candidate_of(scales: list[Scale], first: int, stop: int, least: Floats) -> 
     is_maximum = found is not None and found.height > 1.3 * least[top]
     # A narrow rider on the top of something wide has the prominence of both.
     if found and is_maximum and min(found.before, found.after) < 2.5 * length * scale.stride:
-        return _sharpened(found, scales, least[top])
+        return found
     # A clock that jitters by part of a sample makes small concavities on a steep flank.
     slope = abs(scale.smooth[stop] - scale.smooth[first - 1]) / (length + 1) / scale.stride
     if not stands_out or not 3 <= length <= 8 * scale.reach or concavity < slope / 2:
@@ -200,44 +201,3 @@ def fall(onward: Floats, depth: float) -> float:
     return at - float((level - onward[at]) / (onward[at - 1] - onward[at]))
 
 
-def _sharpened(candidate: Candidate, scales: list[Scale], least: float) -> Candidate:
-    """A candidate measured again at the scale that suits its width, where noise moves it less."""
-    for scale in scales[1:]:
-        if scale.lag > min(candidate.before, candidate.after) / 2:
-            break
-        first = max(candidate.apex // scale.stride - 2 * scale.reach, 0)
-        top = first + int(scale.smooth[first : first + 4 * scale.reach + 1].argmax())
-        again = _maximum(scale, top, least)
-        if again is None or not 0.5 < again.height / candidate.height < 1.2:
-            break
-        candidate = again
-    return candidate
-
-
-def _parted(candidates: list[Candidate]) -> list[Candidate]:
-    """The taller of two close maxima has the width of both, so it is cut at their valley."""
-    parted: list[Candidate] = []
-    for k, candidate in enumerate(candidates):
-        halves = [candidate.before, candidate.after]
-        for side, other in enumerate(
-            (candidates[max(k - 1, 0)], candidates[min(k + 1, len(candidates) - 1)])
-        ):
-            distance = abs(other.apex - candidate.apex)
-            is_tall = other.height > c.SMALL * candidate.height
-            is_peer = candidate.width < other.width * (1 / c.SMALL if is_tall else c.RIDER_RATIO)
-            if 0 < distance < halves[side] and is_peer and not candidate.saturated:
-                halves[side] = max(distance / 2, min(halves[1 - side], distance))
-        closest = c.LEAST_SEPARATION * min(candidate.width, parted[-1].width) if parted else 0
-        is_twin = (
-            parted
-            and candidate.apex - parted[-1].apex < closest
-            and _are_alike(candidate, parted[-1])
-        )
-        if not (is_twin or (parted and candidate.apex == parted[-1].apex)):
-            parted.append(replace(candidate, before=halves[0], after=halves[1]))
-    return parted
-
-
-def _are_alike(one: Candidate, other: Candidate) -> bool:
-    is_saturated = one.saturated or other.saturated
-    return not is_saturated and abs(np.log(one.width / other.width)) < np.log(2)

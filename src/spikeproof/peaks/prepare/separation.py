@@ -13,7 +13,7 @@ from spikeproof.peaks.prepare.classification import Classified, classify, local_
 from spikeproof.peaks.prepare.detection import Candidate
 from spikeproof.peaks.prepare.noise import Noise
 from spikeproof.peaks.prepare.run import LEAST_SAMPLES
-from spikeproof.peaks.prepare.scales import block_means, ramp, runs
+from spikeproof.peaks.prepare.scales import block_means, ramp, runs, smoothed
 
 
 @dataclass(frozen=True)
@@ -89,23 +89,20 @@ def _separate(
     found = classify(axis, signal, censored, noise)
     variants = ((1.0, 1.0), *c.OTHER_FLOORS)
     splits = np.array([_split(axis, signal, noise, found, *variant) for variant in variants])
-    floors = sign * np.cumsum(splits[0], axis=0)
-    baseline = floors[0]
-    sunk = np.maximum(splits[:, 0] - signal, 0)
+    baselines, hosted, skimmed = splits.swapaxes(0, 1)
+    baseline = sign * baselines[0]
 
     def cut(peaks: list[Candidate], signals: Floats, floor: Floats, sign: int) -> list[Cluster]:
         covered = _coverage(axis, peaks, noise, net=signals[0] if floor is baseline else None)
         return _clusters(covered, peaks, signals, floor, sign, first)
 
-    clusters = cut(found.dips, sunk, baseline, -sign)
-    for depth, layer in enumerate(found.layers):
-        clusters += cut(layer, splits[:, depth + 1], floors[depth] if depth else baseline, sign)
-    riders = {first + peak.apex for layer in found.layers[1:] for peak in layer}
-    wholes = cut(found.peaks, splits[:, 1:].sum(axis=1), baseline, sign) if riders else []
-    wholes = [
-        whole for whole in wholes if any(candidate.apex in riders for candidate in whole.peaks)
-    ]
-    least = c.NOTABLE * splits[0, 1:].max()
+    clusters = cut(found.dips, np.maximum(baselines - signal, 0), baseline, -sign)
+    clusters += cut(found.hosts, hosted, baseline, sign)
+    clusters += cut(found.riders, skimmed, baseline + sign * hosted[0], sign)
+    riders = {first + peak.apex for peak in found.riders}
+    wholes = cut(found.peaks, hosted + skimmed, baseline, sign) if riders else []
+    wholes = [whole for whole in wholes if any(peak.apex in riders for peak in whole.peaks)]
+    least = c.NOTABLE * hosted[0].max()
     humps = [first + hump.apex for hump in found.humps if hump.height > least]
     return Separation(baseline, clusters, found.usual_width, sign < 0, humps, wholes)
 
@@ -119,18 +116,15 @@ def _points_down(signal: Floats, noise: Noise) -> bool:
 
 def _split(
     axis: Floats, signal: Floats, noise: Noise, found: Classified, spread: float, stiffer: float
-) -> list[Floats]:
-    """The baseline, and what each layer of peaks adds to it."""
+) -> tuple[Floats, Floats, Floats]:
+    """The baseline, what the hosts add to it, and what their riders add to that."""
     criterion = Criterion(axis, signal, noise, local_widths(axis.size, found.peaks))
     dips = allowance(axis, found.dips)[0]
-    parts = [criterion.floor(allowance(axis, found.peaks, spread)[0], dips, stiffer)]
-    net = signal - parts[0]
+    baseline = criterion.floor(allowance(axis, found.peaks, spread)[0], dips, stiffer)
+    net = signal - baseline
     net -= _coverage(axis, found.dips, noise) * np.minimum(net, 0)
-    for depth in range(1, len(found.layers)):
-        riders = [peak for layer in found.layers[depth:] for peak in layer]
-        skimmed = _skimmed(axis, net, noise, riders, spread, stiffer)
-        parts, net = [*parts, net - skimmed], skimmed
-    return [*parts, net]
+    skimmed = _skimmed(axis, net, noise, found.riders, spread, stiffer) if found.riders else 0 * net
+    return baseline, net - skimmed, skimmed
 
 
 def _skimmed(
@@ -150,7 +144,7 @@ def _skimmed(
         c.SKIM_LIFT / stiffer * (1 - _coverage(axis, riders, noise, c.NOTABLE)),
     )
     floor = offset * np.sinh(np.clip(floor, 0, max(logs.max(), 0)))
-    margin = c.SIGNIFICANT * noise.white
+    margin = np.minimum(c.SIGNIFICANT * noise.white, most.max())
     return _coverage(axis, riders, noise) * np.clip(net - floor, -margin, most + margin)
 
 
@@ -162,28 +156,31 @@ def _coverage(
     net: Floats | None = None,
 ) -> Floats:
     """How fully each sample is integrated: 1 on a peak, and fading to 0 where its envelope sinks
-    into the noise or to the share `end`. A foot that stands high in `net` is followed further."""
+    into the noise or to the share `end`. A foot that stands high in `net` is followed further,
+    and none is followed past a valley."""
     covered = np.zeros(axis.size)
     for peak in peaks:
         if peak.weight > 0.5:
             part, shares = envelope(axis, peak)
-            height = peak.headroom * peak.height
-            least = min(end + noise.white[part].min() / 2 / height, c.NOTABLE)
+            height, scatter = peak.headroom * peak.height, noise.white[part].min()
+            least = min(end + scatter / 2 / height, c.NOTABLE)
             own = ramp(shares, least, 2 * least)
             if net is not None:
-                levels, apex = net[part] / height, peak.apex - part.start
-                front, tail = (_foot(side, least) for side in (levels[apex::-1], levels[apex:]))
-                feet = np.r_[front[:0:-1], tail]
-                own = np.maximum(own, feet * ramp(shares, 0.0, end**2))
+                smooth = smoothed(net[part], c.BLUR * peak.width) / height
+                levels, apex = np.where(shares < c.FOOT, smooth, smooth.max()), peak.apex - part.start
+                rise = 4 * scatter / height + 2 * end
+                front, tail = (_flank(side, rise) for side in (levels[apex::-1], levels[apex:]))
+                is_falling, lowest = np.hstack([front[:, :0:-1], tail])
+                own = np.maximum(own, ramp(lowest - least, c.SHAPE_ERROR, 2 * c.SHAPE_ERROR) * ramp(shares, 0, end**2))
+                own *= np.maximum(is_falling, ramp(shares, c.NOTABLE, c.SMALL))
             covered[part] = np.maximum(covered[part], own)
     return covered
 
 
-def _foot(levels: Floats, least: float) -> Floats:
-    """1 while a flank falls and stays well above `least`, and fading to 0 from there on."""
+def _flank(levels: Floats, rise: float) -> Floats:
+    """Two rows: 1 until the levels have risen again by more than `rise`, and their least so far."""
     lowest = np.minimum.accumulate(levels)
-    is_falling = np.minimum.accumulate(ramp(levels - lowest, 4 * least, 2 * least))
-    return is_falling * ramp(lowest, 2 * least, 5 * least)
+    return np.array([np.minimum.accumulate(ramp(levels - lowest, 2 * rise, rise)), lowest])
 
 
 def _clusters(

@@ -41,11 +41,10 @@ def measure(prepared: Prepared, part: Component) -> Measurement:
     area = float(np.trapezoid(curve, axis))
     apex, height = _apex(axis, curve, width, float(np.median(group.noise)))
     between = 0.0
-    gap = np.diff(axis)[(axis[1:] > left - width) & (axis[:-1] < right + width)].max(initial=0)
-    if not part.at_least and (
-        part.saturated
-        or ((part.is_described or (gap > 2 and group.is_fitted)) and 3 * gap > width > 1.15)
-    ):
+    steps = np.diff(axis)[(axis[1:] > left - width) & (axis[:-1] < right + width)]
+    # On even samples the trapezoid rule has no bias, however few they are, and a model has.
+    has_gap = group.is_fitted and steps.max(initial=0) > max(2, width / 3)
+    if not part.at_least and (part.saturated or has_gap):
         # The model fills in between sparse samples.
         fine = np.linspace(axis[0], axis[-1], int(min(20 * np.ptp(axis) / width, 2000)) + 2)
         dense, sampled = part.model(fine), part.model(axis)
@@ -63,7 +62,7 @@ def measure(prepared: Prepared, part: Component) -> Measurement:
     detector = float(weights @ prepared.linearised.error[group.part])
     either_way = [repeatability, modelled, detector, c.GOOD_FIT * area]
     floors = [float(weights @ (o[group.within] - group.signal)) for o in group.cluster.others]
-    floors.append(DEVIATIONS * _lost_wings(part, apex, width))
+    floors.append(_lost_wings(part, apex, width))
     divisions = [float(np.trapezoid(other - curve, axis)) for other in part.other_curves]
     # The interval just reaches the area that each alternative gives, and their sum in quadrature.
     below, above = (
@@ -82,10 +81,11 @@ def _reach(shifts: list[float], sign: int) -> float:
 
 
 def _lost_wings(part: Component, apex: float, width: float) -> float:
-    """A peak that reaches far on both sides, as a Lorentzian, goes on under its floor."""
+    """A peak that reaches far on both sides, as a Lorentzian, goes on under its floor. It loses
+    about three times what one of its wings shows."""
     axis = part.group.axis
     wings = (part.curve * (side * (axis - apex) > 1.6 * width) for side in (-1, 1))
-    return max(min(float(np.trapezoid(wing, axis)) for wing in wings), 0.0)
+    return 3 * max(min(float(np.trapezoid(wing, axis)) for wing in wings), 0.0)
 
 
 def _repeatability(prepared: Prepared, part: Component, weights: Floats, width: float) -> float:
