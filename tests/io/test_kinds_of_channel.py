@@ -78,7 +78,6 @@ def test_a_real_ion_at_a_half_mass_stands_alone(channel):
 
 
 @needs_corpora
-@pytest.mark.xfail(reason="The baseline rises under its cluster: the area is 13% low.")
 def test_that_ions_area_is_the_one_above_a_level_baseline():
     table = sp.find_peaks(REPORTED / "carotenoid-MSD1.MS", channel="mz=577")
     peak = min(table, key=lambda peak: abs(peak.time - 30.09))

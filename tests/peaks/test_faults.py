@@ -114,7 +114,6 @@ def test_readings_that_are_held_for_several_samples_are_no_ceiling():
     assert sp.find_peaks(readings).model["ceiling"] is None
 
 
-@pytest.mark.xfail(reason="The baseline climbs the wings: the interval ends 4% short.")
 def test_the_interval_of_a_peak_with_long_wings_holds_them():
     wings = 1e5 * voigt_profile(LONG_AXIS - 4000, 15, 12)
     [peak] = sp.find_peaks(wings + long_noise(3))
@@ -136,7 +135,7 @@ def test_negative_peaks_are_measured_on_request():
     [
         (0, 0, 0),
         (20, 30, 15),
-        pytest.param((20, -30, 15), marks=pytest.mark.xfail(reason="Off by 0.45.")),
+        (20, -30, 15),
         (-20, -30, -15),
     ],
 )

@@ -117,7 +117,6 @@ def test_a_softly_saturated_series_is_calibrated():
     assert (top.area, top.concentration) == pytest.approx((5136, 5000), rel=0.03)
 
 
-@pytest.mark.xfail(reason="It reads 143 down to 101 as its neighbour grows.")
 def test_an_impurity_is_not_swallowed_as_its_neighbour_grows():
     tables = [sp.find_peaks(file) for file in sorted(DATA.glob("calibration/adenosine/*.ch"))]
     *apart, merged = (near(table, 7.68) for table in tables)

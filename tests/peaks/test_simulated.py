@@ -83,7 +83,6 @@ def test_a_rider_that_shows_no_maximum_and_has_another_shape_is_within_its_inter
     assert 0 < rider.area_low < 500 < rider.area_high
 
 
-@pytest.mark.xfail(reason="It reads about 265.")
 def test_a_rider_that_shows_no_maximum_has_its_area():
     y = 1e5 * exponnorm.pdf(T, 4, 400, 8.5) + gauss(560, 20, 500) + noise(0.02)
     assert sp.find_peaks(y)[1].area == pytest.approx(500, rel=0.12)

@@ -92,6 +92,10 @@ CLOSE_FIT = 0.002
 GOOD_FIT = 0.015
 # A drop between peaks that no shapes fit may be this many widths from where it belongs. Choice.
 DROP_DOUBT = 0.4
+# The deviation between the log widths of peaks that overlap. Tuned.
+NEIGHBOURS_SPREAD = 0.02
+# The run's own shape parts peaks unless it misfits this many times more than a formula. Tuned.
+OWN_PREFERENCE = 4.0
 # A peak shows its shape once it is this many noise deviations tall. Choice.
 CLEAN_HEIGHT = 30.0
 # A shoulder is a shelf if it levels off to this share of the slope of its outer flank. Choice.

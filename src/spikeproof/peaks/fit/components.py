@@ -86,12 +86,16 @@ def _divide(group: Group, signal: Floats, parts: list[Component]) -> None:
     narrowest = group.fit.guesses[:, 2].min()
     valleys = valleys_between(smoothed(signal, c.BLUR * narrowest), apexes).astype(np.float64)
     miss, dropped = group.misses.max(), _between(valleys, signal.size)
-    if group.trusts_shapes or len(parts) > group.shoulders.size:
-        miss = 0.0
-    trust = ramp(miss, 2 * c.GOOD_FIT, c.GOOD_FIT / 2)
+    is_trusted = group.trusts_shapes or len(parts) > group.shoulders.size
+    trust = 1.0 if is_trusted else ramp(miss, 2 * c.GOOD_FIT, c.GOOD_FIT / 2)
     # The worse the shapes fit, the less they can say of where a drop belongs.
-    shift = c.DROP_DOUBT * narrowest * ramp(miss, c.GOOD_FIT, 4 * c.GOOD_FIT)
+    shift = c.DROP_DOUBT * narrowest * (1 - trust)
     others = [shaped, *(_between(valleys + side * shift, signal.size) for side in (-1, 1))]
+    if group.rival is not None and not group.censored.any():
+        # Two shapes that both fit bound the division better than a drop does.
+        models = np.maximum(np.nan_to_num(group.rival.curves(group.axis)), 0) + TINY
+        doubt = ramp(miss, 0, c.GOOD_FIT)
+        others = [models / models.sum(axis=0), *(shaped + doubt * (o - shaped) for o in others)]
     for k, part in enumerate(parts):
         part.share = trust * shaped[k] + (1 - trust) * dropped[k]
         part.curve = part.share * signal

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import leastsq
 
 from spikeproof.model.arrays import Flags, Floats
+from spikeproof.peaks.prepare.scales import ramp
 from spikeproof.peaks.shapes import FWHM_PER_DEVIATION, Family, half_height_span
 
 # How far, in logarithms and widths, a peak's height, centre and width may stray from the guess.
@@ -91,13 +92,18 @@ def fit_peaks(
     guesses: Floats,
     readings: Readings,
     latitude: tuple[float, float, float] = LATITUDE,
+    likeness: float = 0.0,
 ) -> Fit:
-    """The least-squares fit near the guesses, with priors that keep it determined."""
+    """The least-squares fit near the guesses, with priors that keep it determined. Raising
+    `likeness` holds neighbours that look about as wide to one width."""
     usual = np.append(np.zeros(guesses.size), family.usual)
     spread = np.append(np.tile(latitude, len(guesses)), family.spread)
     start = Fit(family, guesses, usual)
-
-    prior_rows = np.diag(1 / spread)
+    ratios = np.diff(np.log(guesses[:, 2]))
+    ties = likeness * ramp(np.abs(ratios), np.log(3), np.log(2))
+    differences = np.diff(np.eye(usual.size)[2 : guesses.size : 3], axis=0)
+    prior_rows = np.vstack([np.diag(1 / spread), ties[:, None] * differences])
+    prior_means = np.append(usual / spread, -ties * ratios)
 
     def misses(parameters: Floats) -> Floats:
         signal = Fit(family, guesses, parameters).curves(readings.axis).sum(axis=0)
@@ -105,13 +111,15 @@ def fit_peaks(
         return np.where(readings.censored, np.minimum(excess, 0), excess) / readings.deviations
 
     def residuals(parameters: Floats) -> Floats:
-        return np.concatenate([np.minimum(misses(parameters), 1e12), (parameters - usual) / spread])
+        return np.append(
+            np.minimum(misses(parameters), 1e12), prior_rows @ parameters - prior_means
+        )
 
     def jacobian(parameters: Floats) -> Floats:
         rows = Fit(family, guesses, parameters).gradient(readings.axis)
         # A height is a logarithm, so its row is its peak.
         is_met = readings.censored & (rows[: guesses.size : 3].sum(axis=0) > readings.values)
-        return np.concatenate([rows * (~is_met / readings.deviations), prior_rows], axis=1)
+        return np.concatenate([rows * (~is_met / readings.deviations), prior_rows.T], axis=1)
 
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")

@@ -1,4 +1,4 @@
-"""Groups of peaks that overlap enough to be fitted together, and that fit."""
+"""Groups of peaks that overlap enough to be fitted together."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,15 +8,15 @@ import numpy as np
 
 from spikeproof.model.arrays import Flags, Floats, Integers
 from spikeproof.peaks import constants as c
-from spikeproof.peaks.fit.fitting import Fit, Readings, fit_peaks
+from spikeproof.peaks.fit.fitting import Fit, Readings
 from spikeproof.peaks.prepare.detection import Candidate
 from spikeproof.peaks.prepare.prepared import Prepared
 from spikeproof.peaks.prepare.scales import block_means, runs, smoothed
 from spikeproof.peaks.prepare.separation import Cluster
-from spikeproof.peaks.shapes import FAMILIES, Family
+from spikeproof.peaks.shapes import FAMILIES
 
-# These bound the work. The tallest groups are fitted first, and the rest are divided by drops.
-MOST_FITS, MOST_IN_GROUP, POINTS_PER_WIDTH = 300, 6, 12
+# These bound the work of one fit.
+MOST_IN_GROUP, POINTS_PER_WIDTH = 6, 12
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Group:
     shoulders: which peaks have no maximum of their own.
     merged: the places of shoulders that could not be parted from their neighbours.
     trusts_shapes: whether the shapes alone part the peaks, since a drop cannot.
+    rival: the same peaks under another shape, which fits less well.
     """
 
     cluster: Cluster
@@ -41,6 +42,14 @@ class Group:
     is_fitted: bool = False
     merged: tuple[float, ...] = ()
     trusts_shapes: bool = False
+    rival: Fit | None = None
+
+    def under(self, formula: Fit, own: Fit | None = None) -> "Group":
+        """The group as fitted. A formula can part peaks wrongly and still fit them, so the run's
+        own shape is preferred unless it fits far worse."""
+        if own is not None and own.cost < c.OWN_PREFERENCE * (formula.cost + 1):
+            return replace(self, fit=own, rival=formula, is_fitted=True)
+        return replace(self, fit=formula, rival=own, is_fitted=True)
 
     @property
     def part(self) -> slice:
@@ -82,34 +91,7 @@ class Group:
         return np.sqrt(np.maximum(near @ excess, 0) / np.maximum(near.sum(axis=1), 1)) / heights
 
 
-def fitted_groups(prepared: Prepared, clusters: list[Cluster], family: Family) -> list[Group]:
-    """The groups of these clusters, the saturated and the tallest first.
-
-    Riders are parted from their host by shapes where those fit, and otherwise by their own floor.
-    """
-    wanted = {peak.apex for cluster in clusters for peak in cluster.peaks}
-    joint: list[Group] = []
-    for whole in prepared.separation.wholes:
-        is_simple = len(whole.peaks) <= MOST_IN_GROUP and not any(b.saturated for b in whole.peaks)
-        apexes = {peak.apex for peak in whole.peaks}
-        if is_simple and apexes <= wanted and len(joint) < MOST_FITS / 10:
-            own = [_fitted(group, family) for group in _groups_of(prepared, whole)]
-            misses = [miss for group in own for miss in group.misses]
-            if len(misses) == len(whole.peaks) and max(misses) < 2 * c.GOOD_FIT:
-                joint += [replace(group, trusts_shapes=True) for group in own]
-                wanted -= apexes
-    rest = [cluster for cluster in clusters if cluster.peaks[0].apex in wanted]
-    groups = [group for cluster in rest for group in _groups_of(prepared, cluster)]
-    groups.sort(key=_precedence)
-    groups = [_parted(group, family if k < MOST_FITS else None) for k, group in enumerate(groups)]
-    return sorted(groups + joint, key=_precedence)
-
-
-def _precedence(group: Group) -> tuple[bool, float]:
-    return not group.censored.any(), -group.height
-
-
-def _groups_of(prepared: Prepared, cluster: Cluster) -> list[Group]:
+def groups_of(prepared: Prepared, cluster: Cluster) -> list[Group]:
     """Cut a cluster at its low valleys, and guess each peak's height, centre and width."""
     censored = prepared.linearised.censored[cluster.part] & any(b.saturated for b in cluster.peaks)
     smooth = smoothed(cluster.signal, c.BLUR * min(candidate.width for candidate in cluster.peaks))
@@ -138,7 +120,7 @@ def _groups_of(prepared: Prepared, cluster: Cluster) -> list[Group]:
         part = slice(edges[a], edges[b] + 1)
         columns = axis[part], cluster.signal[part], noise[part], censored[part]
         first = cluster.first + part.start
-        groups.append(Group(cluster, first, *columns, _guessed(guesses[a:b]), shoulders[a:b]))
+        groups.append(Group(cluster, first, *columns, guessed(guesses[a:b]), shoulders[a:b]))
     return [group for group in groups if group.axis.size > 2 and group.height > 0]
 
 
@@ -175,59 +157,6 @@ def _cuts(depths: Floats) -> list[int]:
     return sorted(cuts)
 
 
-def _parted(group: Group, family: Family | None) -> Group:
-    """The group with its peaks fitted together, if a family is given and the noise allows.
-
-    A shoulder that neither the shapes nor a drop can part is left in its neighbour.
-    """
-    guesses = group.fit.guesses
-    is_faint = (
-        group.height < group.clean_height / 2 and len(guesses) == 1 and not group.censored.any()
-    )
-    fitted = group if family is None or is_faint else _fitted(group, family)
-    if fitted.misses.max() < c.GOOD_FIT:
-        return fitted
-    kept = np.array(
-        [not is_shoulder or _is_apart(group, k) for k, is_shoulder in enumerate(group.shoulders)]
-    )
-    kept[guesses[:, 0].argmax()] = True
-    if kept.all():
-        return fitted
-    merged = (*group.merged, *guesses[~kept, 1])
-    fewer = replace(
-        group, fit=_guessed(guesses[kept]), shoulders=group.shoulders[kept], merged=merged
-    )
-    return _parted(fewer, family)
-
-
-def _is_apart(group: Group, k: int) -> bool:
-    """Whether a shoulder levels off, so that a drop divides it as it would a maximum."""
-    heights, centres, widths = group.fit.guesses.T
-    # A neighbour's own top is level too, and must stay out of reach.
-    reach = min(widths[k], np.abs(np.delete(centres, k) - centres[k]).min(initial=np.inf) / 2)
-    near = np.abs(group.axis - centres[k]) <= max(reach, 1.5)
-    slopes = np.diff(smoothed(group.signal, c.BLUR * widths.min())[near])
-    if slopes.size < 2 or heights[k] > (1 - c.FOOT) * heights[max(k - 1, 0) : k + 2].max():
-        return False
-    slopes *= np.sign(slopes.sum())
-    return bool(slopes.min() < c.SHELF_SLOPE * slopes.max())
-
-
-def _guessed(guesses: Floats) -> Fit:
+def guessed(guesses: Floats) -> Fit:
+    """Gaussians at the guesses, until they are fitted."""
     return Fit(FAMILIES["gaussian"], guesses, np.zeros(guesses.size))
-
-
-def _fitted(group: Group, family: Family) -> Group:
-    """The group with its peaks fitted together; unchanged if they are too unlike for one shape."""
-    guesses = group.fit.guesses
-    fit = fit_peaks(family, guesses, group.readings())
-    if len(guesses) > 1:
-        _, apexes, widths = fit.summary(group.axis).T
-        has_moved = np.abs(apexes - guesses[:, 1]) > 0.75 * guesses[:, 2] + 1
-        if np.any(has_moved | (widths > 4 * guesses[:, 2] + 2) | (widths < guesses[:, 2] / 5)):
-            return group
-    fitted = replace(group, fit=fit, is_fitted=True)
-    if 1 < len(guesses) < 4 and fitted.misses[guesses[:, 0].argmax()] < c.SHAPE_ERROR / 3:
-        # Where the shape is all but exact, the readings should outweigh the priors.
-        fitted = replace(fitted, fit=fit_peaks(family, guesses, group.readings(c.CLOSE_FIT)))
-    return fitted

@@ -73,8 +73,8 @@ def with_hidden_peaks(group: Group, expected: Expected, proposed: Floats) -> Gro
         if richer and _are_plausible(richer, expected) and _beats_rivals(richer, group, expected):
             # The run's own shape carries the noise of its source, which a formula may beat.
             guesses, readings = richer.fit.summary(group.axis), group.readings(c.CLOSE_FIT)
-            formula = fit_peaks(TWO_TAILED, guesses, readings, (*LATITUDE[:2], c.WIDTH_SPREAD / 4))
-            return replace(richer, fit=min(richer.fit, formula, key=lambda fit: fit.cost))
+            formula = fit_peaks(TWO_TAILED, guesses, readings, likeness=1 / c.NEIGHBOURS_SPREAD)
+            return richer.under(formula, richer.fit)
     return None
 
 
@@ -87,12 +87,7 @@ def _closely_fitted(group: Group, expected: Expected, guesses: Floats) -> Group 
         share = c.SHAPE_ERROR / 2
         family, latitude = expected.family, (*LATITUDE[:2], c.WIDTH_SPREAD / 4)
     allowed = share * group.height + float(np.median(group.noise))
-    fit = fit_peaks(family, guesses, readings, latitude)
-    if expected.is_measured and _unexplained(group, fit) < c.SIGNIFICANT * allowed:
-        # The peaks must be alike in width, but may all differ from the run's.
-        heights, apexes, widths = fit.summary(group.axis).T
-        guesses = np.column_stack([heights, apexes, np.full(len(guesses), widths.mean())])
-        fit = fit_peaks(family, guesses, readings, latitude)
+    fit = fit_peaks(family, guesses, readings, latitude, 1 / c.NEIGHBOURS_SPREAD)
     if _unexplained(group, fit) > allowed:
         return None
     apexes = fit.summary(group.axis)[:, 1]

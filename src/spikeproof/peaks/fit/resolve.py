@@ -14,8 +14,9 @@ from spikeproof.peaks.fit import global_fit
 from spikeproof.peaks.fit.blunt import allow_for_bend
 from spikeproof.peaks.fit.components import Component, components_of
 from spikeproof.peaks.fit.global_fit import Block
-from spikeproof.peaks.fit.groups import Group, fitted_groups
+from spikeproof.peaks.fit.groups import Group
 from spikeproof.peaks.fit.hidden import is_doubtful, shape_of_front, with_hidden_peaks
+from spikeproof.peaks.fit.overlaps import fitted_groups
 from spikeproof.peaks.fit.own_shape import Expected, Hints, OwnShape
 from spikeproof.peaks.prepare.prepared import Prepared
 from spikeproof.peaks.prepare.separation import Cluster

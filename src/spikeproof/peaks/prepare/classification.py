@@ -54,7 +54,9 @@ def classify(axis: Floats, signal: Floats, censored: Flags, noise: Noise) -> Cla
     peaks = _standing(candidates, net, c.STANDING)
     is_rider, largest = _is_rider(axis, peaks), [_enlarged(peak) for peak in peaks]
     # Most of what lies under a rider is its host, so that it is no wider than it looks.
-    riders = [replace(p, headroom=min(p.headroom, c.HEADROOM**2)) for p in compress(peaks, is_rider)]
+    riders = [
+        replace(p, headroom=min(p.headroom, c.HEADROOM**2)) for p in compress(peaks, is_rider)
+    ]
     return Classified(largest, list(compress(largest, ~is_rider)), riders, dips, humps, usual)
 
 
@@ -118,12 +120,14 @@ def _is_rider(axis: Floats, peaks: list[Candidate]) -> Flags:
         is_low = c.DWARF_RATIO * (heights * headrooms)[near] < host.height * host.headroom
         is_low &= widths[near] < 1.5 * host.width
         # A wide host lies under all of a rider, so that less of it matters.
-        is_rider[near] |= (is_narrow & (under > c.TAIL_END / 2)) | (is_low & (under > c.SHAPE_ERROR))
+        is_rider[near] |= (is_narrow & (under > c.TAIL_END / 2)) | (
+            is_low & (under > c.SHAPE_ERROR)
+        )
     return is_rider
 
 
 def _enlarged(peak: Candidate) -> Candidate:
-    """In a crowd, prominence is only part of a peak's height, and so it understates the width too."""
+    """In a crowd, prominence is only part of a peak's height, and understates its width too."""
     headroom = min(peak.headroom, c.HEADROOM**2)
     spread = np.cbrt(headroom)
     return replace(peak, headroom=headroom, before=spread * peak.before, after=spread * peak.after)

@@ -199,5 +199,3 @@ def fall(onward: Floats, depth: float) -> float:
         return float(onward.size - 1)
     at = int(under.argmax())
     return at - float((level - onward[at]) / (onward[at - 1] - onward[at]))
-
-

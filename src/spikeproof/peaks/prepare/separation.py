@@ -166,21 +166,27 @@ def _coverage(
             least = min(end + scatter / 2 / height, c.NOTABLE)
             own = ramp(shares, least, 2 * least)
             if net is not None:
-                smooth = smoothed(net[part], c.BLUR * peak.width) / height
-                levels, apex = np.where(shares < c.FOOT, smooth, smooth.max()), peak.apex - part.start
+                levels, apex = (
+                    smoothed(net[part], c.BLUR * peak.width) / height,
+                    peak.apex - part.start,
+                )
+                levels[shares > c.FOOT] = levels.max()
                 rise = 4 * scatter / height + 2 * end
-                front, tail = (_flank(side, rise) for side in (levels[apex::-1], levels[apex:]))
-                is_falling, lowest = np.hstack([front[:, :0:-1], tail])
-                own = np.maximum(own, ramp(lowest - least, c.SHAPE_ERROR, 2 * c.SHAPE_ERROR) * ramp(shares, 0, end**2))
+                # A tail may be a pedestal that does not repeat, so it must stand higher.
+                front = _flank(levels[apex::-1], rise, least)
+                tail = _flank(levels[apex:], rise, least + c.SHAPE_ERROR)
+                is_falling, is_high = np.hstack([front[:, :0:-1], tail])
+                own = np.maximum(own, is_high * ramp(shares, 0, end**2))
                 own *= np.maximum(is_falling, ramp(shares, c.NOTABLE, c.SMALL))
             covered[part] = np.maximum(covered[part], own)
     return covered
 
 
-def _flank(levels: Floats, rise: float) -> Floats:
-    """Two rows: 1 until the levels have risen again by more than `rise`, and their least so far."""
+def _flank(levels: Floats, rise: float, least: float) -> Floats:
+    """Two rows: 1 until the levels rise again by `rise`, and 1 until they sink to `least`."""
     lowest = np.minimum.accumulate(levels)
-    return np.array([np.minimum.accumulate(ramp(levels - lowest, 2 * rise, rise)), lowest])
+    is_falling = np.minimum.accumulate(ramp(levels - lowest, 2 * rise, rise))
+    return np.array([is_falling, ramp(lowest, least, 2 * least)])
 
 
 def _clusters(
