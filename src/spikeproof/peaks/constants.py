@@ -77,10 +77,12 @@ PILOT_QUANTILE, PILOT_BENDING = 0.08, 4.0
 # lying under the signal. Tuned.
 SKIM_STIFFNESS, SKIM_LIFT = 0.15, 0.15
 # A peak is integrated until its envelope is this share of its height. Tuned.
-TAIL_END = 1.5e-3
+TAIL_END = 2e-3
 # The other floors that an interval reaches: factors on the envelopes' widths and on the stiffness.
 # Choice: as far as the criterion can be moved before it fails on made runs.
-OTHER_FLOORS = (0.8, 0.5), (1.6, 5.0)
+OTHER_FLOORS = (0.8, 0.5), (2.0, 6.0)
+# An interval reaches this many times as far as those floors move the area. Tuned.
+OVERREACH = 1.15
 
 # Shapes and overlaps
 

@@ -53,13 +53,12 @@ def envelope(axis: Floats, candidate: Candidate, spread: float = 1.0) -> tuple[s
 
 
 def allowance(axis: Floats, peaks: Sequence[Candidate], spread: float = 1.0) -> Floats:
-    """Two rows: the most that these peaks can put at each sample, and that times their widths."""
-    sums = np.zeros((2, axis.size))
+    """The most that these peaks can put at each sample."""
+    most = np.zeros(axis.size)
     for peak in peaks:
         part, shares = envelope(axis, peak, spread)
-        most = c.HEADROOM * peak.headroom * peak.weight * peak.height * shares
-        sums[:, part] += most, most * peak.width
-    return sums
+        most[part] += c.HEADROOM * peak.headroom * peak.weight * peak.height * shares
+    return most
 
 
 class Criterion:
@@ -96,7 +95,9 @@ class Criterion:
         # Among the tallest peaks the band's lower edge is a guess, and must not lift b under them.
         trust = 1 / (1 + (above / (c.TRUST * above.max() + self.noise)) ** 2)
         links = self._links(above + below)
-        lifts = c.LIFT * trust / stiffer if lift is None else self._means(lift) + 1e-6
+        crowding = smoothed(1 - trust, c.CROWD * KNOTS_PER_WIDTH).clip(1e-3, 0.999) ** 2
+        usual = c.LIFT * trust * (1 - crowding) / stiffer
+        lifts = usual if lift is None else self._means(lift) + 1e-6
         # Where the band has only an upper edge, noise in that edge would push b down.
         terms = [
             self._readings(below + np.minimum(above, c.NOISE_MARGIN * self.noise), 1.0, 0.0),
@@ -107,8 +108,7 @@ class Criterion:
         ]
         if lift is None:
             # Along a crowd bending is nearly free, and a few missed peaks would lift all of it.
-            crowding = smoothed(1 - trust, c.CROWD * KNOTS_PER_WIDTH)[1:].clip(1e-3, 1) ** 2
-            terms.append(self._roughness(1, stiffer * c.CLIMBING, links * crowding))
+            terms.append(self._roughness(1, stiffer * c.CLIMBING, links * crowding[1:]))
         return self._solved(terms)
 
     def _means(self, values: Floats) -> Floats:

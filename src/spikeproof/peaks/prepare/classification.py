@@ -42,11 +42,10 @@ def classify(axis: Floats, signal: Floats, censored: Flags, noise: Noise) -> Cla
     candidates = [_unless_hump(candidate, usual, signal.size) for candidate in candidates]
     dips = [_unless_hump(dip, usual, signal.size) for dip in dips if not dip.shoulder]
     maxima = [candidate for candidate in candidates if not candidate.shoulder]
-    most, spans = allowance(axis, maxima)
-    widths = np.maximum(local_widths(signal.size, candidates), spans / (most + noise.deviation))
     # The wall of a wide dip may be a step.
     narrow = [replace(dip, weight=float(ramp(dip.width / usual, 1.5, 1.0))) for dip in dips]
-    net = signal - Criterion(axis, signal, noise, widths).pilot(most + allowance(axis, narrow)[0])
+    criterion = Criterion(axis, signal, noise, local_widths(signal.size, candidates))
+    net = signal - criterion.pilot(allowance(axis, maxima + narrow))
     humps = [
         candidate for candidate in candidates if candidate.weight < 0.5 and not candidate.shoulder
     ]

@@ -119,8 +119,8 @@ def _split(
 ) -> tuple[Floats, Floats, Floats]:
     """The baseline, what the hosts add to it, and what their riders add to that."""
     criterion = Criterion(axis, signal, noise, local_widths(axis.size, found.peaks))
-    dips = allowance(axis, found.dips)[0]
-    baseline = criterion.floor(allowance(axis, found.peaks, spread)[0], dips, stiffer)
+    dips = allowance(axis, found.dips)
+    baseline = criterion.floor(allowance(axis, found.peaks, spread), dips, stiffer)
     net = signal - baseline
     net -= _coverage(axis, found.dips, noise) * np.minimum(net, 0)
     skimmed = _skimmed(axis, net, noise, found.riders, spread, stiffer) if found.riders else 0 * net
@@ -133,7 +133,7 @@ def _skimmed(
     """What riders add to their hosts. The criterion is solved on a logarithmic scale, on which an
     exponential tail is straight and a Gaussian flank a parabola."""
     offset = c.CLEAN_HEIGHT * noise.deviation
-    most = spread * allowance(axis, riders, spread)[0]
+    most = spread * allowance(axis, riders, spread)
     logs = np.arcsinh(net / offset)
     room = logs - np.arcsinh(np.maximum(net - most, np.minimum(net, 0) - offset) / offset)
     widths, gain = local_widths(axis.size, riders), 1 / np.hypot(net, offset)

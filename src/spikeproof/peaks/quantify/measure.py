@@ -62,7 +62,7 @@ def measure(prepared: Prepared, part: Component) -> Measurement:
     detector = float(weights @ prepared.linearised.error[group.part])
     either_way = [repeatability, modelled, detector, c.GOOD_FIT * area]
     floors = [float(weights @ (o[group.within] - group.signal)) for o in group.cluster.others]
-    floors.append(_lost_wings(part, apex, width))
+    floors = [c.OVERREACH * shift for shift in (*floors, _lost_wings(part, apex, width))]
     divisions = [float(np.trapezoid(other - curve, axis)) for other in part.other_curves]
     # The interval just reaches the area that each alternative gives, and their sum in quadrature.
     below, above = (
