@@ -15,7 +15,7 @@ QUIET_RATIO = 1.9
 # Samples over which the scatter is measured beside a peak. Tuned.
 LOCAL_SAMPLES = 25
 # Noise has truly grown along a run once it is this many times larger. Chance gives 1.4. Tuned.
-REAL_SWELL = 2.1
+REAL_INFLATION = 2.1
 # Valleys this many times steadier than the readings are a floor under a crowd. White noise
 # gives 1.3, and exponential noise 3. Geometry.
 FLOOR_RATIO = 4.5

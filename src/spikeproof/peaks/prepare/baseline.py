@@ -73,7 +73,9 @@ class Criterion:
     ) -> None:
         widths = np.clip(widths, 2.0, max(axis.size / 3, 2.0))
         places = np.cumsum(np.diff(axis, prepend=axis[0]) * KNOTS_PER_WIDTH / widths)
-        self.axis, self.starts = axis, np.flatnonzero(np.diff(np.floor(places), prepend=-1))
+        # Counted from the highest sample, the knots stay put when a run is trimmed.
+        places -= places[signal.argmax()]
+        self.axis, self.starts = axis, np.flatnonzero(np.diff(np.floor(places), prepend=-np.inf))
         self.counts = np.diff(self.starts, append=axis.size)
         self.knots, self.signal, self.widths = map(self._means, (axis, signal, widths))
         white = noise.white[self.starts] / np.sqrt(self.counts)

@@ -45,15 +45,15 @@ def detect(signal: Floats, noise: Noise, censored: Flags | None = None) -> list[
     candidates = [_plateau(signal, first, stop) for first, stop in plateaus]
     outlines: set[Candidate] = set()
     for scale in scales_of(signal):
-        samples = scale.stride * np.arange(scale.concavity.size)
+        samples = scale.origin + scale.stride * np.arange(scale.concavity.size)
         least = noise.threshold(scale.lag) * noise.of_concavity(scale.lag, samples)
         edges = np.flatnonzero(np.diff(scale.concavity > 0, prepend=False, append=False))
         lobes = np.unique(edges.searchsorted(np.flatnonzero(scale.concavity > least), side="right"))
         for first, stop in zip(edges[lobes - 1].tolist(), edges[lobes].tolist(), strict=True):
             # A lobe that meets the margin, where nothing is known, may go on to the run's end.
             span = (
-                (first - 1) * scale.stride if first > scale.reach else 0,
-                stop * scale.stride if stop < scale.concavity.size - scale.reach else signal.size,
+                scale.sample(first - 1) if first > scale.reach else 0,
+                scale.sample(stop) if stop < scale.concavity.size - scale.reach else signal.size,
             )
             if censored is not None and censored[span[0] : span[1] + 1].any():
                 continue
@@ -140,7 +140,7 @@ def _candidate_of(scale: Scale, first: int, stop: int, least: Floats) -> Candida
     half = length * scale.stride / CONCAVE
     height = concavity * max((length / scale.reach) ** 2 / 2, 1)
     return Candidate(
-        (first + stop - 1) * scale.stride // 2, half, half, height, shoulder=not is_maximum
+        scale.sample((first + stop - 1) / 2), half, half, height, shoulder=not is_maximum
     )
 
 
@@ -164,7 +164,7 @@ def _maximum(scale: Scale, top: int, least: float) -> Candidate | None:
     half = max(concave / CONCAVE - scale.reach / 3, 0.5 / scale.stride)
     if before + after < 2 * half:
         before = after = half
-    return Candidate(top * scale.stride, before * scale.stride, after * scale.stride, height)
+    return Candidate(scale.sample(top), before * scale.stride, after * scale.stride, height)
 
 
 def _shelf(onward: Floats, height: float, reach: int, least: float) -> float:

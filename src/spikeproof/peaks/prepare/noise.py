@@ -17,13 +17,13 @@ SIXTH_DIFFERENCE = 0.6745 * np.sqrt(924)
 @dataclass(frozen=True)
 class Noise:
     """spectrum: the deviation of the concavity in quiet stretches, at lags of 1, 2, 4 and so on.
-    swell: for each sample, how many times larger the noise is in that part of the run.
+    inflation: for each sample, how many times larger the noise is in that part of the run.
     white: for each sample, the deviation from one reading to the next, peaks' own noise included.
     quantum: the smallest step between two readings.
     """
 
     spectrum: Floats
-    swell: Floats
+    inflation: Floats
     white: Floats
     quantum: float
 
@@ -36,20 +36,20 @@ class Noise:
 
     def of_reading(self, where: slice) -> Floats:
         """The deviation of one reading, at these samples."""
-        return np.maximum(self.white[where], self.deviation * self.swell[where])
+        return np.maximum(self.white[where], self.deviation * self.inflation[where])
 
     def of_concavity(self, lag: float, where: Integers | int) -> Floats:
         """The deviation of the concavity over about `lag` samples, at these samples."""
         octave = min(max(round(np.log2(max(lag, 1))), 0), self.spectrum.size - 1)
         return np.maximum(
-            self.spectrum[octave] * self.swell[where], white_gain(2**octave) * self.white[where]
+            self.spectrum[octave] * self.inflation[where], white_gain(2**octave) * self.white[where]
         )
 
     def of_ground(self, counts: Integers | float, where: Integers | int) -> Floats:
         """The deviation of the mean of so many samples with no peak from its neighbours'."""
         lags = 2 ** np.arange(self.spectrum.size)
         as_white = self.spectrum / [white_gain(lag) for lag in lags.tolist()]
-        return np.interp(counts, lags, as_white) * self.swell[where] / np.sqrt(counts)
+        return np.interp(counts, lags, as_white) * self.inflation[where] / np.sqrt(counts)
 
     def threshold(self, lag: int) -> float:
         """The deviations that a concavity must exceed, for the stated rate of false alarms.
@@ -63,7 +63,7 @@ class Noise:
 
     def within(self, part: slice) -> "Noise":
         """The noise of a part of the run."""
-        return replace(self, swell=self.swell[part], white=self.white[part])
+        return replace(self, inflation=self.inflation[part], white=self.white[part])
 
     def with_deviation(self, deviation: float) -> "Noise":
         """The same kind of noise, at the size that the user gave."""
@@ -85,11 +85,12 @@ def measure_noise(signal: Floats, quantum: float = 0.0) -> Noise:
     # Valleys in a crowd differ through its peaks too, so that they overstate the noise.
     floor /= 2
     scatter = np.maximum(np.where(crowded, floor, scatter), least)
-    swell, quiet = _swell(scatter)
-    if swell.max() > c.REAL_SWELL:
-        # The spectrum must be that of the quietest part, since the swell multiplies it again.
+    inflation, quiet = _inflation(scatter)
+    if inflation.max() > c.REAL_INFLATION:
+        # The spectrum must be that of the quietest part, since the inflation multiplies it again.
         scales = [
-            replace(scale, concavity=scale.concavity / swell[:: scale.stride]) for scale in scales
+            replace(scale, concavity=scale.concavity / inflation[scale.origin :: scale.stride])
+            for scale in scales
         ]
     spectrum = _spectrum(scales, least)
     if crowded.mean() > 0.5:
@@ -97,9 +98,9 @@ def measure_noise(signal: Floats, quantum: float = 0.0) -> Noise:
         spectrum = np.maximum(np.minimum(spectrum, np.median(floor) * gains), least)
     # A running median is itself noisy, so only a clear excess is believed.
     excess = maximum_filter1d(scatter, c.LOCAL_SAMPLES // 2 * 2 + 1)
-    white = np.where(scatter > c.QUIET_RATIO * quiet * swell, excess, quiet * swell)
+    white = np.where(scatter > c.QUIET_RATIO * quiet * inflation, excess, quiet * inflation)
     white = np.maximum(white, _by_level(signal, quiet))
-    return Noise(spectrum, swell, np.maximum(white, _counting(signal, quantum)), quantum)
+    return Noise(spectrum, inflation, np.maximum(white, _counting(signal, quantum)), quantum)
 
 
 def _quantum(signal: Floats) -> float:
@@ -172,7 +173,7 @@ def _valley_scatter(signal: Floats) -> Floats:
     return np.interp(np.arange(signal.size), valleys[1:], steps)
 
 
-def _swell(scatter: Floats) -> tuple[Floats, float]:
+def _inflation(scatter: Floats) -> tuple[Floats, float]:
     """How the noise grows along the run, and its size where it is least."""
     count = int(np.clip(scatter.size // (4 * c.LOCAL_SAMPLES), 1, 16))
     parts = np.array([np.median(part) for part in np.array_split(scatter, count)])

@@ -11,7 +11,8 @@ from spikeproof.model.arrays import Flags, Floats, Integers
 
 @dataclass(frozen=True)
 class Scale:
-    """The signal smoothed to a deviation of half of `lag` samples, at every `stride`-th sample.
+    """The signal smoothed to a deviation of half of `lag` samples, at every `stride`-th sample
+    from sample `origin` on.
 
     concavity: how far each point stands above the mean of the two that lie `lag` to either
         side, and 0 where one of those is outside the run. A straight baseline does not change it.
@@ -19,6 +20,7 @@ class Scale:
 
     lag: int
     stride: int
+    origin: int
     smooth: Floats
     concavity: Floats
 
@@ -27,25 +29,31 @@ class Scale:
         """The lag, in this scale's own points."""
         return self.lag // self.stride
 
+    def sample(self, point: float) -> int:
+        """The sample at one of this scale's points."""
+        return self.origin + int(point * self.stride)
+
 
 def scales_of(signal: Floats) -> list[Scale]:
-    """The signal at lags of 1, 2, 4 and so on. Thinning the wide ones keeps the work linear."""
-    scales = [_scale(1, 1, signal)]
+    """The signal at lags of 1, 2, 4 and so on. Thinning the wide ones keeps the work linear. They
+    all keep the highest sample, so that trimming a run does not move their points."""
+    scales, highest = [_scale(1, 1, 0, signal)], int(signal.argmax())
     while 10 * scales[-1].lag <= signal.size:
         finer = scales[-1]
         added = 1.0 if finer.lag == 1 else np.sqrt(3) * finer.reach / 2
         thinning = 2 if finer.reach == 4 else 1
-        smooth = smoothed(finer.smooth, added)[::thinning]
-        scales.append(_scale(2 * finer.lag, thinning * finer.stride, smooth))
+        stride = thinning * finer.stride
+        smooth = smoothed(finer.smooth, added)[highest % stride // finer.stride :: thinning]
+        scales.append(_scale(2 * finer.lag, stride, highest % stride, smooth))
     return scales
 
 
-def _scale(lag: int, stride: int, smooth: Floats) -> Scale:
+def _scale(lag: int, stride: int, origin: int, smooth: Floats) -> Scale:
     reach, concavity = lag // stride, np.zeros(smooth.size)
     concavity[reach:-reach] = (
         smooth[reach:-reach] - (smooth[: -2 * reach] + smooth[2 * reach :]) / 2
     )
-    return Scale(lag, stride, smooth, concavity)
+    return Scale(lag, stride, origin, smooth, concavity)
 
 
 def white_gain(lag: int) -> float:

@@ -43,8 +43,8 @@ def measure(prepared: Prepared, part: Component) -> Measurement:
     between = 0.0
     steps = np.diff(axis)[(axis[1:] > left - width) & (axis[:-1] < right + width)]
     # On even samples the trapezoid rule has no bias, however few they are, and a model has.
-    has_gap = group.is_fitted and steps.max(initial=0) > max(2, width / 3)
-    if not part.at_least and (part.saturated or has_gap):
+    has_gap = steps.size > 2 and steps.max() > max(2.5 * np.median(steps), width / 3)
+    if not part.at_least and (part.saturated or (has_gap and group.is_fitted)):
         # The model fills in between sparse samples.
         fine = np.linspace(axis[0], axis[-1], int(min(20 * np.ptp(axis) / width, 2000)) + 2)
         dense, sampled = part.model(fine), part.model(axis)

@@ -118,7 +118,7 @@ def _tops(readings: Floats, noise: Noise, share: float) -> list[Top]:
     is_tied = 2 < np.sum(readings == readings[apex]) < readings.size / 2
     # Filtered noise is larger at the width of a peak than from one reading to the next.
     wander = noise.spectrum[: int(np.log2(stop - first)) + 1].max()
-    is_faint = height < c.LEAST_CEILING * max(scatter, wander) * noise.swell[apex]
+    is_faint = height < c.LEAST_CEILING * max(scatter, wander) * noise.inflation[apex]
     if (is_baseline or is_faint) and not (is_tied and height > 100 * noise.quantum):
         return []
     before, after = np.minimum.accumulate(readings), np.minimum.accumulate(readings[::-1])[::-1]
