@@ -17,7 +17,7 @@ from spikeproof.cli import app
 # The Python reference's sections, in order. A name goes in the first that its module belongs to.
 SECTIONS = {
     "Peaks": ("peaks", "report"),
-    "Solving": ("solvers.solve", "model.problem", "model.result", "model.stop", "numerics"),
+    "Solving": ("inference.solve", "model.problem", "model.result", "model.stop", "numerics"),
     "Responses, penalties and losses": ("model.response", "model.penalty", "model.loss"),
     "Kernels and simulation": ("model.operator", "model.shapes", "model.simulate"),
     "Proofs": ("proof", "model.proof"),

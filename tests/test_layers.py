@@ -4,11 +4,13 @@ import ast
 import re
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import spikeproof
 
 PACKAGE = Path(spikeproof.__file__).parent
+FILES = [path for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py"]
 # From the top down. Each may import itself and what follows it.
 LAYERS = [
     "__main__",
@@ -22,7 +24,7 @@ LAYERS = [
     "inference",
     "solvers",
 ]
-LAYERS += ["polyopt", "numerics", "proof", "model", "atomic", "errors"]
+LAYERS += ["polyopt", "numerics", "proof", "model", "display", "atomic", "errors"]
 # Imports that point downward and are forbidden all the same: the checker shares nothing with a
 # solver, and the moment hierarchy knows nothing of spikes.
 APART = {
@@ -30,29 +32,18 @@ APART = {
     "numerics": ("proof",),
     "polyopt": ("proof", "model.problem", "model.operator", "model.penalty", "model.response"),
 }
-# The upward imports that are allowed, all made when a function is called: `solve` chooses the
-# `auto` penalty, and what a user holds can show itself.
-EXCEPTIONS = {
-    ("solvers.solve", "inference.choice"),
-    ("model.problem", "report.views"),
-    ("model.result", "report.views"),
-    ("io.trace", "report.views"),
-    ("learning.deconvolution", "report.views"),
-    ("peaks.table", "report.views"),
-    ("peaks.quantify.calibration", "report.views"),
-}
 # The modules that `solve` loads by name, such as "solvers.chain.solver:solve_chain".
 LOADED_BY_NAME = re.compile(rf"((?:{'|'.join(LAYERS)})\.[\w.]+):\w+")
 
 
-def imported_by(path):
+def imported_by(source):
     """The package's modules that a file imports, anywhere in it."""
     names = []
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+    for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
-            assert node.level == 0, f"{path} has a relative import"
+            assert node.level == 0, "a relative import"
             names += [f"{node.module}.{alias.name}" for alias in node.names]
         elif isinstance(node, ast.Constant) and (name := LOADED_BY_NAME.fullmatch(str(node.value))):
             names.append(f"spikeproof.{name[1]}")
@@ -61,8 +52,6 @@ def imported_by(path):
 
 def is_allowed(module, name):
     layer, target = module.split(".")[0], name.removeprefix("spikeproof.")
-    if any(module == user and f"{target}.".startswith(f"{used}.") for user, used in EXCEPTIONS):
-        return True
     if target.split(".")[0] not in LAYERS:
         # A public name may come from any layer, so only the top one may use it.
         return target == "__version__" or layer == "cli"
@@ -71,18 +60,34 @@ def is_allowed(module, name):
 
 
 def test_imports_point_downward():
-    files = [path for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py"]
-    modules = {".".join(path.relative_to(PACKAGE).with_suffix("").parts): path for path in files}
+    modules = {".".join(path.relative_to(PACKAGE).with_suffix("").parts): path for path in FILES}
     assert {module.split(".")[0] for module in modules} == set(LAYERS)
-    imports = [(module, name) for module, path in modules.items() for name in imported_by(path)]
-    assert ("solvers.solve", "spikeproof.inference.choice") in imports
+    imports = [
+        (module, name)
+        for module, path in modules.items()
+        for name in imported_by(path.read_text("utf-8"))
+    ]
+    assert ("solvers.methods", "spikeproof.solvers.chain.solver") in imports
     assert [pair for pair in imports if not is_allowed(*pair)] == []
 
 
+def test_no_modules_import_each_other():
+    """An import that only annotations need does not count."""
+    graph = {}
+    for path in FILES:
+        module = ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
+        names = imported_by(
+            re.sub(r"\nif TYPE_CHECKING:\n(    .*\n|\n)+", "\n", path.read_text("utf-8"))
+        )
+        graph[module] = {*names, *(name.rpartition(".")[0] for name in names)}
+    assert "spikeproof.model.problem" in graph["spikeproof.model.result"]
+    TopologicalSorter(graph).prepare()
+
+
 def test_an_upward_import_is_noticed():
-    assert not is_allowed("model.problem", "spikeproof.solvers.solve.solve")
+    assert not is_allowed("model.problem", "spikeproof.report.views")
     assert not is_allowed("proof.check", "spikeproof.numerics.intervals")
-    assert not is_allowed("solvers.solve", "spikeproof.proof.intervals")
+    assert not is_allowed("solvers.methods", "spikeproof.proof.intervals")
     assert not is_allowed("io.trace", "spikeproof.find_peaks")
 
 

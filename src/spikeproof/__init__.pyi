@@ -18,6 +18,7 @@ from .inference.path import PathPoint as PathPoint
 from .inference.path import penalty_path as penalty_path
 from .inference.posterior.estimate import Posterior as Posterior
 from .inference.posterior.estimate import posterior as posterior
+from .inference.solve import solve as solve
 from .io.problem_file import load_problem as load_problem
 from .io.problem_file import save_problem as save_problem
 from .io.proof_file import load_proof as load_proof
@@ -84,6 +85,5 @@ from .report.page import save_calibration_report as save_calibration_report
 from .report.peak_files import save_peaks as save_peaks
 from .solvers.moment.sizes import built_sizes as built_sizes
 from .solvers.moment.sizes import paper_sizes as paper_sizes
-from .solvers.solve import solve as solve
 
 __version__: str

@@ -76,6 +76,6 @@ def test_a_clipped_solvent_gets_only_a_least_area():
 def test_an_ordinary_run_and_its_document_load_no_solver():
     script = (
         "import sys, spikeproof as sp; sp.find_peaks(sp.example_chromatogram().trace).to_dict();"
-        "sys.exit('spikeproof.solvers.solve' in sys.modules)"
+        "sys.exit('spikeproof.inference.solve' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

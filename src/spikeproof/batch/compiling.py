@@ -3,9 +3,9 @@
 from spikeproof.errors import InputError
 from spikeproof.inference.evidence import evidence
 from spikeproof.inference.posterior.estimate import posterior
+from spikeproof.inference.solve import solve
 from spikeproof.model.simulate import simulate
 from spikeproof.numerics.first_run import compile_apart
-from spikeproof.solvers.solve import solve
 
 
 def compile_kernels() -> None:

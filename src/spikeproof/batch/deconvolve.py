@@ -19,7 +19,7 @@ from spikeproof.learning.inputs import Given, Readings
 from spikeproof.learning.search import apply, learn
 from spikeproof.numerics.clock import Clock
 from spikeproof.numerics.settings import Progress
-from spikeproof.solvers.solve import checked_settings
+from spikeproof.solvers.methods import checked_settings
 
 # The share of the time that is left which learning, or fitting one trace, may take.
 LEARNING_SHARE = 0.6

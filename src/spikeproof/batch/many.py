@@ -14,12 +14,13 @@ from spikeproof.batch.journal import Journal, key_of
 from spikeproof.batch.options import PeakOptions, SolveManyOptions
 from spikeproof.batch.runner import Failure, in_order, run_many
 from spikeproof.errors import InputError
+from spikeproof.inference.solve import solve
 from spikeproof.io.folders import runs_among
 from spikeproof.io.result_file import result_document, result_from
 from spikeproof.model.problem import Problem
 from spikeproof.model.proof import fingerprint
 from spikeproof.model.result import Result
-from spikeproof.solvers.solve import checked_settings, solve
+from spikeproof.solvers.methods import checked_settings
 
 if TYPE_CHECKING:
     from spikeproof.peaks.table import PeakTable

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from spikeproof.errors import InputError
+from spikeproof.inference.solve import solve
 from spikeproof.io.problem_file import load_problem
 from spikeproof.model.arrays import as_count
 from spikeproof.model.loss import Loss
@@ -18,7 +19,7 @@ from spikeproof.model.result import Result
 from spikeproof.model.sampling import decimated_samples
 from spikeproof.model.shapes import Gaussian, parse_kernel
 from spikeproof.report.solution import Solution
-from spikeproof.solvers.solve import checked_settings, solve
+from spikeproof.solvers.methods import checked_settings
 
 if TYPE_CHECKING:
     from spikeproof.batch.deconvolve import Learner

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from spikeproof.errors import InputError
 from spikeproof.inference.choice import choose_penalty
+from spikeproof.inference.solve import solve
 from spikeproof.model.arrays import as_floats
 from spikeproof.model.penalty import Penalty
 from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result
 from spikeproof.numerics.settings import SolveOptions
-from spikeproof.solvers.solve import solve
 
 # By default a spike's price runs through these multiples of what the problem's penalty asks.
 PRICES = 2.0 ** np.arange(5, -3, -1)

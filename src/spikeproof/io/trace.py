@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from spikeproof.atomic import PathLike
+from spikeproof.display import views
 from spikeproof.errors import InputError, printable
 from spikeproof.io.spectra import Kind, Spectra
 from spikeproof.model.arrays import Floats, as_floats, freeze
@@ -91,20 +92,14 @@ class Trace:
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """A figure of the signal against time, saved if `path` is given."""
-        from spikeproof.report import views
-
-        return views.plot_trace(self, path)
+        return views().plot_trace(self, path)
 
     def to_frame(self) -> Any:
         """The times and the signal as a pandas data frame."""
-        from spikeproof.report import views
-
-        return views.trace_frame(self)
+        return views().trace_frame(self)
 
     def _repr_html_(self) -> str:
-        from spikeproof.report import views
-
-        return views.trace_html(self)
+        return views().trace_html(self)
 
 
 def traces_of_spectra(

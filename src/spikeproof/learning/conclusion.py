@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from spikeproof.inference.solve import solve
 from spikeproof.learning import uncertainty
 from spikeproof.learning.deconvolution import Deconvolution, SpikeEstimate
 from spikeproof.learning.fit import Fit
@@ -16,7 +17,6 @@ from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result
 from spikeproof.numerics.clock import Clock
 from spikeproof.solvers.count.curves import refusal
-from spikeproof.solvers.solve import solve
 
 # With no time limit the proof may take this much work, about 1e9 a second: in all, and more for
 # each reading.

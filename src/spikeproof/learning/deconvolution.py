@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from spikeproof.atomic import PathLike
+from spikeproof.display import views
 from spikeproof.model.arrays import Floats
 from spikeproof.model.problem import Problem
 from spikeproof.model.response import Response
@@ -79,17 +80,11 @@ class Deconvolution:
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """A figure of the fit, the spikes, the residual and the model, saved if `path` is given."""
-        from spikeproof.report import views
-
-        return views.plot_deconvolution(self, path)
+        return views().plot_deconvolution(self, path)
 
     def to_frame(self) -> Any:
         """The spikes as a pandas data frame."""
-        from spikeproof.report import views
-
-        return views.deconvolution_frame(self)
+        return views().deconvolution_frame(self)
 
     def _repr_html_(self) -> str:
-        from spikeproof.report import views
-
-        return views.deconvolution_html(self)
+        return views().deconvolution_html(self)

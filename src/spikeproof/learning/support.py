@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from spikeproof.inference.solve import solve
 from spikeproof.learning.fit import Fit
 from spikeproof.learning.refit import margin, price
 from spikeproof.model.arrays import Floats
@@ -9,7 +10,6 @@ from spikeproof.model.penalty import l0
 from spikeproof.model.problem import Problem
 from spikeproof.model.shapes import shape_operator
 from spikeproof.solvers.count.solver import local_point
-from spikeproof.solvers.solve import solve
 
 # Candidates lie this many correlation lengths of the pulse apart, in whole samples, and their
 # pulses end at this share of their height: for the proof, and while learning.

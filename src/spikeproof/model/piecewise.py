@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise, zip_longest
 from typing import Any
 
@@ -164,11 +164,17 @@ class Piecewise:
     def pole_within(self, low: float, high: float) -> float | None:
         """Roughly where a denominator vanishes on [low, high]; None if, provably, none does."""
         for i, a, b in self.intervals(low, high):
-            if has_root(exact(self.denominators[i]), a, b):
+            if i in _pieces_with_poles(self) and has_root(exact(self.denominators[i]), a, b):
                 roots = polynomial.polyroots(self.denominators[i])
                 inside = np.clip(roots.real, a, b)
                 return float(inside[np.argmin(np.abs(roots - inside))])
         return None
+
+
+@lru_cache(maxsize=256)
+def _pieces_with_poles(function: Piecewise) -> set[int]:
+    spans = function.intervals(-np.inf, np.inf)
+    return {i for i, a, b in spans if has_root(exact(function.denominators[i]), a, b)}
 
 
 def _horner(coefficients: Any, x: Floats) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spikeproof.atomic import PathLike
+from spikeproof.display import views
 from spikeproof.errors import InputError
 from spikeproof.model.arrays import Floats, as_floats, freeze, spread
 from spikeproof.model.bounds import as_bounds, default_bounds
@@ -195,20 +196,14 @@ class Problem:
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """A figure of the readings, saved if `path` is given."""
-        from spikeproof.report import views
-
-        return views.plot_problem(self, path)
+        return views().plot_problem(self, path)
 
     def to_frame(self) -> Any:
         """The readings as a pandas data frame, with their times, weights and offsets."""
-        from spikeproof.report import views
-
-        return views.problem_frame(self)
+        return views().problem_frame(self)
 
     def _repr_html_(self) -> str:
-        from spikeproof.report import views
-
-        return views.problem_html(self)
+        return views().problem_html(self)
 
     def _check_magnitudes(self) -> None:
         named = {

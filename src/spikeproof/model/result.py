@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from spikeproof.atomic import PathLike
+from spikeproof.display import views
 from spikeproof.errors import InputError
 from spikeproof.model.arrays import Floats, Integers, freeze
 from spikeproof.model.problem import Problem
@@ -138,20 +139,14 @@ class Result:
     def plot(self, problem: Problem | None = None, path: PathLike | None = None) -> "Figure":
         """A figure of the spikes, saved if `path` is given. With the `problem` that was solved, it
         shows the readings and the fit too."""
-        from spikeproof.report import views
-
-        return views.plot_result(self, problem, path)
+        return views().plot_result(self, problem, path)
 
     def to_frame(self) -> Any:
         """The spikes as a pandas data frame."""
-        from spikeproof.report import views
-
-        return views.result_frame(self)
+        return views().result_frame(self)
 
     def _repr_html_(self) -> str:
-        from spikeproof.report import views
-
-        return views.result_html(self)
+        return views().result_html(self)
 
 
 def spikes_at(problem: Problem, indices: Integers, amplitudes: Floats) -> tuple[Spike, ...]:

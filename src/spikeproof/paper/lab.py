@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from spikeproof.batch.journal import Journal, key_of
+from spikeproof.inference.solve import solve
 from spikeproof.model.arrays import Floats
 from spikeproof.model.result import Result
 from spikeproof.model.simulate import Simulation, simulate
 from spikeproof.paper import printed
 from spikeproof.paper.plan import Plan, Solver
-from spikeproof.solvers.solve import solve
 
 RESPONSES = {"linear": "linear", "saturating": f"saturation:chi={printed.CHI}"}
 SCAD = f"scad:lam={printed.LAM},gamma={printed.GAMMA}"

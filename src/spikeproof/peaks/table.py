@@ -8,6 +8,7 @@ import numpy as np
 
 from spikeproof import __version__
 from spikeproof.atomic import PathLike
+from spikeproof.display import views
 from spikeproof.errors import optional
 from spikeproof.io.documents import envelope
 from spikeproof.io.trace import Trace
@@ -230,11 +231,7 @@ class PeakTable:
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """A figure of the measured and restored signal and each peak, saved if `path` is given."""
-        from spikeproof.report import views
-
-        return views.plot_table(self, path)
+        return views().plot_table(self, path)
 
     def _repr_html_(self) -> str:
-        from spikeproof.report import views
-
-        return views.table_html(self)
+        return views().table_html(self)

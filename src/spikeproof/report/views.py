@@ -1,6 +1,6 @@
 """What is behind `.plot()`, `.to_frame()` and a notebook's display.
 
-The classes import this only when one of those is called, so that they load nothing heavy.
+The classes reach this through `display.views`, only when one of those is called.
 """
 
 import base64

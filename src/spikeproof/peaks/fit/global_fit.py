@@ -112,7 +112,7 @@ def problem_of(blocks: Sequence[Block], origin: float = 0.0, step: float = 1.0) 
 
 def solve_problem(problem: Problem, proof: bool = False) -> Result:
     """The global minimum, or the best point within a repeatable amount of work."""
-    from spikeproof.solvers.solve import solve
+    from spikeproof.inference.solve import solve
 
     result = solve(problem, "count", TOLERANCE, work_limit=WORK_LIMIT, threads=1, proof=proof)
     if result.details.get("interrupted"):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from spikeproof.atomic import PathLike
+from spikeproof.display import views
 from spikeproof.errors import InputError
 from spikeproof.io.channel_names import channel_of, differ
 from spikeproof.io.selection import choose
@@ -255,14 +256,10 @@ class Calibration:
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw each analyte's line and residuals, and save the figure if `path` is given."""
-        from spikeproof.report import views
-
-        return views.plot_calibration(self, path)
+        return views().plot_calibration(self, path)
 
     def _repr_html_(self) -> str:
-        from spikeproof.report import views
-
-        return views.calibration_html(self)
+        return views().calibration_html(self)
 
     def _check_chosen_channel(self, table: PeakTable) -> None:
         """A file of version 2 may record its channel only as the option that chose it."""

@@ -32,7 +32,7 @@ APEX_DEVIATION, STRETCH_DEVIATION = 0.15, 0.1
 DISTORTION_LENGTH, DRIFT_LENGTHS = 0.7, (2.5, 10.0)
 # Deviations at the start: of a distortion, in widths, and of the drift that a peak brings with
 # it, as a share of its height.
-DISTORTION, DRIFT_OF_HEIGHT = 0.05, 0.0005
+DISTORTION, DRIFT_OF_HEIGHT = 0.06, 5e-5
 # A distortion can reach as far as a profile that is this many times as wide.
 WIDER = 1.7
 # Each variance has a prior of this many degrees of freedom, at this share of its start.

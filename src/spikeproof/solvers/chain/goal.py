@@ -15,11 +15,9 @@ QUICK = Steering(box=1.2, cell=0.6, penalty=0.25, caution=5.0)
 THRIFTY = Steering(box=0.5, cell=1.4, penalty=0.13, caution=15.0)
 COVERING = Steering(box=0.7, cell=2.0, penalty=0.25, caution=3.0)
 DEAR = 25_000
-# Under CHEAP terms an unknown, a pass's fixed costs matter more than its size. A box then gets up
-# to BOX_CUTS cuts, and once the gap is small, cuts are graded about the incumbent.
-CHEAP, BOX_CUTS, SMALL_GAP, COVER_SMALL_GAP = 12_000, 3, 0.015, 0.003
-# `Rule.reach` for a hasty goal, while the gap is over this share of J.
-HASTY_REACH, HASTY_GAP = 8.0, 0.01
+# In a pass that is not dear, the fixed costs matter more than the size. A box then gets up to
+# BOX_CUTS cuts, and once the gap is small, cuts are graded about the incumbent.
+BOX_CUTS, SMALL_GAP, COVER_SMALL_GAP = 3, 0.015, 0.003
 
 
 @dataclass(frozen=True)
@@ -30,9 +28,6 @@ class Goal:
     correction is above `resolution`. With `cover`, the grids are to be joined into one that covers
     the bounds, so nothing is trimmed and cells are split as sparingly as can be. With `cover` or
     `proof`, the grids are kept.
-
-    A `hasty` cover also sets aside what only seems hopeless. Its passes then prove nothing, but the
-    joined grid still holds every point, and a sweep of that one does.
     """
 
     tolerance: float
@@ -41,7 +36,6 @@ class Goal:
     resolution: float = math.inf
     cover: bool = False
     proof: bool = False
-    hasty: bool = False
 
     def allowed(self, value: float) -> float:
         """The gap that ends the loop."""
@@ -74,18 +68,16 @@ class Goal:
         """
         length, gap, size = chain.lowered.length, value - bound, abs(value)
         is_dear = chain.lowered.width > NARROW or terms > DEAR * length
-        is_cheap = not is_dear and terms * chain.curves.cost < CHEAP * length
+        is_cheap = not is_dear and terms * chain.curves.cost < DEAR * length
         is_late = gap < (COVER_SMALL_GAP if self.cover else SMALL_GAP) * size
         steering = THRIFTY if is_dear else COVERING if self.cover else QUICK
         if is_dear and not self.cover and gap < COVER_SMALL_GAP * size:
             # What is left lies along valleys, and nearly all of it must be split in the end.
             steering = steering._replace(cell=QUICK.cell)
-        is_hasty = self.hasty and gap > HASTY_GAP * size and not is_dear
         ends_inside = isinstance(chain.leaving, np.ndarray)
         return Rule(
             threshold=self.threshold(value, bound),
             cap=cap,
-            reach=HASTY_REACH if is_hasty else math.inf,
             value=value,
             bound=bound,
             floor=max(0.5 * self.allowed(value), 0.1 * rounding, 1e-15 * size, 1e-280),

@@ -70,15 +70,11 @@ def join_grids(grids: list[Grid]) -> Grid:
 def first_grid(lowered: Lowered, curves: Curves) -> Grid:
     """The point 0, and the stretches between the bounds, 0 and the penalty's breakpoints. Passes
     this coarse cost almost nothing, and shape the grids to the data better than a fixed ladder."""
-    cuts = FIRST_CUTS if starts_finer(lowered, curves) else 0
+    # Where terms are cheap, cuts beside 0 save a pass.
+    cuts = FIRST_CUTS if curves.is_specialised and lowered.width <= NARROW else 0
     out = Grid.blank((len(lowered.penalty) + 2 + 2 * cuts) * lowered.length, lowered.length)
     _first_boxes(lowered, cuts, out)
     return usable(out.filled(), curves)
-
-
-def starts_finer(lowered: Lowered, curves: Curves) -> bool:
-    """Whether terms are so cheap that the first grid has cuts beside 0, which saves a pass."""
-    return curves.is_specialised and lowered.width <= NARROW
 
 
 def usable(grid: Grid, curves: Curves) -> Grid:

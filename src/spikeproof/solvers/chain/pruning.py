@@ -86,8 +86,6 @@ def _prune(
     for t in range(grid.starts.size - 1):
         live_grid.starts[t + 1], was_live, trimmed = live_grid.starts[t], False, 0.0
         threshold = rule.threshold if rule.first <= t < rule.stop else np.inf
-        if rule.reach < np.inf:
-            threshold = min(threshold, rule.bound + rule.reach * gaps[t])
         for p in range(grid.starts[t], grid.starts[t + 1]):
             left, right = span(grid, p)
             low, high, need, scale = left, grid.highs[p], 0.0, 0.0

@@ -20,8 +20,6 @@ from spikeproof.solvers.chain.tilt import penalty_loss, tilted
 
 # The first turn is as long as this many first passes. The paper's problems need 40 to 150.
 FIRST_TURN = 400
-# Where cells must start with no boxes to clear the way, it is this many times shorter.
-SHORTER_WITHOUT_BOXES = 20
 # Beside its terms, a pass takes as long as this many specialised ones.
 PASS_WORK = 1e5
 GROWTH = 3.0
@@ -51,8 +49,6 @@ class Race:
         """Refine until the gap closes or neither way can go on, and say which."""
         curves, clock = self.cells.chain.curves, self.cells.budget.clock
         turn = FIRST_TURN * (self.cells.plan.work * curves.cost + PASS_WORK)
-        if not curves.takes_boxes:
-            turn /= SHORTER_WITHOUT_BOXES
         while True:
             gap = self.leader.gap
             is_hopeless = (

@@ -56,7 +56,6 @@ class Rule(NamedTuple):
 
     threshold: float  # drop what is worse than this
     cap: float  # marginals above this may be overstated
-    reach: float  # also drop what exceeds the bound by this many times the gap nearby
     value: float  # the incumbent's J
     bound: float  # this pass's own lower bound
     floor: float  # never split for a smaller correction than this, divided among the spikes ...

@@ -17,7 +17,7 @@ from spikeproof.model.arrays import Floats
 from spikeproof.numerics.settings import Map
 from spikeproof.solvers.chain.budget import Budget
 from spikeproof.solvers.chain.goal import Goal
-from spikeproof.solvers.chain.grid import Grid, finest_cover, first_grid, starts_finer
+from spikeproof.solvers.chain.grid import Grid, finest_cover, first_grid
 from spikeproof.solvers.chain.incumbent import Incumbent
 from spikeproof.solvers.chain.passes import Chain
 from spikeproof.solvers.chain.refinement import Refinement
@@ -34,8 +34,8 @@ SECTION_WINDOWS, FEWEST_SECTIONS = 8, 16
 # over this many times the goal's.
 COVER_ROUNDS, COVER_SLACK = 3, 3.0
 # A window that takes as long as this many first passes has a valley or a kink, which is left to
-# the passes over the whole signal. The second is for a first grid that starts finer.
-MOST_FIRST_PASSES, MOST_FINER_PASSES = 1000, 250
+# the passes over the whole signal.
+MOST_FIRST_PASSES = 1000
 # A state's forward message, and its best head.
 FORWARD_BYTES_PER_STATE = 12.0
 
@@ -66,11 +66,9 @@ def learn_window(chain: Chain, x: Floats, own: slice, goal: Goal, budget: Budget
     """
     grid, best = first_grid(chain.lowered, chain.curves), Incumbent(chain.lowered, x)
     first_pass = 2 * sizes_of(chain.lowered, chain.curves, grid.starts).work
-    most = MOST_FINER_PASSES if starts_finer(chain.lowered, chain.curves) else MOST_FIRST_PASSES
-    budget.work = min(budget.work, most * first_pass)
-    for attempt in range(COVER_ROUNDS):
-        aim = replace(goal, cover=True, hasty=attempt == 0)
-        refinement = Refinement(chain, grid, best, aim, budget).run()
+    budget.work = min(budget.work, MOST_FIRST_PASSES * first_pass)
+    for _ in range(COVER_ROUNDS):
+        refinement = Refinement(chain, grid, best, replace(goal, cover=True), budget).run()
         grid = finest_cover([grid, *(swept for swept, _ in refinement.trail[1:])])
         bound, messages = -np.inf, None
         if refinement.closed:
