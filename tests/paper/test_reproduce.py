@@ -10,10 +10,10 @@ import spikeproof as sp
 from spikeproof.cli import app
 from spikeproof.cli.reproduce import NAMES
 from spikeproof.paper import lab
-from spikeproof.paper.plan import PLANS, Cases, Plan, relaxation
+from spikeproof.paper.plan import PLANS, Cases, Schedule, relaxation
 from spikeproof.paper.reproduce import EXPERIMENTS, JOURNAL, run_experiments
 
-TINY = Plan(2, {relaxation(2, True): Cases(1), relaxation(2, False): Cases(1)}, 2, (0.05,), 10)
+TINY = Schedule(2, {relaxation(2, True): Cases(1), relaxation(2, False): Cases(1)}, 2, (0.05,), 10)
 TABLES_ONLY = ("sizes", "timing", "oracles", "other-penalties", "exactness")
 
 

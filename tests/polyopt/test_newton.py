@@ -10,7 +10,7 @@ import spikeproof as sp
 from spikeproof import polyopt
 from spikeproof.numerics.clock import Clock
 from spikeproof.polyopt.newton import Newton
-from spikeproof.polyopt.pieces import Piece
+from spikeproof.polyopt.pieces import RationalPiece
 from spikeproof.polyopt.relaxation import relax
 from spikeproof.polyopt.term_tree import TermTree
 
@@ -26,8 +26,8 @@ CONSTRAINTS = {
 
 def chain_of_two(constraint):
     unit = (-1.0, 1.0)
-    first = Piece({0: unit, 1: unit}, numerator=x * y)
-    second = Piece({1: unit, 2: unit}, numerator=y * z + y, binaries=frozenset({2}))
+    first = RationalPiece({0: unit, 1: unit}, numerator=x * y)
+    second = RationalPiece({1: unit, 2: unit}, numerator=y * z + y, binaries=frozenset({2}))
     return relax(TermTree([[first], [second]], [constraint], Clock()), 2, Clock())
 
 

@@ -19,7 +19,7 @@ HALF_WIDTH = 1.1774
 SHORTEST = np.log(0.25)
 
 
-class Family(NamedTuple):
+class PulseFamily(NamedTuple):
     """start: parameters for a pulse that rises and falls through half its height in these times.
     least: a lower limit on each parameter."""
 
@@ -81,49 +81,49 @@ def through(taps: Floats) -> Callable[[Floats], Floats]:
     return lambda offsets: curve(np.clip(offsets, knots[0], knots[-1]))
 
 
-def free_taps(before: int, after: int) -> Family:
+def free_taps(before: int, after: int) -> PulseFamily:
     """Any taps on either side of one of height 1, for spikes that lie on the samples."""
     knots = np.arange(-before - 1, after + 2)
 
     def shape(offsets: Floats, taps: Floats) -> Floats:
         return np.interp(offsets, knots, [0, *taps[:before], 1, *taps[before:], 0])
 
-    return Family("taps", shape, lambda *_: [], (-np.inf,) * (before + after))
+    return PulseFamily("taps", shape, lambda *_: [], (-np.inf,) * (before + after))
 
 
-def given(shape: Callable[[Floats], Floats]) -> Family:
+def given(shape: Callable[[Floats], Floats]) -> PulseFamily:
     """A shape with nothing to learn."""
-    return Family("given", lambda offsets, _: shape(offsets), lambda *_: [], ())
+    return PulseFamily("given", lambda offsets, _: shape(offsets), lambda *_: [], ())
 
 
-BELL = Family(
+BELL = PulseFamily(
     "bell", _bell, lambda rise, fall: [np.log((rise + fall) / 2 / HALF_WIDTH)], (SHORTEST,)
 )
-WINGED = Family(
+WINGED = PulseFamily(
     "winged bell", _winged, lambda rise, fall: [np.log((rise + fall) / 2), 1.0], (SHORTEST, -0.3)
 )
-TAILING = Family(
+TAILING = PulseFamily(
     "tailing",
     _tailing,
     lambda rise, fall: [np.log(0.7 * rise), np.log(max(1.6 * (fall - rise), 0.5 * rise))],
     (SHORTEST, SHORTEST),
 )
-FRONTING = Family(
+FRONTING = PulseFamily(
     "fronting", _fronting, lambda rise, fall: TAILING.start(fall, rise), TAILING.least
 )
-SKEWED = Family(
+SKEWED = PulseFamily(
     "skewed bell",
     _skewed,
     lambda rise, fall: [np.log(rise), np.log(fall), 0.0],
     (SHORTEST, SHORTEST, -0.7),
 )
-RISE_AND_DECAY = Family(
+RISE_AND_DECAY = PulseFamily(
     "rise and decay",
     _rise_and_decay,
     lambda rise, fall: [np.log(0.8 * rise), np.log(max(1.44 * fall - rise, 0.6 * fall))],
     (SHORTEST, SHORTEST),
 )
-RINGING = Family(
+RINGING = PulseFamily(
     "ringing",
     _ringing,
     lambda rise, fall: [np.log(1.2 * (rise + fall)), np.log((rise + fall) / 2), 0.0],

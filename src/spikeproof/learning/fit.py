@@ -21,7 +21,7 @@ import numpy as np
 from scipy.special import entr
 
 from spikeproof.learning.detector import Detector
-from spikeproof.learning.noise import Noise
+from spikeproof.learning.noise import NoiseModel
 from spikeproof.learning.pulse import Pulse
 from spikeproof.learning.record import Record
 from spikeproof.learning.spline import Spline
@@ -64,7 +64,7 @@ class Fit:
     record: Record
     pulse: Pulse
     detector: Detector
-    noise: Noise
+    noise: NoiseModel
     spline: Spline
     coefficients: Floats
     stiffness: float

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from spikeproof.learning.families import FAMILIES, TAILING, Family, free_taps
+from spikeproof.learning.families import FAMILIES, TAILING, PulseFamily, free_taps
 from spikeproof.learning.fit import Fit
 from spikeproof.learning.pulse import FREE_CENTRES, Pulse
 from spikeproof.learning.refit import descend, refit, with_noise
@@ -21,7 +21,7 @@ MOST_TAPS, LEAST_TAP = 7, 0.12
 ALIGNED = 1.5
 
 
-def with_family(family: Family, fit: Fit) -> Fit | None:
+def with_family(family: PulseFamily, fit: Fit) -> Fit | None:
     """A pulse of another family, with the same apex and half widths."""
     if fit.pulse.family is family and not fit.pulse.free.size:
         return None

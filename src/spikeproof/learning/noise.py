@@ -23,7 +23,7 @@ CHARGE = 8.0
 
 
 @dataclass(frozen=True, eq=False)
-class Noise:
+class NoiseModel:
     """The residual r_u, divided by √v_u, is an autoregression with innovations of size `level`.
 
     v_u = known_u + (misfit / level)² · exposure_u. So `misfit` is the share of its height by which
@@ -75,13 +75,13 @@ class Noise:
         spectrum = np.abs(np.fft.rfft(np.append(1.0, -self.colour), size)) ** -2
         return float(gains @ spectrum / (gains.sum() or 1.0))
 
-    def reshaped(self, residual: Floats, exposure: Floats) -> "Noise":
+    def reshaped(self, residual: Floats, exposure: Floats) -> "NoiseModel":
         """The noise with the likeliest misfit, and then the likeliest colour."""
         if not self.is_shaped:
             return self
         squares = (self.decorrelate(residual * self.scales) / self.scales) ** 2
         misfit = _likeliest_misfit(squares, self.known, exposure / self.level**2)
-        white = Noise(self.level, self.known, exposure, misfit)
+        white = NoiseModel(self.level, self.known, exposure, misfit)
         highest = min(ORDER if exposure.any() else ORDER_ALONE, residual.size // 5)
         return replace(white, colour=_autoregression(residual * white.scales, highest))
 
@@ -101,8 +101,8 @@ def _likeliest_misfit(squares: Floats, known: Floats, exposure: Floats) -> float
         total = rest + (squares / variances).sum()
         return float(size * np.log(total) + np.log(variances).sum()) + CHARGE * (misfit > 0)
 
-    felt = MISFITS[MISFITS**2 * exposure.max(initial=0) > 1]
-    rough = min([0.0, *felt], key=deviance)
+    notable = MISFITS[MISFITS**2 * exposure.max(initial=0) > 1]
+    rough = min([0.0, *notable], key=deviance)
     return float(min(rough * np.array([0.6, 1.0, 1.6]), key=deviance)) if rough else 0.0
 
 

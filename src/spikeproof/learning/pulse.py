@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spikeproof.learning.families import Family
+from spikeproof.learning.families import PulseFamily
 from spikeproof.model.arrays import Floats
 
 # The step of the finite differences, in a parameter or in samples.
@@ -55,7 +55,7 @@ class Pulse:
     growth: a given, linear change of its width over the run, as a share of the middle one.
     """
 
-    family: Family
+    family: PulseFamily
     parameters: Floats
     scale: tuple[float, float]
     longest: float
@@ -65,7 +65,7 @@ class Pulse:
     free: Floats = field(default_factory=_nothing)
     stretch: Floats = field(default_factory=_nothing)
 
-    def of_family(self, family: Family, rise: float, fall: float) -> "Pulse":
+    def of_family(self, family: PulseFamily, rise: float, fall: float) -> "Pulse":
         """A pulse of a family with about these half widths, stretched along the run as this is."""
         parameters = np.maximum(family.start(rise, fall), family.least)
         return replace(

@@ -212,8 +212,8 @@ def _mergers(fit: Fit) -> tuple[Floats, Floats]:
         return centroids, losses
     first, second = amplitudes[pairs], amplitudes[pairs + 1]
     centroids[pairs] += np.diff(positions)[pairs] * second / (first + second)
-    trios = np.column_stack([positions[pairs], positions[pairs + 1], centroids[pairs]]).ravel()
-    columns = fit.columns_at(trios)
+    triples = np.column_stack([positions[pairs], positions[pairs + 1], centroids[pairs]]).ravel()
+    columns = fit.columns_at(triples)
     gains = fit.noise.scales * fit.detector.derivatives(fit.baseline, fit.pulses)[1]
     sizes = np.column_stack([first, second, -first - second]).ravel()[columns.spikes]
     entries = sizes * gains[columns.rows] * columns.heights

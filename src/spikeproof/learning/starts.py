@@ -7,7 +7,7 @@ from scipy.signal import find_peaks, peak_widths
 from spikeproof.learning.detector import Detector, clip_slack
 from spikeproof.learning.families import BELL, SKEWED, TAILING
 from spikeproof.learning.fit import Fit
-from spikeproof.learning.noise import Noise, exposure_to
+from spikeproof.learning.noise import NoiseModel, exposure_to
 from spikeproof.learning.pulse import Pulse
 from spikeproof.learning.record import Record
 from spikeproof.learning.spline import Spline
@@ -108,7 +108,7 @@ def first_fit(record: Record, pulse: Pulse, detector: Detector, sign: int, misfi
         floor += sign * 0.67 * level
         at = record.confined(spline.centres, 0.0)
         coefficients, above = np.interp(at, record.times, floor), above - floor
-    noise = Noise(level, record.variances, exposure_to(above, pulse.width), misfit)
+    noise = NoiseModel(level, record.variances, exposure_to(above, pulse.width), misfit)
     baseline, none = (spline, coefficients, FIRST_STIFFNESS), np.zeros(0)
     return Fit(record, pulse, detector, noise, *baseline, none, none, sign)
 

@@ -86,7 +86,7 @@ class System:
     def step(self) -> tuple[Floats, Floats, float]:
         """The Gauss-Newton step of the local and the shared unknowns, and the fall it promises.
 
-        The amplitudes' prior draws the local unknowns alone. On the shared ones its pull is
+        The amplitudes' prior draws the local unknowns alone. On the shared ones its gradient is
         cancelled by Occam's factor, which a step cannot see: smaller amplitudes are known better.
         """
         reduced = self._shared_gradient - self.coupling.T @ self._gradient

@@ -49,7 +49,7 @@ def gaussian(fwhm: float, end: float | None = None, cut: float = 0.02) -> Gaussi
 
     fwhm: its full width at half maximum, in samples.
     end: the width at the end of the run, if it changes along it.
-    cut: the share of its height at which it is cut off. Lowering it makes a proof dearer.
+    cut: the share of its height at which it is cut off. Lowering it makes a proof slower.
 
     >>> import spikeproof as sp
     >>> sp.Problem([0, 1, 2, 1, 0, 0, 0], gaussian(2)).operator.width

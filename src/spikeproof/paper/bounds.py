@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from spikeproof.paper.lab import RESPONSES, Lab, Outcome
+from spikeproof.paper.lab import RESPONSES, Lab, Trial
 from spikeproof.paper.minimum import (
     count_converged,
     count_reached,
@@ -86,7 +86,7 @@ def _orders_figure(lab: Lab) -> Any:
     return figure
 
 
-def _draw_bounds(panel: Any, found: list[Outcome], minima: list[Outcome]) -> None:
+def _draw_bounds(panel: Any, found: list[Trial], minima: list[Trial]) -> None:
     bounds = np.array([outcome.bound or 0.0 for outcome in found])
     order, cases = np.argsort(bounds), np.arange(1, len(found) + 1)
     values, least = np.array(values_of(found)), np.array(values_of(minima))
@@ -127,7 +127,7 @@ def _draw_warm_start(panel: Any, lab: Lab, solver: Solver, noise: float) -> None
     panel.set_title(str(solver), fontsize=10)
 
 
-def _after_fb(lab: Lab, starts: list[Outcome], noise: float) -> list[float]:
+def _after_fb(lab: Lab, starts: list[Trial], noise: float) -> list[float]:
     """J after FB from each start."""
     return [
         lab.outcome(FB, lab.case(D4, noise, seed), start=start.x.tolist()).value

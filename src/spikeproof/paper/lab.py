@@ -13,7 +13,7 @@ from spikeproof.model.arrays import Floats
 from spikeproof.model.result import Result
 from spikeproof.model.simulate import Simulation, simulate
 from spikeproof.paper import printed
-from spikeproof.paper.plan import Plan, Solver
+from spikeproof.paper.plan import Schedule, Solver
 
 RESPONSES = {"linear": "linear", "saturating": f"saturation:chi={printed.CHI}"}
 SCAD = f"scad:lam={printed.LAM},gamma={printed.GAMMA}"
@@ -22,7 +22,7 @@ MEMORY_LIMIT = 8000
 
 
 @dataclass(frozen=True)
-class Case:
+class Instance:
     """One of the paper's random problems. The penalty has no part in making its data."""
 
     length: int
@@ -45,7 +45,7 @@ class Case:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Trial:
     """A solve, as the journal keeps it.
 
     x, value, error: the method's point as the paper takes it, J there, and ‖x̄ − x‖ / ‖x̄‖. For the
@@ -73,7 +73,7 @@ class Outcome:
 class Lab:
     """Runs the solves that the experiments ask for, unless the journal already holds them."""
 
-    def __init__(self, plan: Plan, journal: Journal, show: Callable[[str], None]) -> None:
+    def __init__(self, plan: Schedule, journal: Journal, show: Callable[[str], None]) -> None:
         self.plan, self.journal, self.show = plan, journal, show
         self.solved = 0
         self._loaded_methods: set[str] = set()
@@ -85,7 +85,7 @@ class Lab:
         noise: float,
         response: str = "saturating",
         penalty: str = SCAD,
-    ) -> list[Outcome]:
+    ) -> list[Trial]:
         """A solver on all the cases that the plan gives it."""
         return [
             self.outcome(solver, self.case(decimation, noise, seed, response, penalty))
@@ -99,11 +99,11 @@ class Lab:
         seed: int,
         response: str = "saturating",
         penalty: str = SCAD,
-    ) -> Case:
+    ) -> Instance:
         """A case of the plan's length."""
-        return Case(self.plan.length, response, decimation, noise, seed, penalty)
+        return Instance(self.plan.length, response, decimation, noise, seed, penalty)
 
-    def outcome(self, solver: Solver, case: Case, **options: Any) -> Outcome:
+    def outcome(self, solver: Solver, case: Instance, **options: Any) -> Trial:
         """One solve, with more options of `solve` in JSON types."""
         key = key_of(repr(solver), repr(case), repr(sorted(options.items())))
         if key not in self.journal.finished:
@@ -116,7 +116,7 @@ class Lab:
             self.journal.record(key, document)
             self.solved += 1
         document = self.journal.finished[key]
-        return Outcome(**{**document, "x": np.array(document["x"])})
+        return Trial(**{**document, "x": np.array(document["x"])})
 
     def _solve(self, solver: Solver, made: Simulation, options: dict[str, Any]) -> dict[str, Any]:
         options = {**options, "threads": 1, "memory_limit": MEMORY_LIMIT}

@@ -55,7 +55,7 @@ class Cases(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class Schedule:
     """The size of a reproduction.
 
     cases: for the baselines and the chain solver, and the most that any method gets.
@@ -98,7 +98,7 @@ class Plan:
 
 
 PLANS = {
-    "quick": Plan(
+    "quick": Schedule(
         10,
         {
             relaxation(2, True): Cases(3, 1),
@@ -108,7 +108,7 @@ PLANS = {
         },
         order=2,
     ),
-    "standard": Plan(
+    "standard": Schedule(
         50,
         {
             relaxation(2, True): Cases(50),
@@ -121,7 +121,7 @@ PLANS = {
         },
         order=3,
     ),
-    "full": Plan(
+    "full": Schedule(
         50,
         {
             **{
@@ -136,7 +136,7 @@ PLANS = {
 }
 
 
-def checked_plan(scale: str, cases: int | None, noise: ArrayLike, length: int) -> Plan:
+def checked_plan(scale: str, cases: int | None, noise: ArrayLike, length: int) -> Schedule:
     """The plan of that name, with the user's changes."""
     if not isinstance(scale, str) or scale not in PLANS:
         raise InputError(f"scale is {' or '.join(PLANS)}, not {scale!r:.40}.")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from spikeproof.paper import printed
-from spikeproof.paper.lab import Case, Lab, Outcome
+from spikeproof.paper.lab import Instance, Lab, Trial
 from spikeproof.paper.plan import CHAIN, DECIMATIONS, FB, ILASSO, IRL1, Solver, relaxation
 from spikeproof.report.figures import BLUE, GREEN, GREY, ORANGE, RED, new_figure
 from spikeproof.report.sheets import Sheet
@@ -112,7 +112,7 @@ def _errors_figure(lab: Lab) -> Any:
     return figure
 
 
-def _signals_figure(case: Case, found: dict[str, Outcome]) -> Any:
+def _signals_figure(case: Instance, found: dict[str, Trial]) -> Any:
     """The true signal, the readings, and each method's signal."""
     made = case.simulate()
     figure, axes = new_figure(2 + len(found), 1, (10, 7.5), sharex=True, sharey=True)

@@ -12,7 +12,7 @@ from spikeproof.batch.journal import Journal
 from spikeproof.errors import InputError
 from spikeproof.paper import bounds, costs, oracles, penalties, recovery
 from spikeproof.paper.lab import Lab
-from spikeproof.paper.plan import NOISES, Plan, checked_plan
+from spikeproof.paper.plan import NOISES, Schedule, checked_plan
 from spikeproof.report.figures import save_figure
 from spikeproof.report.sheets import Sheet, write_report
 
@@ -95,7 +95,7 @@ def reproduce(
 
 
 def run_experiments(
-    folder: Path, plan: Plan, names: Sequence[str], show: Callable[[str], None]
+    folder: Path, plan: Schedule, names: Sequence[str], show: Callable[[str], None]
 ) -> Iterator[Finding]:
     """Run the named experiments, or all. Solves that the folder's journal holds are reused."""
     for name in names:

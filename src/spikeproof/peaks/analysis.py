@@ -12,7 +12,7 @@ from spikeproof.peaks import constants as c
 from spikeproof.peaks.companions import reference_trace, shapes_of, standard_trace
 from spikeproof.peaks.fit.own_shape import Hints
 from spikeproof.peaks.fit.resolve import Resolved, resolve
-from spikeproof.peaks.options import Options
+from spikeproof.peaks.options import AnalysisOptions
 from spikeproof.peaks.prepare.adjusted import Adjusted, less_blank
 from spikeproof.peaks.prepare.detector import linearise
 from spikeproof.peaks.prepare.prepared import Prepared, prepare
@@ -80,7 +80,7 @@ def find_peaks(
             "find_peaks takes the data as one argument. For two arrays, write "
             "find_peaks((times, signal)) or find_peaks(signal, times=times)."
         )
-    options = Options(
+    options = AnalysisOptions(
         channel=channel,
         time_unit=time_unit,
         response=response,
@@ -102,7 +102,7 @@ def find_peaks(
     return analyse(data, times, options)
 
 
-def analyse(data: Any, times: Any, given: Options) -> PeakTable:
+def analyse(data: Any, times: Any, given: AnalysisOptions) -> PeakTable:
     """The stages, in the order that the data flow."""
     options = given.checked()
     trace = with_time_unit(trace_from(data, options.channel, times), options.time_unit)
@@ -119,7 +119,7 @@ def analyse(data: Any, times: Any, given: Options) -> PeakTable:
     return table if options.calibration is None else options.calibration.quantify(table)
 
 
-def _undo_detector(data: Any, run: Run, options: Options) -> Adjusted:
+def _undo_detector(data: Any, run: Run, options: AnalysisOptions) -> Adjusted:
     """The run as a linear detector would have read it, less its blank."""
     trace, reference = run.trace, options.reference
     if options.has_reference:
@@ -132,11 +132,11 @@ def _undo_detector(data: Any, run: Run, options: Options) -> Adjusted:
     return less_blank(adjusted, _companion(options.blank, trace, options))
 
 
-def _companion(data: Any, trace: Trace, options: Options) -> Trace:
+def _companion(data: Any, trace: Trace, options: AnalysisOptions) -> Trace:
     return with_time_unit(standard_trace(data, options.channel, trace), options.time_unit)
 
 
-def _fit(prepared: Prepared, excluded: Ranges, options: Options) -> Resolved:
+def _fit(prepared: Prepared, excluded: Ranges, options: AnalysisOptions) -> Resolved:
     """Fit the clusters of the wanted signs, with whatever the user knows of their shapes."""
     run, standard = prepared.run, options.standard
     hints = Hints(options.families)
@@ -155,12 +155,12 @@ def _fit(prepared: Prepared, excluded: Ranges, options: Options) -> Resolved:
     return resolve(prepared, wanted, hints, options.proof)
 
 
-def _measures_negative(prepared: Prepared, options: Options) -> bool:
+def _measures_negative(prepared: Prepared, options: AnalysisOptions) -> bool:
     return prepared.separation.points_down if options.negative is None else options.negative
 
 
 def _tabulate(
-    prepared: Prepared, resolved: Resolved, excluded: Ranges, options: Options
+    prepared: Prepared, resolved: Resolved, excluded: Ranges, options: AnalysisOptions
 ) -> PeakTable:
     """Measure the components, and keep the peaks that were asked for."""
     run = prepared.run
@@ -191,7 +191,7 @@ def _tabulate(
 
 
 def _finish(
-    table: PeakTable, adjusted: Adjusted, prepared: Prepared, options: Options
+    table: PeakTable, adjusted: Adjusted, prepared: Prepared, options: AnalysisOptions
 ) -> PeakTable:
     """Relate the table to the readings, correct it by hand, and add the suitability figures."""
     table = as_read(table, adjusted)

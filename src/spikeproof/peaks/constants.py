@@ -66,13 +66,13 @@ FRONT_POWER, TAIL_POWER = 4.0, 2.0
 HEADROOM = 2.0
 # The costs of a baseline under its band and under the signal, if one over the band costs 1. They
 # have halved where the band is this share of its greatest depth. Tuned.
-UNDER, LIFT, TRUST = 0.15, 0.035, 0.05
+UNDER_COST, LIFT, TRUST = 0.15, 0.035, 0.05
 # The cost of the first derivative, and those of the second and the third. Tuned.
-CLIMBING, BENDING = 0.5, (0.8, 2.5)
+SLOPE_COST, CURVATURE_COSTS = 0.5, (0.8, 2.5)
 # Tall peaks make a crowd if they fill this many widths to either side. Choice.
 CROWD = 5.0
 # The pilot follows this quantile of the signal, with this cost of the second derivative. Tuned.
-PILOT_QUANTILE, PILOT_BENDING = 0.08, 4.0
+PILOT_QUANTILE, PILOT_CURVATURE_COST = 0.08, 4.0
 # A rider's floor has this share of the baseline's stiffness, and beside the rider this cost of
 # lying under the signal. Tuned.
 SKIM_STIFFNESS, SKIM_LIFT = 0.15, 0.15

@@ -14,7 +14,7 @@ from spikeproof.peaks.shapes import FAMILIES, Family
 
 
 @dataclass(frozen=True)
-class Options:
+class AnalysisOptions:
     """The keywords of `find_peaks`, which describes them."""
 
     channel: Channel = None
@@ -35,7 +35,7 @@ class Options:
     corrections: Any = None
     proof: bool = False
 
-    def checked(self) -> "Options":
+    def checked(self) -> "AnalysisOptions":
         """The options with their files read. Those that contradict each other are refused."""
         if self.shape != "auto" and self.shape not in FAMILIES:
             names = ", ".join(FAMILIES)

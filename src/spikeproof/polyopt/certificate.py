@@ -15,7 +15,7 @@ import numpy as np
 
 from spikeproof.model.arrays import Floats
 from spikeproof.polyopt.pieces import ROUNDING
-from spikeproof.polyopt.program import Batch, Blocks, Iterate, Program
+from spikeproof.polyopt.program import Blocks, Iterate, MeasureGroup, Program
 
 
 def safe_bound(program: Program, iterate: Iterate) -> float:
@@ -48,7 +48,7 @@ def _semidefinite(duals: Floats) -> Floats:
     return duals
 
 
-def _rounding(program: Program, batch: Batch, multipliers: Floats, duals: Blocks) -> Floats:
+def _rounding(program: Program, batch: MeasureGroup, multipliers: Floats, duals: Blocks) -> Floats:
     """An allowance for rounding in the data and in r, in proportion to all that r sums."""
     summed = np.abs(batch.part(program.cost)).sum(axis=1)
     summed += np.abs(multipliers[batch.rows]).sum(axis=1)

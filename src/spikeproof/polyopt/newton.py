@@ -21,7 +21,7 @@ from spikeproof.polyopt.factors import (
     solve_transposed,
     solve_upper,
 )
-from spikeproof.polyopt.program import Batch, Blocks, Program
+from spikeproof.polyopt.program import Blocks, MeasureGroup, Program
 
 # Added to the Schur factor's diagonal, in proportion, since rows can be dependent in the limit.
 DAMPING = 1e-14
@@ -72,7 +72,7 @@ class _BatchFactors:
     Both are in the basis of the template's point masses, if it has any. `bases` converts to it.
     """
 
-    def __init__(self, batch: Batch) -> None:
+    def __init__(self, batch: MeasureGroup) -> None:
         self.batch = batch
         self.bases = [
             (run, template.point_masses.coordinates)

@@ -23,7 +23,7 @@ ROUNDING = 32 * sys.float_info.epsilon
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class RationalPiece:
     """numerator / denominator where the constraints hold.
 
     cells: for each variable that other terms may share, the part of its range that is meant.
@@ -47,7 +47,7 @@ class Piece:
     own_order: bool = False
 
 
-Term = list[Piece]
+Term = list[RationalPiece]
 
 
 class Support(NamedTuple):
@@ -83,7 +83,7 @@ class Scaled:
     cancellation: the factor by which scaling magnified the rounding of equalities and denominator.
     """
 
-    piece: Piece
+    piece: RationalPiece
     axes: Mapping[int, Axis]
     support: Support
     numerator: Frozen
@@ -115,7 +115,7 @@ class Scaled:
         return max(self.support.half_degree, *map(half_degree, (self.numerator, self.denominator)))
 
 
-def scale(piece: Piece) -> Scaled | None:
+def scale(piece: RationalPiece) -> Scaled | None:
     """Centre and scale every variable. None if the piece is plainly empty."""
     frame = _Frame(piece)
     inequalities, equalities, cancellation = frame.box_constraints(), [], 1.0
@@ -150,7 +150,7 @@ def scale(piece: Piece) -> Scaled | None:
 
 def polynomial_range(polynomial: Polynomial, box: Mapping[int, Interval]) -> Interval:
     """Bounds on a polynomial over a box."""
-    local, size = _Frame(Piece(box)).express(polynomial)
+    local, size = _Frame(RationalPiece(box)).express(polynomial)
     least, most = _enclosure(local)
     return least - ROUNDING * size, most + ROUNDING * size
 
@@ -170,7 +170,7 @@ def _enclosure(terms: Mapping[Monomial, float]) -> Interval:
 class _Frame:
     """The change from a piece's variables to its own."""
 
-    def __init__(self, piece: Piece) -> None:
+    def __init__(self, piece: RationalPiece) -> None:
         self.piece, self.count = piece, 0
         self.axes: dict[int, Axis] = {}
         self.reach: dict[int, float] = {}

@@ -59,7 +59,7 @@ class Sizes(NamedTuple):
     equalities: int
 
 
-class Batch:
+class MeasureGroup:
     """Measures of one shape, in runs that share a template.
 
     span, blocks: its entries of y, and its arrays among the blocks of A.
@@ -100,10 +100,10 @@ class Program:
         shapes: dict[object, dict[Template, list[Measure]]] = defaultdict(lambda: defaultdict(list))
         for measure in measures:
             shapes[measure.template.shape][measure.template].append(measure)
-        self.batches: list[Batch] = []
+        self.batches: list[MeasureGroup] = []
         self.size = blocks = 0
         for runs in shapes.values():
-            batch = Batch(list(runs.values()), self.size, blocks)
+            batch = MeasureGroup(list(runs.values()), self.size, blocks)
             self.batches.append(batch)
             self.size, blocks = batch.span.stop, batch.blocks.stop
         self.shapes = [shape for batch in self.batches for shape in batch.shapes]

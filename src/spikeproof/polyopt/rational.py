@@ -12,7 +12,7 @@ from spikeproof.model.bounds import as_bounds
 from spikeproof.numerics.clock import Clock
 from spikeproof.numerics.settings import Settings
 from spikeproof.polyopt.junction import fill_in
-from spikeproof.polyopt.pieces import Piece, polynomial_range
+from spikeproof.polyopt.pieces import RationalPiece, polynomial_range
 from spikeproof.polyopt.polynomial import Constraint, Polynomial, RationalSum, as_constraints
 from spikeproof.polyopt.program import Program, Sizes
 from spikeproof.polyopt.rational_run import RationalResult, RationalRun
@@ -55,7 +55,7 @@ class RationalProblem:
         self.low, self.high = as_bounds(bounds, max(max(used) + 1, _stated_length(bounds)))
         pieces = [self._piece(scope, *q) for scope, q in zip(scopes, quotients, strict=True)]
         added = fill_in(scopes, wanted) if fill else _uncovered(scopes, wanted)
-        pieces += [Piece(self._cells(scope)) for scope in added]
+        pieces += [RationalPiece(self._cells(scope)) for scope in added]
         self._tree = TermTree([[piece] for piece in pieces], self.constraints, Clock())
 
     @property
@@ -106,7 +106,7 @@ class RationalProblem:
     def _cells(self, scope: frozenset[int]) -> dict[int, tuple[float, float]]:
         return {t: (float(self.low[t]), float(self.high[t])) for t in sorted(scope)}
 
-    def _piece(self, scope: frozenset[int], top: Polynomial, bottom: Polynomial) -> Piece:
+    def _piece(self, scope: frozenset[int], top: Polynomial, bottom: Polynomial) -> RationalPiece:
         """The quotient with its denominator proved positive."""
         cells, stated = self._cells(scope), bottom
         # Try interval arithmetic first, then a relaxation for each sign, the likelier one first.
@@ -123,7 +123,7 @@ class RationalProblem:
                 f"The denominator {stated!r:.80} cannot be shown to keep one sign. Narrow the "
                 "bounds, or add a constraint that keeps it from 0."
             )
-        return Piece(cells, numerator=top, denominator=bottom, floor=least)
+        return RationalPiece(cells, numerator=top, denominator=bottom, floor=least)
 
     def _floor(self, bottom: Polynomial, cells: dict[int, tuple[float, float]]) -> float:
         """A lower bound on a denominator, from relaxations of its own."""

@@ -25,13 +25,13 @@ TOO_LARGE = (
 class Coefficients(NamedTuple):
     """Polynomials, each indexed [power, piece], that were formed exactly and rounded once:
 
-    f = top / bottom,  f′ = slope_top / bottom²,  f″ = bend_top / bottom³.
+    f = top / bottom,  f′ = slope_top / bottom²,  f″ = curvature_top / bottom³.
     """
 
     top: Floats
     bottom: Floats
     slope_top: Floats
-    bend_top: Floats
+    curvature_top: Floats
 
 
 @lru_cache(maxsize=16)
@@ -40,8 +40,10 @@ def coefficients_of(function: Piecewise) -> Coefficients:
     tops = [exact(row) for row in function.numerators]
     bottoms = [exact(row) for row in function.denominators]
     slopes = [quotient_rule(top, bottom, 1) for top, bottom in zip(tops, bottoms, strict=True)]
-    bends = [quotient_rule(top, bottom, 2) for top, bottom in zip(slopes, bottoms, strict=True)]
-    return Coefficients(_rounded(tops), _rounded(bottoms), _rounded(slopes), _rounded(bends))
+    curvatures = [
+        quotient_rule(top, bottom, 2) for top, bottom in zip(slopes, bottoms, strict=True)
+    ]
+    return Coefficients(_rounded(tops), _rounded(bottoms), _rounded(slopes), _rounded(curvatures))
 
 
 def _rounded(pieces: list[Polynomial]) -> Floats:
@@ -76,12 +78,12 @@ def enclose(
     function: Piecewise, piece: Integers, over: Interval
 ) -> tuple[Interval, Interval, Interval]:
     """Intervals that hold f, f′ and f″, each by the formula of one piece."""
-    top, bottom, slope_top, bend_top = (
+    top, bottom, slope_top, curvature_top = (
         _interval_horner(table, piece, over) for table in coefficients_of(function)
     )
     inverse = bottom.inverse()
     squared = inverse * inverse
-    return top * inverse, slope_top * squared, bend_top * (squared * inverse)
+    return top * inverse, slope_top * squared, curvature_top * (squared * inverse)
 
 
 class Joins(NamedTuple):
@@ -100,14 +102,14 @@ class Enclosure:
     the segments from first[i] on. For each segment:
 
     owner, piece, over: its range, its piece of the function, and its own ends.
-    value, slope, bend: intervals that hold f, f′ and f″.
+    value, slope, curvature: intervals that hold f, f′ and f″.
     error: a bound on the rounding of `evaluate`.
     """
 
     def __init__(self, function: Piecewise, nodes: Floats, ranges: Interval) -> None:
         self._cut(np.array(function.breakpoints), nodes, ranges)
         coefficients, piece, over = coefficients_of(function), self.piece, self.over
-        self.value, self.slope, self.bend = enclose(function, piece, over)
+        self.value, self.slope, self.curvature = enclose(function, piece, over)
         inverse = _interval_horner(coefficients.bottom, piece, over).inverse()
         top_size = _horner(abs(coefficients.top), piece, over.size())
         bottom_size = _horner(abs(coefficients.bottom), piece, over.size())

@@ -29,8 +29,8 @@ def has_concave_pieces(function: Piecewise, low: float, high: float) -> bool:
     """Whether, from low to high, no piece has a pole or f″ > 0. f″ = N₂/D³ has the sign of N₂·D."""
     for piece, begin, end in function.intervals(low, high):
         top, bottom = _fraction(function, piece)
-        bend = product(quotient_rule(quotient_rule(top, bottom, 1), bottom, 2), bottom)
-        if begin < end and sign_between(bend, begin, end) not in NEVER_POSITIVE:
+        curvature = product(quotient_rule(quotient_rule(top, bottom, 1), bottom, 2), bottom)
+        if begin < end and sign_between(curvature, begin, end) not in NEVER_POSITIVE:
             return False
         if has_root(bottom, begin, end):
             return False

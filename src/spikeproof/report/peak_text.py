@@ -25,9 +25,8 @@ def lesser_note(documents: Sequence[dict[str, Any]], cure: str = "--all shows th
     """A sentence that counts the lesser peaks, if there are any."""
     count = sum(is_lesser(peak) for document in documents for peak in document["peaks"])
     lesser = counted(count, "lesser peak")
-    return [f"Not shown: {lesser} whose interval reaches zero. Files hold them, and {cure}."][
-        :count
-    ]
+    note = f"Not shown: {lesser} whose interval reaches zero. Files hold them, and {cure}."
+    return [note] if count else []
 
 
 def readable_rows(

@@ -18,7 +18,7 @@ MAX_EVALUATIONS = 60
 
 
 @dataclass(frozen=True)
-class Readings:
+class Samples:
     """Values with their deviations. One that is `censored` is only a lower bound."""
 
     axis: Floats
@@ -28,7 +28,7 @@ class Readings:
 
 
 @dataclass(frozen=True)
-class Fit:
+class ShapeFit:
     """Peaks that share a shape. `guesses` has a row of height, centre and FWHM for each, and
     `parameters` holds the departures from those, then the shape's."""
 
@@ -90,15 +90,15 @@ class Fit:
 def fit_peaks(
     family: Family,
     guesses: Floats,
-    readings: Readings,
+    readings: Samples,
     latitude: tuple[float, float, float] = LATITUDE,
     likeness: float = 0.0,
-) -> Fit:
+) -> ShapeFit:
     """The least-squares fit near the guesses, with priors that keep it determined. Raising
     `likeness` holds neighbours that look about as wide to one width."""
     usual = np.append(np.zeros(guesses.size), family.usual)
     spread = np.append(np.tile(latitude, len(guesses)), family.spread)
-    start = Fit(family, guesses, usual)
+    start = ShapeFit(family, guesses, usual)
     ratios = np.diff(np.log(guesses[:, 2]))
     ties = likeness * ramp(np.abs(ratios), np.log(3), np.log(2))
     differences = np.diff(np.eye(usual.size)[2 : guesses.size : 3], axis=0)
@@ -106,7 +106,7 @@ def fit_peaks(
     prior_means = np.append(usual / spread, -ties * ratios)
 
     def misses(parameters: Floats) -> Floats:
-        signal = Fit(family, guesses, parameters).curves(readings.axis).sum(axis=0)
+        signal = ShapeFit(family, guesses, parameters).curves(readings.axis).sum(axis=0)
         excess = signal - readings.values
         return np.where(readings.censored, np.minimum(excess, 0), excess) / readings.deviations
 
@@ -116,7 +116,7 @@ def fit_peaks(
         )
 
     def jacobian(parameters: Floats) -> Floats:
-        rows = Fit(family, guesses, parameters).gradient(readings.axis)
+        rows = ShapeFit(family, guesses, parameters).gradient(readings.axis)
         # A height is a logarithm, so its row is its peak.
         is_met = readings.censored & (rows[: guesses.size : 3].sum(axis=0) > readings.values)
         return np.concatenate([rows * (~is_met / readings.deviations), prior_rows.T], axis=1)
@@ -130,4 +130,6 @@ def fit_peaks(
         cost = float(np.sum(residuals(found) ** 2))
     if covariance is not None and not np.all(np.diag(covariance) > 0):
         covariance = None
-    return Fit(family, guesses, found, cost, covariance, latitude) if np.isfinite(cost) else start
+    return (
+        ShapeFit(family, guesses, found, cost, covariance, latitude) if np.isfinite(cost) else start
+    )

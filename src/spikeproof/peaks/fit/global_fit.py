@@ -34,7 +34,7 @@ TOLERANCE, WORK_LIMIT = 1e-3, 1e8
 
 
 @dataclass(frozen=True)
-class Block:
+class Subproblem:
     """One group's rows and unknowns. `scale` is the signal that its values of 1 stand for."""
 
     group: Group
@@ -52,7 +52,7 @@ class Block:
         return TALLEST if self.group.censored.any() else 2 * UNSATURATED_SHARE
 
 
-def block_of(group: Group, expected: Expected) -> Block:
+def block_of(group: Group, expected: Expected) -> Subproblem:
     """Average a group's readings, and lay the expected shape on a grid under them."""
     is_saturated = group.censored.any()
     scale = group.height / UNSATURATED_SHARE
@@ -75,7 +75,9 @@ def block_of(group: Group, expected: Expected) -> Block:
     fine = np.linspace(-1, 1, 201) * expected.width
     apex, top = fine[shape(fine).argmax()], shape(fine).max()
     matrix = shape(axis[:, None] - places + apex) / top
-    return Block(group, expected, scale, axis, values, weights, places, matrix * (matrix > CUT))
+    return Subproblem(
+        group, expected, scale, axis, values, weights, places, matrix * (matrix > CUT)
+    )
 
 
 def _shape(expected: Expected, offsets: Floats) -> Floats:
@@ -83,7 +85,7 @@ def _shape(expected: Expected, offsets: Floats) -> Floats:
     return family.curve(offsets * FWHM_PER_DEVIATION / expected.width, *family.usual)
 
 
-def problem_of(blocks: Sequence[Block], origin: float = 0.0, step: float = 1.0) -> Problem:
+def problem_of(blocks: Sequence[Subproblem], origin: float = 0.0, step: float = 1.0) -> Problem:
     """The problem of blocks that are in order of time. `origin` and `step` give its time axis."""
     sizes = [block.places.size for block in blocks]
     starts, rows = [], []
@@ -120,13 +122,13 @@ def solve_problem(problem: Problem, proof: bool = False) -> Result:
     return result
 
 
-def relaxed_amplitudes(block: Block) -> Floats:
+def relaxed_amplitudes(block: Subproblem) -> Floats:
     """The best train if peaks cost nothing: a convex problem, which needs no compiled solver."""
     roots = np.sqrt(block.weights)
     return np.asarray(nnls(block.matrix * roots[:, None], block.values * roots, maxiter=10_000)[0])
 
 
-def support_of(block: Block, apexes: Floats) -> list[tuple[float, float]]:
+def support_of(block: Subproblem, apexes: Floats) -> list[tuple[float, float]]:
     """For each apex, in order, two figures that are proved under the block's model.
 
     The evidence: by how much J must rise with no spike nearer to this apex than to another.
@@ -150,7 +152,7 @@ def support_of(block: Block, apexes: Floats) -> list[tuple[float, float]]:
     return support
 
 
-def proposed_peaks(blocks: Sequence[Block], amplitudes: Floats) -> list[Floats]:
+def proposed_peaks(blocks: Sequence[Subproblem], amplitudes: Floats) -> list[Floats]:
     """For each block, a row of height, apex and FWHM for each peak; close spikes make one."""
     proposals = []
     edges = np.cumsum([block.places.size for block in blocks])[:-1]

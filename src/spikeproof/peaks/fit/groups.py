@@ -8,7 +8,7 @@ import numpy as np
 
 from spikeproof.model.arrays import Flags, Floats, Integers
 from spikeproof.peaks import constants as c
-from spikeproof.peaks.fit.fitting import Fit, Readings
+from spikeproof.peaks.fit.fitting import Samples, ShapeFit
 from spikeproof.peaks.prepare.detection import Candidate
 from spikeproof.peaks.prepare.prepared import Prepared
 from spikeproof.peaks.prepare.scales import block_means, runs, smoothed
@@ -37,14 +37,14 @@ class Group:
     signal: Floats
     noise: Floats
     censored: Flags
-    fit: Fit
+    fit: ShapeFit
     shoulders: Flags
     is_fitted: bool = False
     merged: tuple[float, ...] = ()
     trusts_shapes: bool = False
-    rival: Fit | None = None
+    rival: ShapeFit | None = None
 
-    def under(self, formula: Fit, own: Fit | None = None) -> "Group":
+    def under(self, formula: ShapeFit, own: ShapeFit | None = None) -> "Group":
         """The group as fitted. A formula can part peaks wrongly and still fit them, so the run's
         own shape is preferred unless it fits far worse."""
         if own is not None and own.cost < c.OWN_PREFERENCE * (formula.cost + 1):
@@ -71,13 +71,13 @@ class Group:
         """The height from which a peak here shows its shape through the noise."""
         return c.CLEAN_HEIGHT * float(np.median(self.noise))
 
-    def readings(self, shape_error: float = c.SHAPE_ERROR) -> Readings:
+    def readings(self, shape_error: float = c.SHAPE_ERROR) -> Samples:
         """The samples for a fit, averaged in blocks if they are many."""
         block = max(int(self.fit.guesses[:, 2].min() / POINTS_PER_WIDTH), self.axis.size // 1000, 1)
         columns = self.axis, self.signal, self.noise, self.censored.astype(np.float64)
         axis, values, noise, censored = (block_means(column, block) for column in columns)
         misfit = shape_error * self.height * ((np.abs(values) / self.height) ** 0.75 + 1e-3)
-        return Readings(axis, values, np.hypot(noise / np.sqrt(block), misfit), censored > 0)
+        return Samples(axis, values, np.hypot(noise / np.sqrt(block), misfit), censored > 0)
 
     @cached_property
     def misses(self) -> Floats:
@@ -157,6 +157,6 @@ def _cuts(depths: Floats) -> list[int]:
     return sorted(cuts)
 
 
-def guessed(guesses: Floats) -> Fit:
+def guessed(guesses: Floats) -> ShapeFit:
     """Gaussians at the guesses, until they are fitted."""
-    return Fit(FAMILIES["gaussian"], guesses, np.zeros(guesses.size))
+    return ShapeFit(FAMILIES["gaussian"], guesses, np.zeros(guesses.size))

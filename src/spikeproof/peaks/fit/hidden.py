@@ -6,7 +6,7 @@ import numpy as np
 
 from spikeproof.model.arrays import Floats
 from spikeproof.peaks import constants as c
-from spikeproof.peaks.fit.fitting import LATITUDE, Fit, fit_peaks
+from spikeproof.peaks.fit.fitting import LATITUDE, ShapeFit, fit_peaks
 from spikeproof.peaks.fit.groups import MOST_IN_GROUP, Group
 from spikeproof.peaks.fit.own_shape import Expected
 from spikeproof.peaks.shapes import (
@@ -124,7 +124,7 @@ def _beats_rivals(richer: Group, group: Group, expected: Expected) -> bool:
     )
 
 
-def _unexplained(group: Group, fit: Fit) -> float:
+def _unexplained(group: Group, fit: ShapeFit) -> float:
     """The misfit that the noise does not account for, as a deviation, where the signal is high."""
     high = group.signal > group.height / 20
     misses = (fit.curves(group.axis).sum(axis=0) - group.signal)[high]

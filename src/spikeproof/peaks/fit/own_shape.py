@@ -58,11 +58,11 @@ class OwnShape:
             return None
         heights, apexes, widths = self.peaks[others].T
         distances = np.abs(apexes - group.axis[group.signal.argmax()])
-        # Specks far smaller than the rest are often no chromatographic peaks.
-        is_speck = heights < group.height / (15 if group.censored.any() else 300)
-        if is_speck.all():
+        # Peaks far smaller than the rest are often not chromatographic.
+        is_minor = heights < group.height / (15 if group.censored.any() else 300)
+        if is_minor.all():
             return None
-        nearest = np.lexsort((distances, is_speck))[: min(3, np.count_nonzero(~is_speck))]
+        nearest = np.lexsort((distances, is_minor))[: min(3, np.count_nonzero(~is_minor))]
         chosen = nearest[np.argsort(widths[nearest])[nearest.size // 2]]
         source, k = self.sources[others[chosen]]
         fine = apexes[chosen] + widths[chosen] * np.linspace(-5, 12, 341)
@@ -72,7 +72,7 @@ class OwnShape:
             misses = source.signal - source.fit.curves(source.axis)[k]
             curve += np.interp(fine, source.axis, smoothed(misses, c.BLUR * widths[chosen]), 0, 0)
         family = learned_family("a peak of this run", fine, curve)
-        spread = _spread(widths[~is_speck][np.argsort(apexes[~is_speck])])
+        spread = _spread(widths[~is_minor][np.argsort(apexes[~is_minor])])
         return Expected(family, float(widths[chosen]), True, float(widths[nearest].max()), spread)
 
     def tallest(self, count: int) -> list[Family]:

@@ -13,7 +13,7 @@ from spikeproof.peaks import constants as c
 from spikeproof.peaks.fit import global_fit
 from spikeproof.peaks.fit.blunt import allow_for_bend
 from spikeproof.peaks.fit.components import Component, components_of
-from spikeproof.peaks.fit.global_fit import Block
+from spikeproof.peaks.fit.global_fit import Subproblem
 from spikeproof.peaks.fit.groups import Group
 from spikeproof.peaks.fit.hidden import is_doubtful, shape_of_front, with_hidden_peaks
 from spikeproof.peaks.fit.overlaps import fitted_groups
@@ -73,10 +73,10 @@ def resolve(prepared: Prepared, clusters: list[Cluster], hints: Hints, proof: bo
 
 def _blocks_in_doubt(
     groups: list[Group], own_shape: OwnShape, parts: dict[int, list[Component]]
-) -> list[Block]:
+) -> list[Subproblem]:
     """The groups whose table the global fit could change, in order of time: those in which a local
     method finds more peaks than show. Of a rider and its host, only one can be a block."""
-    blocks: list[Block] = []
+    blocks: list[Subproblem] = []
     tried = 0
     for group in groups:
         spans = (block.group.part for block in blocks)
@@ -107,18 +107,18 @@ def _may_be_several(part: Component, expected: Expected) -> bool:
     return bool(part.may_be_several or (is_restored and (is_broad or is_tall)))
 
 
-def _relaxed_proposal(block: Block) -> Floats:
+def _relaxed_proposal(block: Subproblem) -> Floats:
     return global_fit.proposed_peaks([block], global_fit.relaxed_amplitudes(block))[0]
 
 
-def _plain_block(group: Group) -> Block:
+def _plain_block(group: Group) -> Subproblem:
     """A group under Gaussians of its own width, for a run in which nothing is in doubt."""
     widths = group.fit.guesses[:, 2]
     width = max(float(widths[group.fit.guesses[:, 0].argmax()]), group.axis.size / 50)
     return global_fit.block_of(group, Expected(FAMILIES["gaussian"], width, False))
 
 
-def _add_support(block: Block, parts: list[Component]) -> None:
+def _add_support(block: Subproblem, parts: list[Component]) -> None:
     axis = block.group.axis
     apexes = np.array([axis[part.model(axis).argmax()] for part in parts])
     order = np.argsort(apexes)

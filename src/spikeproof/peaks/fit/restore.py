@@ -13,7 +13,7 @@ from scipy.special import logsumexp
 
 from spikeproof.model.arrays import Flags, Floats
 from spikeproof.peaks import constants as c
-from spikeproof.peaks.fit.fitting import Fit, Readings, fit_peaks
+from spikeproof.peaks.fit.fitting import Samples, ShapeFit, fit_peaks
 from spikeproof.peaks.fit.own_shape import Expected
 from spikeproof.peaks.shapes import TWO_TAILED, Family
 
@@ -48,14 +48,14 @@ class Hypothesis:
     area: that of all the peaks; `deviation` is that of its logarithm.
     """
 
-    fits: tuple[Fit, ...]
+    fits: tuple[ShapeFit, ...]
     weights: Floats
     area: float
     deviation: float
     log_probability: float
 
     @property
-    def leader(self) -> Fit:
+    def leader(self) -> ShapeFit:
         """The fit with the most weight."""
         return self.fits[int(self.weights.argmax())]
 
@@ -114,7 +114,7 @@ def restore(
     return _chosen(hypotheses, favoured)
 
 
-def _flank_readings(flanks: Flanks) -> Readings | None:
+def _flank_readings(flanks: Flanks) -> Samples | None:
     """The readings to fit. A shape may miss by four times more each time the reading halves."""
     first, last = np.flatnonzero(flanks.own)[[0, -1]]
     ceiling, values = flanks.ceiling, flanks.values
@@ -132,17 +132,17 @@ def _flank_readings(flanks: Flanks) -> Readings | None:
     misfit *= np.sqrt(max(upper / stride / c.FLANK_READINGS, 1.0))
     used = np.flatnonzero(usable | flanks.own)[::stride]
     deviations = np.hypot(misfit, flanks.noise)
-    return Readings(flanks.axis[used], values[used], deviations[used], flanks.censored[used])
+    return Samples(flanks.axis[used], values[used], deviations[used], flanks.censored[used])
 
 
 def _several(
     flanks: Flanks,
-    readings: Readings,
+    readings: Samples,
     begin: float,
     end: float,
     expected: Expected | None,
     proposed: Floats | None,
-) -> list[Fit]:
+) -> list[ShapeFit]:
     """Fits of two or three like peaks under a plateau that runs from `begin` to `end`."""
     span, starts = end - begin, []
     for count in (2, 3) if expected else (2,):
@@ -161,7 +161,7 @@ def _several(
     return [fit for fit in fits if _are_distinct(fit, flanks)]
 
 
-def _are_distinct(fit: Fit, flanks: Flanks) -> bool:
+def _are_distinct(fit: ShapeFit, flanks: Flanks) -> bool:
     """Whether each peak is needed as a peak, and not to mend another's shape."""
     heights, apexes, widths = fit.summary(flanks.axis).T
     return bool(
@@ -172,7 +172,11 @@ def _are_distinct(fit: Fit, flanks: Flanks) -> bool:
 
 
 def _hypothesis(
-    fits: list[Fit], flanks: Flanks, expected: Expected | None, least_cost: float, unseen: float
+    fits: list[ShapeFit],
+    flanks: Flanks,
+    expected: Expected | None,
+    least_cost: float,
+    unseen: float,
 ) -> Hypothesis:
     """Weigh fits of one count among themselves, and all of them against the priors."""
     # If even the best fit misses, the data are rougher than assumed, and say less.

@@ -3,14 +3,14 @@
 The peaks can put at most p at a sample, and the negative peaks take at most n from it. So the
 baseline b should lie in the band from y − p to y + n, and otherwise be as smooth as it can:
 
-    ∫ (b − y − n)₊ + UNDER (y − p − b)₊ + LIFT (y − b)₊
-        + CLIMBING w |b′| + BENDING · (w² |b″|, w³ |b‴|) dt
+    ∫ (b − y − n)₊ + UNDER_COST (y − p − b)₊ + LIFT (y − b)₊
+        + SLOPE_COST w |b′| + CURVATURE_COSTS · (w² |b″|, w³ |b‴|) dt
 
 Here w is the local width of the peaks. Far from them the band closes on the readings. The slight
-LIFT rests b on the lowest valleys, where the band would leave it free. Climbing costs only along a
-crowd. The cost of bending fades where the readings jump, so that b may step there. Nothing in this
-has a size but the noise, within which each corner is rounded; so doubling the peaks doubles the
-areas.
+LIFT rests b on the lowest valleys, where the band would leave it free. Slope costs only along a
+crowd. The cost of curvature fades where the readings jump, so that b may step there. Nothing in
+this has a size but the noise, within which each corner is rounded; so doubling the peaks doubles
+the areas.
 """
 
 from collections.abc import Sequence
@@ -86,13 +86,13 @@ class Criterion:
         """A stiff line along a low quantile of the signal, by which peaks and dips are judged."""
         links = self._links(self._means(allowed))
         data = self._readings(0.0, 1 - c.PILOT_QUANTILE, c.PILOT_QUANTILE)
-        return self._solved([data, self._roughness(2, c.PILOT_BENDING, links)])
+        return self._solved([data, self._roughness(2, c.PILOT_CURVATURE_COST, links)])
 
     def floor(
         self, peaks: Floats, dips: Floats, stiffer: float = 1.0, lift: Floats | None = None
     ) -> Floats:
-        """The minimiser, for these allowances. `stiffer` multiplies the cost of bending. A rider's
-        floor has its own cost of lying under the signal, `lift`, and none of climbing."""
+        """The minimiser, for these allowances. `stiffer` multiplies the cost of curvature. A
+        rider's floor has its own cost of lying under the signal, `lift`, and none of slope."""
         above, below = self._means(peaks), self._means(dips)
         # Among the tallest peaks the band's lower edge is a guess, and must not lift b under them.
         trust = 1 / (1 + (above / (c.TRUST * above.max() + self.noise)) ** 2)
@@ -104,13 +104,13 @@ class Criterion:
         terms = [
             self._readings(below + np.minimum(above, c.NOISE_MARGIN * self.noise), 1.0, 0.0),
             self._readings(0.0, 0.0, lifts),
-            self._readings(-above, 0.0, c.UNDER * trust),
-            self._roughness(2, stiffer * c.BENDING[0], links),
-            self._roughness(3, stiffer * c.BENDING[1], links),
+            self._readings(-above, 0.0, c.UNDER_COST * trust),
+            self._roughness(2, stiffer * c.CURVATURE_COSTS[0], links),
+            self._roughness(3, stiffer * c.CURVATURE_COSTS[1], links),
         ]
         if lift is None:
-            # Along a crowd bending is nearly free, and a few missed peaks would lift all of it.
-            terms.append(self._roughness(1, stiffer * c.CLIMBING, links * crowding[1:]))
+            # Along a crowd curvature is nearly free, and a few missed peaks would lift all of it.
+            terms.append(self._roughness(1, stiffer * c.SLOPE_COST, links * crowding[1:]))
         return self._solved(terms)
 
     def _means(self, values: Floats) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 
 from spikeproof.model.arrays import Floats
 from spikeproof.peaks.prepare.detector import DetectorCurve
-from spikeproof.peaks.prepare.detector.learner import Evidence, learn_curve
+from spikeproof.peaks.prepare.detector.learner import Observations, learn_curve
 from spikeproof.peaks.quantify.lines import Series
 
 # A bend needs this many different concentrations.
@@ -46,7 +46,7 @@ def _gains(series: list[Series], bend: DetectorCurve) -> Floats:
     return np.concatenate([one.areas(bend) / one.areas(None) for one in series])
 
 
-def _evidence(series: list[Series]) -> Evidence:
+def _evidence(series: list[Series]) -> Observations:
     """The misses, and a weak preference for a gentle bend where few levels leave it open."""
 
     def residuals(bend: DetectorCurve | None, _: Floats) -> Floats:
@@ -59,7 +59,9 @@ def _evidence(series: list[Series]) -> Evidence:
     )
     count = sum(np.unique(one.levels).size for one in series) + 1
     weights = np.full(count, ROBUST_SCALE**2)
-    return Evidence(residuals, np.arange(count), weights, float(max(tops)), least_ceiling=1.0001)
+    return Observations(
+        residuals, np.arange(count), weights, float(max(tops)), least_ceiling=1.0001
+    )
 
 
 def _misses(series: list[Series], bend: DetectorCurve | None) -> Floats:

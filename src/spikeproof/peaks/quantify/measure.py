@@ -118,7 +118,9 @@ def _apex(axis: Floats, curve: Floats, width: float, scatter: float) -> tuple[fl
     reach = max(int(width * min(np.sqrt(10 * scatter / max(curve[top], 1e-300)), 0.35)), 1)
     near = slice(max(top - reach, 0), top + reach + 1)
     if 0 < top < axis.size - 1 and curve[near].min() > 0:
-        bend, slope, height = np.polyfit(axis[near] - axis[top], curve[near], 2)
-        if bend < 0 and abs(slope) < -bend * np.ptp(axis[near]):
-            return float(axis[top] - slope / (2 * bend)), float(height - slope**2 / (4 * bend))
+        curvature, slope, height = np.polyfit(axis[near] - axis[top], curve[near], 2)
+        if curvature < 0 and abs(slope) < -curvature * np.ptp(axis[near]):
+            return float(axis[top] - slope / (2 * curvature)), float(
+                height - slope**2 / (4 * curvature)
+            )
     return float(axis[top]), float(curve[top])

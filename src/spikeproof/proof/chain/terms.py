@@ -55,11 +55,11 @@ def penalty_terms(
     ends = below(np.minimum(at_low, at_high))
     spans = Enclosure(penalty, nodes, Interval(lows, stretch * stage.reaches()))
     has_width = spans.over.low < spans.over.high
-    own_bend = spans.most(np.maximum(spans.bend.high, 0) * has_width)
-    bend = np.maximum(own_bend, np.roll(own_bend * stage.cells, 1)) * stretch**2
+    own_curvature = spans.most(np.maximum(spans.curvature.high, 0) * has_width)
+    curvature = np.maximum(own_curvature, np.roll(own_curvature * stage.cells, 1)) * stretch**2
     variance = charges(stage)[0] + (stage.highs - stage.lows) ** 2 / 4
     steps = np.maximum(_steps_beside(penalty, lows), _steps_beside(penalty, highs))
-    return below(ends - INFLATE * (bend * variance / 2 + np.where(stretch == 1, 0.0, steps)))
+    return below(ends - INFLATE * (curvature * variance / 2 + np.where(stretch == 1, 0.0, steps)))
 
 
 def _steps_beside(penalty: Piecewise, ends: Floats) -> Floats:
@@ -107,7 +107,7 @@ class FitTerms:
     `response_steps` is 0, or with boxes the sum of φ's steps. The weight w is applied last. For
     each segment of each row's range:
 
-    bend: M ≥ max(f″, 0).
+    curvature: M ≥ max(f″, 0).
     kink: the rises in f's slope, which add up to K.
     up, down: the steps in f from left to right, which add up to S.
     """
@@ -129,12 +129,12 @@ class FitTerms:
         residuals = Interval(y - slack, y + slack) - response.value
         # Each segment of the response is one range of the loss.
         loss = Enclosure(problem.loss.function, nodes.loss, residuals)
-        gain, gain_slope = response.slope[loss.owner], response.bend[loss.owner]
+        gain, gain_slope = response.slope[loss.owner], response.curvature[loss.owner]
 
         # f′ = −ρ′·φ′ and f″ = ρ″·φ′² − ρ′·φ″.
         slope = -loss.hull(loss.slope * gain)
-        bend = loss.bend * (gain * gain) - loss.slope * gain_slope
-        self.bend = np.maximum(loss.most(bend.high), 0)
+        curvature = loss.curvature * (gain * gain) - loss.slope * gain_slope
+        self.curvature = np.maximum(loss.most(curvature.high), 0)
 
         # f has a join at each breakpoint of φ, and wherever the residual crosses one of ρ. Where
         # φ is not monotone, it may cross as often as its degree allows.
@@ -171,11 +171,16 @@ class FitTerms:
         low, high = sums.low - self.blur[i], sums.high + self.blur[i]
         mine = slice(*self.response.owner.searchsorted([i, i + 1]))
         begins, ends = self.response.over.low[mine], self.response.over.high[mine]
-        bend, kink, up, down = self.bend[mine], self.kink[mine], self.up[mine], self.down[mine]
+        curvature, kink, up, down = (
+            self.curvature[mine],
+            self.kink[mine],
+            self.up[mine],
+            self.down[mine],
+        )
 
-        # The greatest bend up to the range's end, and from its start on, both bound the one in it.
-        up_to_end = np.maximum.accumulate(bend)[begins.searchsorted(high, "right") - 1]
-        from_start = np.maximum.accumulate(bend[::-1])[::-1][ends.searchsorted(low, "left")]
+        # The greatest curvatures up to the range's end and from its start on both bound its own.
+        up_to_end = np.maximum.accumulate(curvature)[begins.searchsorted(high, "right") - 1]
+        from_start = np.maximum.accumulate(curvature[::-1])[::-1][ends.searchsorted(low, "left")]
         correction = np.minimum(up_to_end, from_start) * sums.variance / 2
 
         for k in np.flatnonzero(kink + up + down):

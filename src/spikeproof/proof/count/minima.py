@@ -121,9 +121,11 @@ class _Term:
         for end, side in ((first, -1), (last, 1)):
             at_end = _polynomial(self.bottom, end)
             reach = (det * (exactly(end) - exactly(centre)) * (at_end * at_centre).inverse()).size()
-            bend = below(self.weights - np.maximum((loss * at_centre).high, (loss * at_end).high))
+            curvature = below(
+                self.weights - np.maximum((loss * at_centre).high, (loss * at_end).high)
+            )
             outward_rate = rate.high if side * self.det > 0 else -rate.low
-            fall = np.maximum(fall, _greatest(outward_rate, bend, reach))
+            fall = np.maximum(fall, _greatest(outward_rate, curvature, reach))
         return below(height - fall)
 
     def _local_minimum(self, first: Floats, last: Floats) -> Floats:
@@ -136,15 +138,17 @@ class _Term:
         for _ in range(NEWTON_STEPS if self.d else 1):
             bottom = self.c + self.d * s
             run, residual = bottom**2 / det, self.y - (self.a + self.b * s) / bottom
-            bend = self.weights - self.slopes * run * self.d * bottom / det
-            rise = np.where(bend > 0, (self.weights * residual + self.slopes * run / 2) / bend, 0)
+            curvature = self.weights - self.slopes * run * self.d * bottom / det
+            rise = np.where(
+                curvature > 0, (self.weights * residual + self.slopes * run / 2) / curvature, 0
+            )
             step = rise * run / np.maximum(1 - rise * self.d * bottom / det, 1e-30)
             s = np.clip(s + np.nan_to_num(step), first, last)
         return s
 
 
-def _greatest(rate: Floats, bend: Floats, reach: Floats) -> Floats:
-    """Over the greatest of rate·e − bend·e² for 0 ≤ e ≤ reach, unless that is at e = 0."""
-    at_reach = (exactly(reach) * (exactly(rate) - exactly(bend) * exactly(reach))).high
-    at_vertex = above(above(np.maximum(rate, 0) ** 2) / (4 * bend))
-    return np.where((bend > 0) & ~(rate >= above(2 * bend * reach)), at_vertex, at_reach)
+def _greatest(rate: Floats, curvature: Floats, reach: Floats) -> Floats:
+    """Over the greatest of rate·e − curvature·e² for 0 ≤ e ≤ reach, unless that is at e = 0."""
+    at_reach = (exactly(reach) * (exactly(rate) - exactly(curvature) * exactly(reach))).high
+    at_vertex = above(above(np.maximum(rate, 0) ** 2) / (4 * curvature))
+    return np.where((curvature > 0) & ~(rate >= above(2 * curvature * reach)), at_vertex, at_reach)

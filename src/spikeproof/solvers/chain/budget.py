@@ -26,7 +26,7 @@ class Budget:
     """The bytes, terms and time that a solve may spend, and the terms that it has spent.
 
     A term's *cost* is its time beside that of a specialised term. The budget counts terms of the
-    problem's own `cost`, so a dearer one counts as several.
+    problem's own `cost`, so a costlier one counts as several.
     """
 
     memory: float

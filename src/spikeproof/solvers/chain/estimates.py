@@ -33,7 +33,7 @@ from spikeproof.solvers.chain.knots import COST, FROM, RIGHT, TO, penalty_at_end
 from spikeproof.solvers.chain.sums import DEVIATION, HIGH, LOW, VARIANCE, LaneSums, knot_sums
 from spikeproof.solvers.chain.sweep import Block
 from spikeproof.solvers.chain.terms import ALLOWANCE, NOTES, add_terms, prepare_row, signal_range
-from spikeproof.solvers.chain.workspace import carve
+from spikeproof.solvers.chain.workspace import partition_scratch
 
 # What is priced, with the other unknowns at the path's knots: the path itself, an unknown's knots
 # as cells, or its boxes as they are, at their left ends and at their right ends.
@@ -46,7 +46,7 @@ def conclude(block: Block, path: Integers, found: Findings) -> None:
     trace_back(block, found.marginals, path)
     lowered, curves, starts, knots = block.lowered, block.curves, block.starts, block.knots
     first, length, profiles, steps = block.first, starts.size - 1, block.profiles, found.steps
-    space = carve(block.scratch, block.shape, profiles)
+    space = partition_scratch(block.scratch, block.shape, profiles)
     notes, best, totals = space.rows, space.rows[NOTES:], space.totals[:LANES]
     for t in range(first, length):
         steps[PATH_COST, t] = knots[COST, path[t]]

@@ -9,13 +9,13 @@ from spikeproof.solvers.chain.grid import NARROW
 from spikeproof.solvers.chain.passes import Chain
 from spikeproof.solvers.chain.steering import Rule, Steering
 
-# Most passes steer for few passes. One of over DEAR terms an unknown steers for few terms, and so
-# does a cover, which keeps every cut.
-QUICK = Steering(box=1.2, cell=0.6, penalty=0.25, caution=5.0)
-THRIFTY = Steering(box=0.5, cell=1.4, penalty=0.13, caution=15.0)
+# Most passes steer for few passes. One of over EXPENSIVE terms an unknown steers for few terms,
+# and so does a cover, which keeps every cut.
+FEW_PASSES = Steering(box=1.2, cell=0.6, penalty=0.25, caution=5.0)
+FEW_TERMS = Steering(box=0.5, cell=1.4, penalty=0.13, caution=15.0)
 COVERING = Steering(box=0.7, cell=2.0, penalty=0.25, caution=3.0)
-DEAR = 25_000
-# In a pass that is not dear, the fixed costs matter more than the size. A box then gets up to
+EXPENSIVE = 25_000
+# In a pass that is not expensive, the fixed costs matter more than the size. A box then gets up to
 # BOX_CUTS cuts, and once the gap is small, cuts are graded about the incumbent.
 BOX_CUTS, SMALL_GAP, COVER_SMALL_GAP = 3, 0.015, 0.003
 
@@ -67,13 +67,13 @@ class Goal:
         is_idle: whether the last passes have failed to narrow the gap.
         """
         length, gap, size = chain.lowered.length, value - bound, abs(value)
-        is_dear = chain.lowered.width > NARROW or terms > DEAR * length
-        is_cheap = not is_dear and terms * chain.curves.cost < DEAR * length
+        is_expensive = chain.lowered.width > NARROW or terms > EXPENSIVE * length
+        is_cheap = not is_expensive and terms * chain.curves.cost < EXPENSIVE * length
         is_late = gap < (COVER_SMALL_GAP if self.cover else SMALL_GAP) * size
-        steering = THRIFTY if is_dear else COVERING if self.cover else QUICK
-        if is_dear and not self.cover and gap < COVER_SMALL_GAP * size:
+        steering = FEW_TERMS if is_expensive else COVERING if self.cover else FEW_PASSES
+        if is_expensive and not self.cover and gap < COVER_SMALL_GAP * size:
             # What is left lies along valleys, and nearly all of it must be split in the end.
-            steering = steering._replace(cell=QUICK.cell)
+            steering = steering._replace(cell=FEW_PASSES.cell)
         ends_inside = isinstance(chain.leaving, np.ndarray)
         return Rule(
             threshold=self.threshold(value, bound),

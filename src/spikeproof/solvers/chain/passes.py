@@ -19,7 +19,7 @@ from spikeproof.solvers.chain.findings import Findings
 from spikeproof.solvers.chain.grid import Grid
 from spikeproof.solvers.chain.knots import knots_of
 from spikeproof.solvers.chain.sweep import Block, lowered_sum
-from spikeproof.solvers.chain.workspace import MESSAGE, Sizes, sizes_of
+from spikeproof.solvers.chain.workspace import MESSAGE, SweepSizes, sizes_of
 
 # A block has at most this many steps, which keeps a long signal's working arrays small.
 BLOCK_STEPS = 4096
@@ -73,7 +73,7 @@ class Chain(NamedTuple):
         return Chain(self.lowered.block(lead, stop), curves, first - lead), lead
 
     def on(
-        self, grid: Grid, halt: Flags, sizes: Sizes | None = None, terms: Floats = _NO_TERMS
+        self, grid: Grid, halt: Flags, sizes: SweepSizes | None = None, terms: Floats = _NO_TERMS
     ) -> Block:
         """The chain on a grid, ready to sweep."""
         sizes = sizes or sizes_of(self.lowered, self.curves, grid.starts)
@@ -86,7 +86,7 @@ class Chain(NamedTuple):
 class Plan(NamedTuple):
     """Where a pass's blocks begin and end, and the terms and bytes that it takes."""
 
-    sizes: Sizes
+    sizes: SweepSizes
     cuts: list[int]
     work: float
     memory: float

@@ -15,15 +15,15 @@ from spikeproof.solvers.chain.steering import (
     GRADING,
     Rule,
     focus_scale,
-    is_ripe,
     is_slight,
     local_gaps,
+    suits_cell,
 )
 from spikeproof.solvers.chain.sweep import SHRINK
 
 # A trimmed cell keeps this much more than it must, to cover the rounding of the cut.
 TRIM_MARGIN = 1e-6
-# The urgency of a box that is split only if nothing else is.
+# The priority of a box that is split only if nothing else is.
 WAITING = 1e-30
 END_CUTS = 2
 
@@ -34,7 +34,7 @@ class Pruned(NamedTuple):
     refining (above 1 means that it does), the cuts to make in it, and their focus."""
 
     grid: Grid
-    urgency: Floats
+    priority: Floats
     cuts: Integers
     foci: Floats
 
@@ -47,13 +47,13 @@ def prune(
     best: tuple[Floats, Floats],
     rule: Rule,
 ) -> tuple[Pruned, int, float]:
-    """Also returns the number of cuts and the greatest urgency, which is −1 if an unknown has
+    """Also returns the number of cuts and the greatest priority, which is −1 if an unknown has
     nothing left. `best` is the incumbent's x and its J by step."""
     size, length = grid.lows.size, grid.starts.size - 1
     per_knot = np.empty(size), np.empty(size, np.int64), np.empty((size, 2))
     out = Pruned(Grid.blank(size, length), *per_knot)
-    cuts, urgency = _prune(lowered, curves, grid, found, *best, rule, np.empty((2, length)), out)
-    return out, cuts, urgency
+    cuts, priority = _prune(lowered, curves, grid, found, *best, rule, np.empty((2, length)), out)
+    return out, cuts, priority
 
 
 def cut_only_the_ends(live: Pruned) -> int:
@@ -89,14 +89,14 @@ def _prune(
         for p in range(grid.starts[t], grid.starts[t + 1]):
             left, right = span(grid, p)
             low, high, need, scale = left, grid.highs[p], 0.0, 0.0
-            live = ripe = False
+            live = to_cell = False
             if low < high and not marginals[p] > threshold:
                 excess = max(floor, min(marginals[p] - rule.bound, rule.ceiling))
                 need = shares.box * gaps[t] / excess
                 if need > 1 and curves.kind == TILTED:
                     need = WAITING if is_slight(lowered, found, t, p, gaps[t]) else need
                 elif need > 1 and not (curves.penalty_jumps_at_zero and (low == 0 or high == 0)):
-                    ripe = is_ripe(lowered, found, t, p, (low, high), gaps[t], shares)
+                    to_cell = suits_cell(lowered, found, t, p, (low, high), gaps[t], shares)
             elif grid.joined[p] and not min(marginals[p], marginals[p + 1]) > threshold:
                 at_left, at_right, live, width = marginals[p], marginals[p + 1], True, right - left
                 # 0 pays no charge, so its own marginal is no reason to split.
@@ -115,10 +115,10 @@ def _prune(
                 low = high = trimmed if was_live else left
             if stays or was_live or live:
                 at = append(live_grid, t, low, high, live)
-                out.urgency[at] = need if threshold < np.inf else 0.0
-                out.cuts[at] = TO_CELL if ripe else 1 if live else rule.box_cuts
+                out.priority[at] = need if threshold < np.inf else 0.0
+                out.cuts[at] = TO_CELL if to_cell else 1 if live else rule.box_cuts
                 out.foci[at, CENTRE], out.foci[at, SCALE] = x[t], scale
-                most = max(most, out.urgency[at])
+                most = max(most, out.priority[at])
             was_live, trimmed = live, right
         if live_grid.starts[t + 1] == live_grid.starts[t]:
             return 0, -1.0
@@ -131,7 +131,7 @@ def _choose_cuts(out: Pruned, most: float) -> int:
     # If nothing seems to need it, the estimates were too low: split the neediest anyway.
     enough, total = min(1.0, most / 4), 0
     for p in range(out.grid.starts[-1]):
-        if not out.urgency[p] > enough:
+        if not out.priority[p] > enough:
             out.cuts[p] = 0
         elif out.foci[p, SCALE] > 0:
             left, right = span(out.grid, p)
@@ -140,7 +140,7 @@ def _choose_cuts(out: Pruned, most: float) -> int:
             out.cuts[p] = max(int(length / GRADING), 1)
         elif out.cuts[p] > 1:
             cuts = 1
-            while cuts < out.cuts[p] and (cuts + 0.5) ** 3 <= out.urgency[p]:
+            while cuts < out.cuts[p] and (cuts + 0.5) ** 3 <= out.priority[p]:
                 cuts += 1
             out.cuts[p] = cuts
         total += abs(out.cuts[p])

@@ -153,12 +153,12 @@ class Refinement:
         rule = self.goal.rule(
             chain, self.plan.work, best.value, bound, cap, rounding, self._idle > 1
         )
-        live, cuts, urgency = prune(
+        live, cuts, priority = prune(
             chain.lowered, chain.curves, self.grid, found, (best.x, best.steps), rule
         )
-        if urgency < 0:
+        if priority < 0:
             return Stop.CLOSED if self.closed else Stop.ROUNDING
-        if urgency <= 1 and self.closed:
+        if priority <= 1 and self.closed:
             self.grid = live.grid.filled()
             return Stop.CLOSED
         # Every fourth pass cuts as usual: the ends may not drop until the rest is finer.
@@ -171,7 +171,7 @@ class Refinement:
         self._adopt(finer)
         if is_unchanged:
             return Stop.STALLED
-        return self.refusal() and self._ration(live)
+        return self.refusal() and self._refine_within_budget(live)
 
     def _is_mostly_allowance(self, found: Findings, bound: float) -> bool:
         if self.chain.curves.is_specialised and not self._idle:
@@ -185,12 +185,12 @@ class Refinement:
         """Why the budget cannot afford the next pass, or None if it can."""
         return self.budget.refusal(self.plan.work, self.plan.memory, self.chain.curves.cost)
 
-    def _ration(self, live: Pruned) -> Stop | None:
-        """Make only the most urgent cuts, as many as the budget allows, unless that is too few."""
+    def _refine_within_budget(self, live: Pruned) -> Stop | None:
+        """Make as many cuts as the budget allows, by priority, unless that is too few."""
         grid, refusal = live.grid.filled(), self.refusal()
         cuts = live.cuts[: grid.lows.size]
         wanted = np.flatnonzero(cuts)
-        wanted = wanted[np.argsort(-live.urgency[wanted], kind="stable")]
+        wanted = wanted[np.argsort(-live.priority[wanted], kind="stable")]
         kept = wanted.size
         while (kept := kept - kept // 8 - 1) > LEAST_USEFUL_SHARE * wanted.size:
             cuts[wanted[kept:]] = 0

@@ -17,7 +17,7 @@ from spikeproof.solvers.chain.passes import Chain
 from spikeproof.solvers.chain.sweep import SHRINK, lowered_sum
 
 
-class Window(NamedTuple):
+class SolvedWindow(NamedTuple):
     """What a window learned about its own unknowns.
 
     grid: covers their bounds.
@@ -48,7 +48,7 @@ class Seams:
             return -np.inf
         return lowered_sum(float(np.min(self.message)))
 
-    def add(self, window: Window) -> None:
+    def add(self, window: SolvedWindow) -> None:
         """Carry the message over the next window."""
         first, self.done = self.done, self.done + window.x.size
         nearby, self.previous = join_grids([*self.previous, window.grid]), [window.grid]

@@ -104,7 +104,7 @@ def local_gaps(
 
 
 @inline
-def is_ripe(
+def suits_cell(
     lowered: Lowered, found: Findings, t: int, p: int, ends: Range, gap: float, shares: Steering
 ) -> bool:
     """Whether box p, of unknown t, had better become a cell than be split."""

@@ -31,7 +31,13 @@ from spikeproof.solvers.chain.curves import Curves
 from spikeproof.solvers.chain.knots import COST
 from spikeproof.solvers.chain.sums import count_tuples, eight_knot_sums, extend_list, plus_listed
 from spikeproof.solvers.chain.terms import NOTES, add_terms, prepare_row, signal_range
-from spikeproof.solvers.chain.workspace import MESSAGE, TERMS, Workspace, carve, first_aligned
+from spikeproof.solvers.chain.workspace import (
+    MESSAGE,
+    TERMS,
+    Workspace,
+    first_aligned,
+    partition_scratch,
+)
 
 # Each sum of messages is lowered by this share of itself: 32 times one rounding.
 SHRINK = 2.0**-48
@@ -57,7 +63,7 @@ class Block(NamedTuple):
     ahead, behind: the messages of the two sweeps, laid out by `places`, with eight spare entries.
     best_heads: laid out likewise: the head that gave each entry of `ahead`.
     terms: unless it is empty, the forward sweep leaves its terms here for the backward one.
-    scratch, shape, profiles: see `carve`.
+    scratch, shape, profiles: see `partition_scratch`.
     """
 
     lowered: Lowered
@@ -98,7 +104,7 @@ def sweep(block: Block, forward: bool, cap: float) -> None:
     """Run the steps in either direction, from a message that the caller has filled."""
     lowered, curves, starts, knots = block.lowered, block.curves, block.starts, block.knots
     first, length, places = block.first, starts.size - 1, block.places
-    space = carve(block.scratch, block.shape, block.profiles)
+    space = partition_scratch(block.scratch, block.shape, block.profiles)
     messages, terms = (
         block.ahead if forward else block.behind,
         block.terms[first_aligned(block.terms) :],

@@ -21,7 +21,7 @@ from spikeproof.solvers.chain.grid import Grid, finest_cover, first_grid
 from spikeproof.solvers.chain.incumbent import Incumbent
 from spikeproof.solvers.chain.passes import Chain
 from spikeproof.solvers.chain.refinement import Refinement
-from spikeproof.solvers.chain.seams import Window
+from spikeproof.solvers.chain.seams import SolvedWindow
 from spikeproof.solvers.chain.workspace import sizes_of
 
 # A window has at most this many unknowns of its own.
@@ -58,7 +58,7 @@ def margin_of(chain: Chain) -> int:
     return MARGIN_WIDTHS * chain.lowered.width
 
 
-def learn_window(chain: Chain, x: Floats, own: slice, goal: Goal, budget: Budget) -> Window:
+def learn_window(chain: Chain, x: Floats, own: slice, goal: Goal, budget: Budget) -> SolvedWindow:
     """Solve a window, for a grid that covers the bounds as finely as its passes did.
 
     Stretches that were ruled out one by one can, rarely, spoil the bound together. So the cover is
@@ -77,13 +77,13 @@ def learn_window(chain: Chain, x: Floats, own: slice, goal: Goal, budget: Budget
             break
     # A view would keep alive all the room that the cover was built in.
     kept = deepcopy(grid.window(own.start, own.stop))
-    return Window(kept, best.x[own], messages)
+    return SolvedWindow(kept, best.x[own], messages)
 
 
 def _sweep_cover(
     chain: Chain, grid: Grid, own: slice, budget: Budget
 ) -> tuple[float, tuple[Floats, Floats] | None]:
-    """A cover's bound and the messages that `Window` keeps, unless they are too dear."""
+    """A cover's bound and the messages that `SolvedWindow` keeps, unless they are too expensive."""
     sizes = sizes_of(chain.lowered, chain.curves, grid.starts)
     memory = FORWARD_BYTES_PER_STATE * sizes.states + sizes.scratch_bytes
     if budget.refusal(sizes.work, memory, budget.cost):
@@ -98,7 +98,7 @@ def _sweep_cover(
     return bound, (entering, leaving)
 
 
-def learn_section(section: Section) -> tuple[list[Window], float]:
+def learn_section(section: Section) -> tuple[list[SolvedWindow], float]:
     """A section's windows, and the terms that they took."""
     whole, margin = section.chain, margin_of(section.chain)
     budget, windows = section.budget, []
@@ -116,7 +116,7 @@ def learn_section(section: Section) -> tuple[list[Window], float]:
 
 def learn_in_windows(
     chain: Chain, x: Floats, goal: Goal, budget: Budget, mapper: Map | None
-) -> Iterator[list[Window]]:
+) -> Iterator[list[SolvedWindow]]:
     """Yield the windows of each section in turn, until the budget halts."""
     length, margin = chain.lowered.length, margin_of(chain)
     # An even number of equal windows keeps two threads busy.

@@ -14,16 +14,16 @@ from spikeproof.solvers.chain.terms import NOTES
 
 # Counts are cut off here, far beyond any memory, so that their sums fit in an integer.
 HUGE = 1e11
-# Rows of `Sizes.places`: where the message before each step begins, and where its terms do.
+# Rows of `SweepSizes.places`: where the message before each step begins, and where its terms do.
 MESSAGE, TERMS = range(2)
 
 
-class Sizes(NamedTuple):
+class SweepSizes(NamedTuple):
     """What a sweep over one grid takes.
 
     work: its terms.
     states, terms: the entries of all its messages, and of all its terms with their spare lanes.
-    scratch, shape: the doubles that it works in, and how `carve` divides them.
+    scratch, shape: the doubles that it works in, and how `partition_scratch` divides them.
     profiles: the shape of the array for the profiles of a step's rows.
     """
 
@@ -41,7 +41,7 @@ class Sizes(NamedTuple):
         return 8.0 * (self.scratch + self.profiles[0] * self.profiles[1] * PROFILE_COLUMNS)
 
 
-def sizes_of(lowered: Lowered, curves: Curves, starts: Integers) -> Sizes:
+def sizes_of(lowered: Lowered, curves: Curves, starts: Integers) -> SweepSizes:
     """What a sweep would take on a grid whose unknowns' knots begin at `starts`."""
     places = np.empty((2, starts.size + 1), np.int64)
     work, states, terms, heads, middles, rows = _measure(
@@ -49,7 +49,7 @@ def sizes_of(lowered: Lowered, curves: Curves, starts: Integers) -> Sizes:
     )
     scratch = LANES * (2 * heads + 1) + rows * (NOTES + LANES * (heads + middles))
     segments = 1 if curves.is_specialised else 2 * curves.response_nodes.size
-    return Sizes(
+    return SweepSizes(
         places, work, states, terms, scratch, (heads, middles), (rows, segments, PROFILE_COLUMNS)
     )
 
@@ -102,7 +102,7 @@ def first_aligned(doubles: Floats) -> int:
 
 
 @inline
-def carve(scratch: Floats, shape: tuple[int, int], profiles: Floats) -> Workspace:
+def partition_scratch(scratch: Floats, shape: tuple[int, int], profiles: Floats) -> Workspace:
     """Divide the scratch memory, for the most heads and middles of any step."""
     doubles, size = scratch[first_aligned(scratch) :], LANES * shape[0]
     totals, least, rows = doubles[:size], doubles[size : 2 * size], doubles[2 * size :]

@@ -16,7 +16,7 @@ from spikeproof.solvers.count.envelope import fit_term
 
 # A cut may part a spike from this share of its energy, or from less if spikes may have either sign.
 LEAK, SIGNED_LEAK = 1e-3, 1e-7
-# Spikes that pay less than this share of the dearest one's penalty lie where it is nearly linear,
+# Spikes that pay less than this share of the costliest one's penalty lie where it is nearly linear,
 # so cuts may go through them.
 SLIGHT = 0.3
 # Quiet stretches are cut every so many column heights; more often if spikes may have either sign,
@@ -146,11 +146,11 @@ def _rows_in_crowd(leaks: Floats, spikes: Integers, first: int, stop: int) -> li
 def _measure_leaks(band: Band, z: Floats, leaks: Floats, spikes: Integers) -> None:
     """For a cut before each row: the largest share of a spike's energy that is on its smaller
     side, and how many spikes have their middle before it. Slight spikes do not count."""
-    dearest = 0.0
+    most_penalty = 0.0
     for t in range(z.size):
-        dearest = max(dearest, value(band.penalty, z[t]) if z[t] != 0 else 0.0)
+        most_penalty = max(most_penalty, value(band.penalty, z[t]) if z[t] != 0 else 0.0)
     for t in range(z.size):
-        if z[t] != 0 and value(band.penalty, z[t]) >= SLIGHT * dearest:
+        if z[t] != 0 and value(band.penalty, z[t]) >= SLIGHT * most_penalty:
             unknown, before = band.unknowns[t], 0.0
             spikes[(unknown.origin + unknown.end + 1) // 2] += 1
             for k in range(1, unknown.end - unknown.origin):

@@ -18,7 +18,7 @@ def compile_if_needed() -> None:
 
 
 def compile_tree() -> None:
-    """Plant a tree."""
+    """Grow a tree."""
     search = Search(lay_out(simulate(4).problem).band, np.zeros(4), 1.0, False)
     grow(search.band, search.work, search.tree, 0.0)
 

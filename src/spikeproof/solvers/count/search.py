@@ -1,4 +1,4 @@
-"""One band's search: the tree, with the local search between its spells of growth."""
+"""One band's search: the tree, with the local search between its rounds of branching."""
 
 import math
 from functools import cached_property
@@ -17,7 +17,7 @@ from spikeproof.solvers.count.tree import FINISHED, FULL, grow, room_of
 from spikeproof.solvers.count.workspace import SEGMENT, Workspace
 
 # Work between two looks at the clock: at first, and at most.
-FIRST_SPELL, LONGEST_SPELL = 1e6, 3e7
+FIRST_INTERVAL, LONGEST_INTERVAL = 1e6, 3e7
 # The share of the work that the local search may take.
 LOCAL_SHARE = 0.1
 # The share of the allowed gap that a convex fit may leave open, and that of its distance from the
@@ -85,9 +85,9 @@ class Search:
 
     def run(self, limit: float, memory: float, clock: Clock) -> Stop:
         """Search until the tree is finished, or the work, the bytes or the time run out."""
-        spell = FIRST_SPELL
+        interval = FIRST_INTERVAL
         while True:
-            until = min(self.work.spent + spell, limit)
+            until = min(self.work.spent + interval, limit)
             while (outcome := grow(self.band, self.work, self.tree, until)) == FULL:
                 if not self._enlarge(memory):
                     return Stop.MEMORY_LIMIT
@@ -96,9 +96,9 @@ class Search:
             if (spent := self.work.spent) >= limit or clock.halted():
                 return clock.halted() or Stop.WORK_LIMIT
             if self._local_work <= LOCAL_SHARE * spent:
-                self._search_locally(spell)
+                self._search_locally(interval)
                 self._local_work += self.work.spent - spent
-            spell = min(2 * spell, LONGEST_SPELL)
+            interval = min(2 * interval, LONGEST_INTERVAL)
 
     def proof(self) -> tuple[float, PieceTree]:
         """The best bound whose multipliers were kept, and the nodes down to the first on each path

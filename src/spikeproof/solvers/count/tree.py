@@ -23,7 +23,7 @@ def grow(band: Band, work: Workspace, tree: Tree, limit: float) -> int:
     prepare(band, work)
     state = tree.states[0]
     if state.nodes == 0:
-        _plant(band, work, tree)
+        _make_root(band, work, tree)
     while state.open > 0:
         if tree.nodes[tree.heap[0]].bound >= cutoff(tree):
             return FINISHED
@@ -33,14 +33,14 @@ def grow(band: Band, work: Workspace, tree: Tree, limit: float) -> int:
             return FULL
         index = _pop(tree)
         if _visit(band, work, tree, index) >= cutoff(tree):
-            _file(tree, index)
+            _enqueue(tree, index)
         else:
             _expand(band, work, tree, index, limit)
     return FINISHED
 
 
 @inline
-def _plant(band: Band, work: Workspace, tree: Tree) -> None:
+def _make_root(band: Band, work: Workspace, tree: Tree) -> None:
     """Make the root, whose convex fit starts from the best point."""
     state, root, count = tree.states[0], tree.nodes[0], band.unknowns.size
     for t in range(count):
@@ -49,7 +49,7 @@ def _plant(band: Band, work: Workspace, tree: Tree) -> None:
             point.candidate, point.x = t if tree.best[t] > 0 else count + t, abs(tree.best[t])
     root.bound, root.shaved, root.point, root.point_end = -np.inf, np.inf, 0, state.points
     state.closed, state.best = np.inf, evaluate(band, tree.best, work.signal)
-    _file(tree, add_node(tree, state.nodes))
+    _enqueue(tree, add_node(tree, state.nodes))
 
 
 @inline
@@ -79,7 +79,7 @@ def _visit(band: Band, work: Workspace, tree: Tree, index: int) -> float:
 
 @helper
 def _expand(band: Band, work: Workspace, tree: Tree, index: int, limit: float) -> None:
-    """Shave or branch the node that the workspace has just bounded, and file what comes of it."""
+    """Shave or branch the node that the workspace has just bounded, and enqueue its children."""
     node, state = tree.nodes[index], tree.states[0]
     left, row_gaps = cutoff(tree) - node.bound + state.allowed, 0.0
     for u in range(0 if band.is_linear else band.rows.size):
@@ -89,7 +89,7 @@ def _expand(band: Band, work: Workspace, tree: Tree, index: int, limit: float) -
         bound = _visit(band, work, tree, shaved)
         if bound - node.bound < WORTH_SHAVING * row_gaps and work.tallies[0].spent < limit:
             tree.nodes[shaved].shaved = left
-        _file(tree, shaved)
+        _enqueue(tree, shaved)
         return
     gain = choose_branch(band, work, tree, index)
     if node.kind == LEAF and work.tallies[0].relative_gap > 0:
@@ -108,11 +108,11 @@ def _expand(band: Band, work: Workspace, tree: Tree, index: int, limit: float) -
         return
     node.child = state.nodes
     for _ in range(3 if node.kind == SPLIT else 2):
-        _file(tree, add_node(tree, index))
+        _enqueue(tree, add_node(tree, index))
 
 
 @helper
-def _file(tree: Tree, index: int) -> None:
+def _enqueue(tree: Tree, index: int) -> None:
     """Close a node if its bound allows, and otherwise put it on the heap."""
     state, heap, bound = tree.states[0], tree.heap, tree.nodes[index].bound
     if bound >= cutoff(tree):

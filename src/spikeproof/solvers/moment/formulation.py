@@ -9,10 +9,10 @@ from spikeproof.model.problem import Problem
 from spikeproof.numerics.clock import Clock
 from spikeproof.polyopt.junction import Scope, fill_in
 from spikeproof.polyopt.limits import check_clock
-from spikeproof.polyopt.pieces import ROUNDING, Interval, Piece, Term, polynomial_range
+from spikeproof.polyopt.pieces import ROUNDING, Interval, RationalPiece, Term, polynomial_range
 from spikeproof.polyopt.polynomial import ZERO, Constraint, Monomial, Polynomial, variable
 from spikeproof.polyopt.term_tree import Infeasible, TermTree
-from spikeproof.solvers.moment.rows import Row, rows_of
+from spikeproof.solvers.moment.rows import FitTerm, rows_of
 
 
 class Formulation(ABC):
@@ -56,7 +56,7 @@ class Formulation(ABC):
         """The length of `blank(scope)`, without building it."""
 
     @abstractmethod
-    def fit(self, row: Row, blank: Piece) -> Term:
+    def fit(self, row: FitTerm, blank: RationalPiece) -> Term:
         """A reading's pieces within one piece of the blank term on its window."""
 
     @abstractmethod
@@ -67,7 +67,7 @@ class Formulation(ABC):
         """The variables that stand for some unknowns."""
         return frozenset().union(*(self.amplitude(t).scope for t in unknowns))
 
-    def signal(self, row: Row) -> Polynomial:
+    def signal(self, row: FitTerm) -> Polynomial:
         """A row's signal without its offset."""
         return sum((tap * self.amplitude(t) for t, tap in row.taps.items()), ZERO)
 

@@ -9,13 +9,13 @@ from numpy.polynomial import polynomial
 
 from spikeproof.model.piecewise import Coefficients, Piecewise
 from spikeproof.polyopt.junction import Scope
-from spikeproof.polyopt.pieces import Interval, Piece, Term
+from spikeproof.polyopt.pieces import Interval, RationalPiece, Term
 from spikeproof.polyopt.polynomial import ONE, ZERO, Constraint, Polynomial, compose, variable
 from spikeproof.solvers.moment.formulation import Formulation
-from spikeproof.solvers.moment.rows import Row, Span, dips, spans
+from spikeproof.solvers.moment.rows import FitTerm, Span, dips, spans
 
 
-class Case(NamedTuple):
+class IndicatedPiece(NamedTuple):
     """A function is top / bottom where `indicator` is 1."""
 
     indicator: Polynomial
@@ -44,12 +44,12 @@ class Paper(Formulation):
     def blank(self, scope: Iterable[int]) -> Term:
         cells = {t: self.ranges[t] for t in scope}
         binaries = self.binaries.intersection(cells)
-        return [Piece(cells, binaries=binaries, linear_bounds=self.linear_bounds)]
+        return [RationalPiece(cells, binaries=binaries, linear_bounds=self.linear_bounds)]
 
     def count_pieces(self, scope: Scope) -> int:
         return 1
 
-    def fit(self, row: Row, blank: Piece) -> Term:
+    def fit(self, row: FitTerm, blank: RationalPiece) -> Term:
         builder = _PieceBuilder(blank)
         signal = self.signal(row) + row.offset
         response, loss = self.problem.response.function, self.problem.loss.function
@@ -64,7 +64,7 @@ class Paper(Formulation):
         indicators = builder.ordered_indicators(losses, *_joined(residuals))
         degree = max(len(part) for span in losses for part in (span.top, span.bottom)) - 1
         top, bottom = _joined(
-            Case(
+            IndicatedPiece(
                 residual.indicator * indicator,
                 _cleared(span.top, residual, degree),
                 _cleared(span.bottom, residual, degree),
@@ -92,7 +92,9 @@ class Paper(Formulation):
         parts = spans(function, low, high)
         steps = builder.steps(parts, argument, ONE)
         top, bottom = _joined(
-            Case(z * (1 - after), compose(span.top, argument), compose(span.bottom, argument))
+            IndicatedPiece(
+                z * (1 - after), compose(span.top, argument), compose(span.bottom, argument)
+            )
             for span, (z, after) in zip(parts, pairwise(steps), strict=True)
         )
         if all(len(span.bottom) == 1 for span in parts):
@@ -114,7 +116,7 @@ class PaperLinear(Paper):
 class _PieceBuilder:
     """A piece that gains private variables and constraints."""
 
-    def __init__(self, blank: Piece) -> None:
+    def __init__(self, blank: RationalPiece) -> None:
         self.piece = blank
 
     def require(self, *constraints: Constraint) -> None:
@@ -149,17 +151,17 @@ class _PieceBuilder:
         self.require(*(after * (1 - z) == 0 for z, after in pairwise(steps[1:-1])))
         return [z - after for z, after in pairwise(steps)]
 
-    def response(self, parts: list[Span], signal: Polynomial) -> list[Case]:
+    def response(self, parts: list[Span], signal: Polynomial) -> list[IndicatedPiece]:
         """Two formulas that join at 0 become one in s and r = |s|; any others need binaries."""
         if len(parts) == 2 and parts[0].high == 0 == parts[1].low:
             left, right = parts
             if (left.top[0], left.bottom[0]) == (right.top[0], right.bottom[0]):
                 size = self.absolute(signal, max(-left.low, right.high))
                 top = _folded(left.top, right.top, signal, size)
-                return [Case(ONE, top, _folded(left.bottom, right.bottom, signal, size))]
+                return [IndicatedPiece(ONE, top, _folded(left.bottom, right.bottom, signal, size))]
         indicators = self.ordered_indicators(parts, signal, ONE)
         return [
-            Case(indicator, compose(span.top, signal), compose(span.bottom, signal))
+            IndicatedPiece(indicator, compose(span.top, signal), compose(span.bottom, signal))
             for indicator, span in zip(indicators, parts, strict=True)
         ]
 
@@ -169,7 +171,7 @@ class _PieceBuilder:
         return name
 
 
-def _joined(cases: Iterable[Case]) -> tuple[Polynomial, Polynomial]:
+def _joined(cases: Iterable[IndicatedPiece]) -> tuple[Polynomial, Polynomial]:
     """One numerator and one denominator for all the cases."""
     top = bottom = ZERO
     for case in cases:
@@ -177,7 +179,7 @@ def _joined(cases: Iterable[Case]) -> tuple[Polynomial, Polynomial]:
     return top, bottom
 
 
-def _cleared(coefficients: Coefficients, inner: Case, degree: int) -> Polynomial:
+def _cleared(coefficients: Coefficients, inner: IndicatedPiece, degree: int) -> Polynomial:
     """A polynomial in top / bottom, times bottom to the power `degree`."""
     powers = (c * inner.top**k * inner.bottom ** (degree - k) for k, c in enumerate(coefficients))
     return sum(powers, ZERO)

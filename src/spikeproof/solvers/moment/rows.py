@@ -39,7 +39,7 @@ class Span(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Row:
+class FitTerm:
     """weight · ρ(reading − φ(offset + Σ_t taps[t] · x_t)).
 
     constant: the cost, if no unknown within its bounds can change it.
@@ -57,7 +57,7 @@ class Row:
         return self.offset + sum(a for a, _ in ends), self.offset + sum(b for _, b in ends)
 
 
-def rows_of(problem: Problem) -> list[Row]:
+def rows_of(problem: Problem) -> list[FitTerm]:
     """The readings that count, in order along the chain."""
     operator = problem.operator
     costs = problem.weights * problem.loss(problem.y - problem.predict(problem.low))
@@ -68,7 +68,7 @@ def rows_of(problem: Problem) -> list[Row]:
         taps = dict(enumerate(entries, int(operator.starts[u])))
         constant = None if any(tap and free[t] for t, tap in taps.items()) else float(costs[u])
         offset, reading = float(problem.offset[u]), float(problem.y[u])
-        rows.append(Row(taps, offset, reading, float(problem.weights[u]), constant))
+        rows.append(FitTerm(taps, offset, reading, float(problem.weights[u]), constant))
     return [row for row in rows if row.weight]
 
 

@@ -8,10 +8,10 @@ from dataclasses import replace
 from itertools import product
 
 from spikeproof.polyopt.junction import Scope
-from spikeproof.polyopt.pieces import ROUNDING, Interval, Piece, Term
+from spikeproof.polyopt.pieces import ROUNDING, Interval, RationalPiece, Term
 from spikeproof.polyopt.polynomial import Constraint, Polynomial, compose, variable
 from spikeproof.solvers.moment.formulation import Formulation
-from spikeproof.solvers.moment.rows import Row, Span, dips, spans
+from spikeproof.solvers.moment.rows import FitTerm, Span, dips, spans
 
 # The private variable that stands for the response, scaled to [−1, 1].
 LIFTED = -1
@@ -29,12 +29,12 @@ class Tight(Formulation):
 
     def blank(self, scope: Iterable[int]) -> Term:
         choices = [[(t, cell) for cell in self.cells(t)] for t in scope]
-        return [Piece(dict(pattern)) for pattern in product(*choices)]
+        return [RationalPiece(dict(pattern)) for pattern in product(*choices)]
 
     def count_pieces(self, scope: Scope) -> int:
         return 2 ** sum(len(self.cells(t)) - 1 for t in scope)
 
-    def fit(self, row: Row, blank: Piece) -> Term:
+    def fit(self, row: FitTerm, blank: RationalPiece) -> Term:
         signal, pieces = self.signal(row) + row.offset, []
         low, high = row.signal_range(blank.cells)
         for span in spans(self.problem.response.function, low, high, jumps=True):
@@ -48,7 +48,7 @@ class Tight(Formulation):
         function, stretch = self.problem.penalty.function, float(self.problem.stretch[t])
         pieces, argument = [], stretch * variable(t)
         for low, high in self.cells(t):
-            blank = Piece({t: (low, high)}, own_order=True)
+            blank = RationalPiece({t: (low, high)}, own_order=True)
             if stretch * low == stretch * high:
                 pieces.append(
                     replace(blank, numerator=Polynomial.of(float(function(stretch * low))))
@@ -63,7 +63,7 @@ class Tight(Formulation):
                     pieces.append(replace(blank, box=box, numerator=Polynomial.of(value)))
         return pieces
 
-    def _affine(self, row: Row, blank: Piece, signal: Polynomial, span: Span) -> Term:
+    def _affine(self, row: FitTerm, blank: RationalPiece, signal: Polynomial, span: Span) -> Term:
         """Where the response is a + b·s, each piece of the loss is a range of s."""
         level, slope = (*span.top, 0.0)[:2]
         miss, pieces = row.reading - level, []
@@ -76,7 +76,7 @@ class Tight(Formulation):
             pieces.append(_with_cost(piece, part, miss - slope * signal, row.weight))
         return pieces
 
-    def _lifted(self, row: Row, blank: Piece, signal: Polynomial, span: Span) -> Term:
+    def _lifted(self, row: FitTerm, blank: RationalPiece, signal: Polynomial, span: Span) -> Term:
         """The response v = p(s)/q(s) becomes a variable, tied by v·q(s) = p(s)."""
         confined, pieces = _confined(blank, row, signal, span.low, span.high), []
         least, most = span.image
@@ -92,13 +92,17 @@ class Tight(Formulation):
         return pieces
 
 
-def _with_cost(piece: Piece, span: Span, argument: Polynomial, weight: float) -> Piece:
+def _with_cost(
+    piece: RationalPiece, span: Span, argument: Polynomial, weight: float
+) -> RationalPiece:
     """The piece at a cost of weight · span(argument)."""
     top, bottom = compose(span.top, argument), compose(span.bottom, argument)
     return replace(piece, numerator=weight * top, denominator=bottom, floor=span.floor)
 
 
-def _confined(blank: Piece, row: Row, signal: Polynomial, low: float, high: float) -> Piece:
+def _confined(
+    blank: RationalPiece, row: FitTerm, signal: Polynomial, low: float, high: float
+) -> RationalPiece:
     """The part of a blank piece whose signal lies in [low, high]."""
     least, most = row.signal_range(blank.cells)
     if low <= least and most <= high:
@@ -110,7 +114,7 @@ def _confined(blank: Piece, row: Row, signal: Polynomial, low: float, high: floa
 
 
 def _narrowed(
-    cells: Mapping[int, Interval], row: Row, rise: float, fall: float
+    cells: Mapping[int, Interval], row: FitTerm, rise: float, fall: float
 ) -> dict[int, Interval]:
     """The box in which the signal is at most `rise` above its least and `fall` below its most."""
     sizes = [abs(tap) * max(-cells[t][0], cells[t][1]) for t, tap in row.taps.items()]

@@ -15,7 +15,7 @@ from spikeproof.peaks.prepare.detector.windows import Channels, Window, peaks_ab
 
 
 @dataclass(frozen=True)
-class Detector:
+class ChannelResponse:
     """A curve as other channels show it.
 
     rivals: as in `Learned`. limit: readings from here up are censored.
@@ -32,10 +32,10 @@ class Detector:
     signals: Floats = field(repr=False)
     readings: Floats = field(repr=False)
     is_shared: bool = True
-    others: "Detector | None" = None
+    others: "ChannelResponse | None" = None
 
 
-def learn_detector(channels: Channels, column: int | None) -> Detector | None:
+def learn_detector(channels: Channels, column: int | None) -> ChannelResponse | None:
     """The detector as it bears on one channel, or on all; None if it is linear."""
     tall = np.flatnonzero(channels.tops > c.TALL * channels.tops.max())
     tall = tall[np.argsort(-channels.tops[tall], kind="stable")]
@@ -64,7 +64,7 @@ def learn_detector(channels: Channels, column: int | None) -> Detector | None:
 
 def _learn(
     channels: Channels, columns: np.ndarray, is_shared: bool, known: DetectorCurve | None
-) -> Detector | None:
+) -> ChannelResponse | None:
     """The best curve, if the peaks that it bends fit clearly better than under the `known` one."""
     windows = _tall_peaks(channels, columns[thinned(columns.size, 2 * c.MOST_WINDOWS)])
     whole = ChannelRegression.of(windows, is_shared, known) if windows else None
@@ -93,7 +93,7 @@ def _learn(
     unevenness = np.quantile(misses[is_middle if is_middle.any() else is_scored], 0.75)
     limit = min(regression.limit, 0.997 * curve.ceiling)
     points = signals[is_scored], regression.readings[is_scored]
-    return Detector(
+    return ChannelResponse(
         curve, rivals, limit, float(scatter), float(unevenness / curve.highest), *points
     )
 

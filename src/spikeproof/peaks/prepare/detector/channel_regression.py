@@ -16,7 +16,7 @@ import numpy as np
 from spikeproof.model.arrays import Flags, Floats
 from spikeproof.peaks.prepare.detector import constants as c
 from spikeproof.peaks.prepare.detector.curve import DetectorCurve
-from spikeproof.peaks.prepare.detector.learner import Evidence
+from spikeproof.peaks.prepare.detector.learner import Observations
 from spikeproof.peaks.prepare.detector.windows import (
     Window,
     between_ends,
@@ -104,7 +104,7 @@ class ChannelRegression:
         parities = (False, True) if -1.2 < lowest < -0.1 else (False,)
         return [replace(self, limit=at, is_odd=odd) for at, odd in product(limits, parities)]
 
-    def evidence(self, clip: float, prior_weight: float) -> Evidence:
+    def evidence(self, clip: float, prior_weight: float) -> Observations:
         """Each channel's flanks are a group, and so is its top: a ragged one must not drown them.
         Every group also holds its channel's ridge terms, and the last is the prior."""
         windows, count, _ = self.readings.shape
@@ -128,7 +128,9 @@ class ChannelRegression:
 
         groups = np.concatenate([parts, np.arange(size + 1)])
         weights = np.append(shares * c.INDEPENDENT / np.sqrt(windows), prior_weight)
-        return Evidence(residuals, groups, weights, self.highest, 0.7, (), True, clip, self.is_odd)
+        return Observations(
+            residuals, groups, weights, self.highest, 0.7, (), True, clip, self.is_odd
+        )
 
     def fitted(self, curve: DetectorCurve | None) -> tuple[Floats, Floats]:
         """Each channel's signal as the weaker ones give it, and the size of its ridge penalty.

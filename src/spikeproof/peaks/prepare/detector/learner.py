@@ -17,7 +17,7 @@ from spikeproof.peaks.prepare.detector.curve import SHARPNESS, DetectorCurve
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Observations:
     """residuals: under a curve, or None for a linear detector, and the nuisance parameters.
     groups: the group of each residual. weights: the independent readings that each group is worth.
     highest: the highest reading. least_ceiling: as a share of that.
@@ -61,11 +61,11 @@ class Learned(NamedTuple):
     curve: DetectorCurve
     cost: float
     rivals: tuple[DetectorCurve, ...]
-    evidence: Evidence
+    evidence: Observations
     nuisance: Floats
 
 
-def learn_curve(*hypotheses: Evidence) -> Learned:
+def learn_curve(*hypotheses: Observations) -> Learned:
     """The curve under which the evidence, read in the likeliest of these ways, is most probable."""
     power = min((_fit(evidence, "power") for evidence in hypotheses), key=lambda fit: fit.cost)
     knee = _fit(power.evidence, "knee")
@@ -80,7 +80,7 @@ def learn_curve(*hypotheses: Evidence) -> Learned:
 
 
 def _fit(
-    evidence: Evidence, kind: str, guesses: Iterable[tuple[float, float]] = c.STARTS
+    evidence: Observations, kind: str, guesses: Iterable[tuple[float, float]] = c.STARTS
 ) -> Learned:
     """The parameters are the logarithms of the curve's, and then the nuisance parameters."""
 

@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 from spikeproof.model.arrays import Flags, Floats
 from spikeproof.peaks.prepare.detector import constants as c
 from spikeproof.peaks.prepare.detector.curve import DetectorCurve
-from spikeproof.peaks.prepare.detector.learner import Evidence, learn_curve
+from spikeproof.peaks.prepare.detector.learner import Observations, learn_curve
 from spikeproof.peaks.prepare.scales import descent, runs
 from spikeproof.peaks.shapes import FWHM_PER_DEVIATION, TWO_TAILED
 
@@ -64,7 +64,9 @@ class Plateau(NamedTuple):
         # Oversampled flanks count as a few independent readings.
         worth = np.full(self.shares.size, min(c.FLANK_READINGS / self.shares.size, 1))
         weights = _DEGREES * np.append(worth, np.ones(2 + len(_USUAL)))
-        evidence = Evidence(residuals, np.arange(weights.size), weights, self.height, 0.9, _USUAL)
+        evidence = Observations(
+            residuals, np.arange(weights.size), weights, self.height, 0.9, _USUAL
+        )
         learned = learn_curve(evidence)
         return learned.curve, misses(learned.curve, learned.nuisance)
 

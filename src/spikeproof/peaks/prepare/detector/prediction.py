@@ -15,7 +15,7 @@ from scipy.fft import dct, idct
 
 from spikeproof.model.arrays import Floats, Integers
 from spikeproof.peaks.prepare.detector import constants as c
-from spikeproof.peaks.prepare.detector.channel_curves import Detector
+from spikeproof.peaks.prepare.detector.channel_curves import ChannelResponse
 from spikeproof.peaks.prepare.detector.regression import regress
 from spikeproof.peaks.prepare.detector.signals import Signals
 from spikeproof.peaks.prepare.detector.windows import Window, between_ends, detrended, thinned
@@ -32,7 +32,7 @@ class Prediction(NamedTuple):
     references: list[int]
 
 
-def predict(window: Window, detector: Detector) -> Prediction | None:
+def predict(window: Window, detector: ChannelResponse) -> Prediction | None:
     """None if the other channels cannot say.
 
     If doubt is left, a few less saturated channels are restored first, and serve as references too.
@@ -73,7 +73,7 @@ def predict(window: Window, detector: Detector) -> Prediction | None:
 
 
 def _fit(
-    window: Window, columns: Integers, table: Signals, k: int, detector: Detector
+    window: Window, columns: Integers, table: Signals, k: int, detector: ChannelResponse
 ) -> Prediction | None:
     """Column `k` of the table, from those that are known throughout. None if there is none, if too
     few of its own samples are known, or if they show a compound that the others do not."""

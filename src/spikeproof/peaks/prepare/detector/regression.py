@@ -9,7 +9,7 @@ from spikeproof.model.arrays import Floats, Integers
 from spikeproof.peaks.prepare.detector import constants as c
 
 
-class Posterior(NamedTuple):
+class Regression(NamedTuple):
     """mean, covariance: of the coefficients. estimator: gives that mean from the fitted samples.
     noise: its likeliest size. sizes: each group's mean size."""
 
@@ -26,7 +26,7 @@ def regress(
     values: Floats,
     errors: Floats,
     relative_noise: Floats,
-) -> Posterior:
+) -> Regression:
     """Fit the values at `rows`. Each has a known error, and noise that is known up to a factor.
 
     terms: groups of columns, each with the possible deviations of its coefficients and their log
@@ -59,4 +59,4 @@ def regress(
     mean, within = weights @ means, np.tensordot(weights, roots @ roots.swapaxes(1, 2), 1)
     estimator = within @ design[rows].T / np.hypot(noise * relative_noise, errors)[rows] ** 2
     covariance = within + (means - mean).T * weights @ (means - mean)
-    return Posterior(mean, covariance, estimator, noise, weights @ grid[likely, :, 0])
+    return Regression(mean, covariance, estimator, noise, weights @ grid[likely, :, 0])

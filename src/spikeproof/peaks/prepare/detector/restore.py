@@ -7,7 +7,7 @@ import numpy as np
 from spikeproof.io.trace import Trace
 from spikeproof.model.arrays import Flags, Floats
 from spikeproof.peaks.prepare.detector import constants as c
-from spikeproof.peaks.prepare.detector.channel_curves import Detector, learn_detector
+from spikeproof.peaks.prepare.detector.channel_curves import ChannelResponse, learn_detector
 from spikeproof.peaks.prepare.detector.curve import DetectorCurve
 from spikeproof.peaks.prepare.detector.prediction import Prediction, predict
 from spikeproof.peaks.prepare.detector.signals import Signals
@@ -100,7 +100,7 @@ def restore_from_channels(trace: Trace) -> Restoration | None:
 
 
 def _restore_channel(
-    channels: Channels, column: int, detector: Detector
+    channels: Channels, column: int, detector: ChannelResponse
 ) -> tuple[Floats, Floats, list[Saturation]]:
     """Undo the curve, and fit each tall peak to the other channels."""
     readings, curve = channels.values[:, column], detector.curve
@@ -134,7 +134,9 @@ def _restore_channel(
     return signal, deviation, stretches
 
 
-def _surest(channels: Channels, column: int, core: slice, detector: Detector) -> Prediction | None:
+def _surest(
+    channels: Channels, column: int, core: slice, detector: ChannelResponse
+) -> Prediction | None:
     """Long flanks tell overlapping compounds apart, but may hold others that no linear channel
     shows. So short flanks are taken if they halve the doubt."""
     best = None

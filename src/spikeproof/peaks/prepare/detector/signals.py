@@ -6,7 +6,7 @@ import numpy as np
 
 from spikeproof.model.arrays import Floats, Integers
 from spikeproof.peaks.prepare.detector import constants as c
-from spikeproof.peaks.prepare.detector.channel_curves import Detector
+from spikeproof.peaks.prepare.detector.channel_curves import ChannelResponse
 from spikeproof.peaks.prepare.detector.windows import detrended
 
 
@@ -24,7 +24,7 @@ class Signals(NamedTuple):
     shifts: Floats
 
     @classmethod
-    def of(cls, readings: Floats, noise: Floats, detector: Detector | None) -> "Signals":
+    def of(cls, readings: Floats, noise: Floats, detector: ChannelResponse | None) -> "Signals":
         """Undo the curve, if there is one. Where it is shallow it magnifies the scatter."""
         if detector is None:
             zeros = np.zeros(readings.shape)
