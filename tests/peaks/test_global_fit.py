@@ -51,7 +51,7 @@ def test_an_uninformative_answer_makes_the_table_worse(monkeypatch, amplitude):
 
     informed = worst_error()
     monkeypatch.setattr(global_fit, "proposed_peaks", uninformed)
-    assert informed < 0.05 < 0.3 < worst_error()
+    assert informed < 0.03 < 0.3 < worst_error()
 
 
 def test_a_run_with_nothing_in_doubt_is_solved_only_on_demand_and_claims_nothing(monkeypatch):

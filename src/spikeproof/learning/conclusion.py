@@ -15,7 +15,9 @@ from spikeproof.model.arrays import Flags, Floats
 from spikeproof.model.penalty import Penalty
 from spikeproof.model.problem import Problem
 from spikeproof.model.result import Result
+from spikeproof.model.stop import Stop
 from spikeproof.numerics.clock import Clock
+from spikeproof.solvers.choose import CHAIN_FIRST
 from spikeproof.solvers.count.curves import refusal
 
 # With no time limit the proof may take this much work, about 1e9 a second: in all, and more for
@@ -24,8 +26,6 @@ WORK, WORK_PER_READING = 8e8, 5e4
 # A first search with this share of that work looks for spikes that learning has missed, in a trace
 # of up to this many readings.
 TRIAL_SHARE, TRIAL_READINGS = 0.1, 50_000
-# Rows of up to this many unknowns are left to whichever solver is quickest.
-NARROW = 4
 # A sign that under this share of the spikes have is allowed only where there is a spike. Signed
 # spikes can follow any noise, which makes a proof far slower.
 RARE = 0.15
@@ -43,7 +43,8 @@ def conclude(
     share = TRIAL_SHARE if fit.record.y.size <= TRIAL_READINGS else 1.0
     problem, result, found = _solved(fit, readings, given, clock, settings, share)
     is_same = np.array_equal(found.positions, fit.positions)
-    if share < 1 and not (is_same and result.status == "optimal") and not clock.halted():
+    is_halted = clock.halted() or result.stop is Stop.INTERRUPTED
+    if share < 1 and not (is_same and result.status == "optimal") and not is_halted:
         if not is_same:
             if given.penalty is None:
                 found = min(fit, refit(found), key=lambda each: each.criterion)
@@ -83,7 +84,7 @@ def _solved(
         side = int(np.median(start[start != 0]) < 0)
         bounds[side] = np.where(start != 0, bounds[side], 0.0)
     penalty = given.penalty or problem.penalty
-    is_narrow = problem.operator.width <= NARROW
+    is_narrow = problem.operator.width <= CHAIN_FIRST
     if is_narrow and not (given.penalty or fit.detector.sees_baseline):
         penalty = _with_ridge(fit, gain)
     problem = problem.replace(kernel=operator, penalty=penalty, bounds=given.bounds or bounds)

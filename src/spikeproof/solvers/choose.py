@@ -14,9 +14,9 @@ from spikeproof.numerics.clock import STOPWATCH, Clock
 from spikeproof.numerics.settings import Method, Settings
 from spikeproof.solvers.count.curves import refusal
 
-# Rows of up to this many unknowns go to the chain first, and it is worth trying on up to this many.
-# Each is given for spikes of one sign, then for spikes of both.
-CHAIN_FIRST, CHAIN_REACH = (4, 4), (7, 5)
+# Rows of up to this many unknowns go to the chain first, and it is worth trying on up to this many:
+# for spikes of one sign, then for spikes of both.
+CHAIN_FIRST, CHAIN_REACH = 4, (7, 5)
 # The share of a time limit for the first of two solvers that may both prove the problem, and the
 # work for `count` as the first, in all and for each unknown.
 FIRST_SHARE, FIRST_WORK, FIRST_WORK_PER_UNKNOWN = 0.5, 1e9, 1e5
@@ -37,7 +37,7 @@ def solve_by_any(problem: Problem, settings: Settings, load: Callable[[str], Met
         seconds = None if settings.time_limit is None else share * clock.left()
         return method(problem, replace(settings, time_limit=seconds, **changes))
 
-    is_narrow = problem.operator.width <= CHAIN_FIRST[problem.is_signed]
+    is_narrow = problem.operator.width <= CHAIN_FIRST
     if is_narrow or refusal(problem):
         first, second = run("chain", 1.0), "count"
     elif is_wide(problem):
