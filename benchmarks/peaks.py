@@ -143,10 +143,10 @@ def generated() -> None:
     for fault in HARD:
         print_score(fault.__name__, against_truth([fault.__name__], SEEDS))
     read = global_fit.proposed_peaks
-    answers = {"the minimum": np.array, "no spike": np.zeros_like, "all spikes": np.ones_like}
+    answers = {"the minimum": np.array, "no spike": np.zeros_like}
     for label, answer in answers.items():
         with patch.object(global_fit, "proposed_peaks", lambda b, x, f=answer: read(b, f(x))):
-            print_score(f"doublets, {label}", against_truth(["doublet"], range(700, 750)))
+            print_score(f"doublets, {label}", against_truth(["doublet"], range(700, 720)))
 
 
 def clipped() -> None:

@@ -19,7 +19,6 @@ import spikeproof as sp
 from spikeproof.peaks.sequence.together import measure_together
 
 SERIES = SHARED / "corpora" / "series"
-HELD_OUT = ("ce_liz600_b", "labkey_lgc", "microgc_a", "nucleotides_uv")
 sys.path.append(str(SHARED / "tools"))
 scoring = importlib.import_module("score_series")
 
@@ -81,7 +80,5 @@ if __name__ == "__main__":
     every = {}
     for name in names:
         every[name] = scores_of(name)
-        print_scores(name + " (held out)" * (name in HELD_OUT), [every[name]])
-    if held := [every[name] for name in names if name in HELD_OUT]:
-        print_scores("The held-out ones", held)
+        print_scores(name, [every[name]])
     print_scores("All", list(every.values()))

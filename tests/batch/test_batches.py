@@ -200,7 +200,9 @@ class TestOnACluster:
         flags = "--calibration", "line.json", "--blank", "blank.npy", "--json"
         results = run("peaks", *runs, *flags, "--scheduler", address).json["results"]
         tables = sp.peaks_many(runs, calibration="line.json", blank="blank.npy", scheduler=address)
-        for rows in ([result["peaks"] for result in results], [table.rows() for table in tables]):
+        together = run("peaks", *runs, *flags, "--together", "--scheduler", address).json["results"]
+        documents = ([result["peaks"] for result in each] for each in (results, together))
+        for rows in (*documents, [table.rows() for table in tables]):
             assert [peaks[0]["concentration"] for peaks in rows] == pytest.approx([20, 40], 0.01)
 
     def test_the_windows_of_one_long_signal_run_on_the_workers(self, cluster, monkeypatch):

@@ -13,6 +13,8 @@ from spikeproof.paper import lab
 from spikeproof.paper.plan import PLANS, Cases, Schedule, relaxation
 from spikeproof.paper.reproduce import EXPERIMENTS, JOURNAL, run_experiments
 
+# One process runs them all, since they share a slow fixture.
+pytestmark = pytest.mark.xdist_group("reproduce")
 TINY = Schedule(2, {relaxation(2, True): Cases(1), relaxation(2, False): Cases(1)}, 2, (0.05,), 10)
 TABLES_ONLY = ("sizes", "timing", "oracles", "other-penalties", "exactness")
 

@@ -34,12 +34,13 @@ def test_it_finds_a_peak_that_shows_no_bulge_and_says_what_was_proved():
     assert "under this model" in statements(table)["Proved"]
 
 
-@pytest.mark.parametrize("amplitude", [0.0, 0.1], ids=["no spike", "a spike everywhere"])
-def test_an_uninformative_answer_makes_the_table_worse(monkeypatch, amplitude):
+def test_an_answer_with_no_spike_makes_the_table_worse(monkeypatch):
+    """A spike everywhere is no such test: it too says to try two peaks, which then find their
+    places off the grid."""
     read = global_fit.proposed_peaks
 
     def uninformed(blocks, amplitudes):
-        return read(blocks, np.full_like(amplitudes, amplitude))
+        return read(blocks, 0 * amplitudes)
 
     def worst_error():
         errors = []

@@ -123,9 +123,7 @@ def adenosine():
 
 
 @pytest.mark.xdist_group("adenosine")
-def test_what_stands_beside_a_growing_peak_is_kept_or_noted(adenosine):
-    merged = near(adenosine[-1], 7.68)
-    assert abs(merged.time - 7.68) < 0.03 or "may hide another peak" in merged.note
+def test_what_stands_beside_a_growing_peak_keeps_its_area(adenosine):
     constant = [near(table, 8.67).area for table in adenosine]
     assert max(constant) < 1.1 * min(constant)
 
@@ -136,6 +134,8 @@ def test_an_impurity_is_not_swallowed_as_its_neighbour_grows(adenosine):
     apart = [near(table, 7.68) for table in adenosine[:-1]]
     assert [peak.area for peak in apart] == pytest.approx([180] * 5, rel=0.2)
     assert all(peak.area_low < 185 < peak.area_high for peak in apart)
+    merged = near(adenosine[-1], 7.68)
+    assert abs(merged.time - 7.68) < 0.03 or "may hide another peak" in merged.note
 
 
 def test_a_peak_on_a_square_pulse_of_the_baseline_keeps_its_area():

@@ -15,6 +15,8 @@ from selenium.webdriver.common.by import By
 
 import spikeproof as sp
 
+# One process runs them all, since they share the browser and the pages.
+pytestmark = pytest.mark.xdist_group("page")
 NAME = "</script><img src=x onerror=\"document.title='run'\"> $style"
 FILE = "a&amp; #%$b$ "
 FLAGS = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"

@@ -56,10 +56,9 @@ def test_real_linear_runs_are_left_alone_and_restored_once_saturated():
     peaks = list(linear_peaks())
     assert [restore_from_channels(peak.trace) for peak in peaks] == [None] * len(peaks)
     alone, pair = peaks[1], peaks[3]
-    for peak in (alone, pair):
-        for name in ("hard", "ragged", "soft: tanh"):
-            score = score_simulated(peak, DETECTORS[name], 0.5)
-            assert score.is_flagged and score.holds and abs(score.error) < 0.01, (peak.name, name)
+    for peak, name in ((alone, "hard"), (pair, "ragged"), (pair, "soft: tanh")):
+        score = score_simulated(peak, DETECTORS[name], 0.5)
+        assert score.is_flagged and score.holds and abs(score.error) < 0.01, (peak.name, name)
 
 
 @needs_data

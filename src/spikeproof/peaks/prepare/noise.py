@@ -61,7 +61,7 @@ class Noise:
         chance = c.FALSE_ALARMS / self.spectrum.size / stretches
         return float(-stdtrit(max(stretches / 2, 8), chance))
 
-    def within(self, part: slice) -> "Noise":
+    def within(self, part: slice | Integers) -> "Noise":
         """The noise of a part of the run."""
         return replace(self, inflation=self.inflation[part], white=self.white[part])
 

@@ -136,12 +136,14 @@ def _skimmed(
     most = spread * allowance(axis, riders, spread)
     logs = np.arcsinh(net / offset)
     room = logs - np.arcsinh(np.maximum(net - most, np.minimum(net, 0) - offset) / offset)
+    # Only the samples about the riders bear on their floor.
+    near = np.flatnonzero(most)
     widths, gain = local_widths(axis.size, riders), 1 / np.hypot(net, offset)
-    floor = Criterion(axis, logs, noise, widths, gain).floor(
-        room,
-        0 * room,
-        stiffer * c.SKIM_STIFFNESS,
-        c.SKIM_LIFT / stiffer * (1 - _coverage(axis, riders, noise, c.NOTABLE)),
+    lift = c.SKIM_LIFT / stiffer * (1 - _coverage(axis, riders, noise, c.NOTABLE))
+    criterion = Criterion(axis[near], logs[near], noise.within(near), widths[near], gain[near])
+    floor = logs.copy()
+    floor[near] = criterion.floor(
+        room[near], 0 * gain[near], stiffer * c.SKIM_STIFFNESS, lift[near]
     )
     floor = offset * np.sinh(np.clip(floor, 0, max(logs.max(), 0)))
     margin = np.minimum(c.SIGNIFICANT * noise.white, most.max())

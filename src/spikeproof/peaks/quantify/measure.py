@@ -82,10 +82,10 @@ def _reach(shifts: list[float], sign: int) -> float:
 
 def _lost_wings(part: Component, apex: float, width: float) -> float:
     """A peak that reaches far on both sides, as a Lorentzian, goes on under its floor. It loses
-    about three times what one of its wings shows."""
+    about four times what one of its wings shows."""
     axis = part.group.axis
     wings = (part.curve * (side * (axis - apex) > 1.6 * width) for side in (-1, 1))
-    return 3 * max(min(float(np.trapezoid(wing, axis)) for wing in wings), 0.0)
+    return 4 * max(min(float(np.trapezoid(wing, axis)) for wing in wings), 0.0)
 
 
 def _repeatability(prepared: Prepared, part: Component, weights: Floats, width: float) -> float:
