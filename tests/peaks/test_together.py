@@ -50,6 +50,19 @@ def test_every_run_has_every_compound_with_an_interval_that_holds():
         assert truth <= table[3].area_high < 1.2 * truth + 0.6
 
 
+def test_a_compound_with_no_area_in_a_run_is_shown(tmp_path):
+    runs = [run_of(*MIXTURE, seed=k) for k in range(3)] + [run_of(seed=9)]
+    blank = together(runs)[-1]
+    assert 0 in [peak.area for peak in blank]
+    sp.save_peaks(blank, tmp_path / "blank.html")
+    assert "not seen in this run alone" in (tmp_path / "blank.html").read_text("utf-8")
+
+
+def test_a_dip_that_the_tables_leave_out_is_not_taken_for_a_low_floor():
+    runs = [run_of(*MIXTURE, (5.3, 10), (5.5, -150), seed=k) for k in range(3)]
+    assert areas(together(runs))[:, 3] == pytest.approx(10, rel=0.1)
+
+
 def test_the_order_of_the_runs_does_not_matter():
     runs = [run_of(*MIXTURE, stretch=1 + k / 100, seed=k, noise=0.2) for k in range(4)]
     assert areas(together(runs[::-1]))[::-1] == pytest.approx(areas(together(runs)), rel=0.002)

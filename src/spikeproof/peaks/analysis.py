@@ -172,7 +172,8 @@ def _tabulate(
         or (peak.height >= options.min_height and (peak.width or 0.0) >= narrowest)
         if not is_within(excluded, peak.time, peak.time)
     )
-    notes = notes_on(prepared, peaks, _measures_negative(prepared, options), excluded)
+    has_negative = _measures_negative(prepared, options)
+    notes = notes_on(prepared, peaks, has_negative, excluded)
     return PeakTable(
         peaks,
         run.trace,
@@ -187,6 +188,7 @@ def _tabulate(
         counted=tuple(resolved.counted),
         excluded=excluded,
         censored=prepared.linearised.censored,
+        dips=0.0 if has_negative else prepared.separation.dips(),
     )
 
 

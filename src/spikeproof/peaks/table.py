@@ -133,6 +133,7 @@ class PeakTable:
     alignment: in a sequence, some of its times, each with the sequence's time for it.
     sample: its `kind`, `group`, `dilution` and `levels` on a sample sheet, and its `recoveries`.
     censored: the samples whose reading is only a lower bound, and is restored from a shape.
+    dips: the signal of the negative peaks that the table leaves out.
     """
 
     peaks: tuple[Peak, ...]
@@ -156,6 +157,7 @@ class PeakTable:
     alignment: tuple[tuple[float, float], ...] = ()
     sample: Mapping[str, Any] = field(default_factory=dict)
     censored: Flags = field(default_factory=lambda: np.zeros(0, np.bool_))
+    dips: Floats | float = 0.0
 
     def changed(self, **changes: Any) -> "PeakTable":
         """A copy with other fields. Unlike `dataclasses.replace`, it solves no global fit."""

@@ -60,8 +60,8 @@ def _cells(peak: dict[str, Any], titles: dict[str, str], suitability: bool) -> d
         cells[titles["concentration"]] = shown(peak["concentration"], 4)
         cells["interval"] = interval(peak["concentration_low"], peak["concentration_high"])
     if suitability:
-        spread = peak.get("repeatability")
-        cells["repeatability %"] = shown(spread and 100 * spread / peak["area"], 2)
+        spread, area = peak.get("repeatability"), peak["area"]
+        cells["repeatability %"] = shown(100 * spread / area, 2) if spread and area else ""
         cells["S/N"] = shown(peak["signal_to_noise"], 3)
         cells["tailing"] = _hundredths(peak["tailing"])
         cells["plates"] = shown(peak["plates"], 3)

@@ -53,6 +53,14 @@ class Separation:
     humps: list[int]
     wholes: list[Cluster]
 
+    def dips(self) -> Floats:
+        """The signal of the negative peaks."""
+        signal = np.zeros(self.baseline.size)
+        for cluster in self.clusters:
+            if cluster.sign < 0:
+                signal[cluster.part] -= np.maximum(cluster.signal, 0)
+        return signal
+
 
 def separate(axis: Floats, signal: Floats, censored: Flags, noise: Noise) -> Separation:
     """Find the peaks, and the floors under them. `axis` is in median sampling steps."""

@@ -148,8 +148,7 @@ def _notes(line: Analyte, levels: Floats, best_model: str | None) -> list[str]:
     notes = []
     if left_out := np.count_nonzero(levels) - sum(point.used for point in line.points):
         notes.append(
-            f"{line.name}: {left_out} of its standards have no peak that fits the line, and were "
-            "left out."
+            f"{line.name}: left out {left_out} of its standards, with no peak that fits the line."
         )
     if best_model in ("power", "quadratic"):
         note = f"{line.name}: a {MODELS[best_model][0]} fits clearly better than a line."

@@ -39,7 +39,7 @@ def restore_plateaus(estimates: list[Estimate], run: int, table: PeakTable) -> F
     """The signal above the baseline, with each plateau replaced whose compounds are all clean in
     some run. Their estimates get a new start, and the deviation of what was hidden, which is
     infinite if their profiles cannot tell."""
-    times, net = table.times, table.restored - table.baseline
+    times, net = table.times, table.restored - table.baseline - table.dips
     for first, stop in runs(table.censored):
         under = times[first:stop]
         hidden = [

@@ -70,7 +70,7 @@ def _measured(
     times, unit = table.times[samples], 60.0 if table.trace.time_unit else 1.0
     area, margin = max(sign * one.area[k], 0.0), DEVIATIONS * one.deviation[k]
     shape = one.profile.at((times - one.apex[k]) / one.stretch[k]) / one.stretch[k]
-    ground = table.baseline[samples] + np.interp(times, one.cells[k], one.drift[k])
+    ground = (table.baseline + table.dips)[samples] + np.interp(times, one.cells[k], one.drift[k])
     near, model = one.neighbours(every), sign * area * shape
     beside = np.reshape([other.heights(k, times) for other in near], (-1, times.size))
     is_host = np.array([abs(other.area[k]) > HOST_RATIO * area for other in near], np.bool_)
