@@ -188,7 +188,7 @@ def _tabulate(
         counted=tuple(resolved.counted),
         excluded=excluded,
         censored=prepared.linearised.censored,
-        dips=0.0 if has_negative else prepared.separation.dips(),
+        dips=0.0 if has_negative else prepared.separation.dips(prepared.noise),
     )
 
 

@@ -123,9 +123,8 @@ def fit_peaks(
 
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        # Under a ceiling the minimum lies along a valley, where each step gains little.
-        settled = 2e-5 if readings.censored.any() else 1e-3
-        options = {"col_deriv": True, "maxfev": MAX_EVALUATIONS, "ftol": settled, "factor": 1.0}
+        # A looser tolerance is quicker, but lets an area depend on the path that the fit took.
+        options = {"col_deriv": True, "maxfev": MAX_EVALUATIONS, "ftol": 2e-5, "factor": 1.0}
         found, covariance, *_ = leastsq(
             residuals, usual, (), jacobian, True, diag=np.ones(usual.size), **options
         )

@@ -53,12 +53,14 @@ class Separation:
     humps: list[int]
     wholes: list[Cluster]
 
-    def dips(self) -> Floats:
-        """The signal of the negative peaks."""
+    def dips(self, noise: Noise) -> Floats:
+        """The signal of the negative peaks that are too deep to be the baseline's wander."""
         signal = np.zeros(self.baseline.size)
         for cluster in self.clusters:
             if cluster.sign < 0:
-                signal[cluster.part] -= np.maximum(cluster.signal, 0)
+                depth = np.max(cluster.signal / noise.white[cluster.part])
+                share = ramp(depth, c.CLEAN_HEIGHT / 2, c.CLEAN_HEIGHT)
+                signal[cluster.part] -= share * np.maximum(cluster.signal, 0)
         return signal
 
 
