@@ -1,4 +1,4 @@
-"""Whole commands, as a user waits for them: docs/figures.md and docs/peaks-method.md.
+"""Whole commands, as a user waits for them: docs/figures.md.
 
 python benchmarks/commands.py
 """

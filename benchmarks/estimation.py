@@ -1,4 +1,4 @@
-"""Errors and calibration of `posterior` and `auto`: the tables in docs/posterior.md and penalty.md.
+"""Errors and calibration of `posterior` and `auto`: docs/figures.md.
 
 python benchmarks/estimation.py [SEEDS]
 """

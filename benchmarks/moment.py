@@ -1,4 +1,4 @@
-"""The tables of docs/moment.md: python benchmarks/moment.py speed | backends | cases FOLDER.
+"""The tables of docs/figures.md: python benchmarks/moment.py speed | backends | cases FOLDER.
 
 Each solve runs in a process of its own, so that its peak memory can be read. Times are CPU seconds.
 """

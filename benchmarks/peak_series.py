@@ -15,11 +15,7 @@ sys.path.append(str(DATA.parent / "tools"))
 import score_series
 
 SERIES = DATA.parent / "corpora" / "series"
-HELD_OUT = ("ce_liz600_b", "igg_glycans_flr", "labkey_lgc", "nucleotides_uv")
-TUNING = (
-    *("ce_liz600_a", "glcnac_matrix", "glcnac_ri", "labkey_clipped", "microgc_a", "microgc_b"),
-    *("mrm_isotopologues", "ptw_gc", "zurich_ri"),
-)
+NAMES = sorted(f.name for f in SERIES.glob("*/") if "saturated" not in f.name)
 TOOLS = {"spikeproof": score_series.spikeproof, "plain integrator": score_series.plain}
 CHANGES = {
     "first five samples dropped": lambda times, readings: (times[5:], readings[5:]),

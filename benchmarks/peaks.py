@@ -23,7 +23,7 @@ from common import print_header, print_row
 from peak_cases import CASES, SHARES, clip_case
 from peak_clipping import CEILINGS, RUNS, clip_run
 from peak_scores import Row, Score, rows_of
-from peak_series import HELD_OUT, TOOLS, TUNING, moves, read_series, score_of, score_series
+from peak_series import NAMES, TOOLS, moves, read_series, score_of, score_series
 from peak_tables import Listed, held_out_runs, tuning_runs
 from scipy import ndimage, signal
 
@@ -92,9 +92,8 @@ def series() -> None:
     print_header(
         "Series", "Tool", "Median error", "90th percentile", "Found", "Intervals hold", "Rows"
     )
-    scores = {(tool, n): score_of(TOOLS[tool], n) for n in (*HELD_OUT, *TUNING) for tool in TOOLS}
-    sets = {"held out": HELD_OUT, "tuning": TUNING, "all": (*HELD_OUT, *TUNING)}
-    for (label, names), tool in product(({n: [n] for n in sets["all"]} | sets).items(), TOOLS):
+    scores = {(tool, n): score_of(TOOLS[tool], n) for n in NAMES for tool in TOOLS}
+    for (label, names), tool in product(({n: [n] for n in NAMES} | {"all": NAMES}).items(), TOOLS):
         median, worst, found, holds, width = score_series.overall([scores[tool, n] for n in names])
         rows = [count for name in names for count in scores[tool, name]["rows"]]
         held = f"{holds:.0%} at ±{width:.1%}" if np.isfinite(width) else ""
@@ -104,7 +103,7 @@ def series() -> None:
 
 def stability() -> None:
     """How many of the larger areas move when the second run of each series is changed a little."""
-    runs = [list(read_series(name)[1].values())[1] for name in (*HELD_OUT, *TUNING)]
+    runs = [list(read_series(name)[1].values())[1] for name in NAMES]
     print_header("Change", "Tool", "Areas", "Moved by 2%", "Moved by 10%")
     for name, tool in TOOLS.items():
         for label, shares in moves(tool, runs).items():
