@@ -14,11 +14,11 @@ from typing import Any
 
 import numpy as np
 from common import SHARED, print_header, print_row
+from peak_series import NAMES, SERIES
 
 import spikeproof as sp
 from spikeproof.peaks.sequence.together import measure_together
 
-SERIES = SHARED / "corpora" / "series"
 sys.path.append(str(SHARED / "tools"))
 scoring = importlib.import_module("score_series")
 
@@ -75,7 +75,7 @@ if __name__ == "__main__":
     if "--scale" in sys.argv:
         print_scale()
         sys.exit()
-    names = sys.argv[1:] or sorted(f.name for f in SERIES.iterdir() if "saturated" not in f.name)
+    names = sys.argv[1:] or NAMES
     print_header("Series", "Plain integrator", "Alone", "Together", "Found", "Intervals hold")
     every = {}
     for name in names:

@@ -135,7 +135,10 @@ def test_negative_peaks_are_measured_on_request():
     [
         (0, 0, 0),
         (20, 30, 15),
-        pytest.param((20, -30, 15), marks=pytest.mark.xfail(reason="Off by 0.47 beside the dip.")),
+        pytest.param(
+            (20, -30, 15),
+            marks=pytest.mark.xfail(reason="Off by 0.47 beside the dip.", strict=True),
+        ),
         (-20, -30, -15),
     ],
 )

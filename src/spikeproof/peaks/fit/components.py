@@ -71,7 +71,12 @@ def components_of(
 
 
 def _one_curve(curves: Callable[[Floats], Floats], k: int, axis: Floats) -> Floats:
-    return np.maximum(np.nan_to_num(curves(axis)[k]), 0) + TINY
+    return _positive(curves(axis)[k])
+
+
+def _positive(curves: Floats) -> Floats:
+    """Fitted curves that are safe to divide by."""
+    return np.maximum(np.nan_to_num(curves), 0) + TINY
 
 
 def _divide(group: Group, signal: Floats, parts: list[Component]) -> None:
@@ -93,7 +98,7 @@ def _divide(group: Group, signal: Floats, parts: list[Component]) -> None:
     others = [shaped, *(_between(valleys + side * shift, signal.size) for side in (-1, 1))]
     if group.rival is not None and not group.censored.any():
         # Two shapes that both fit bound the division better than a drop does.
-        models = np.maximum(np.nan_to_num(group.rival.curves(group.axis)), 0) + TINY
+        models = _positive(group.rival.curves(group.axis))
         doubt = ramp(miss, 0, c.GOOD_FIT)
         others = [models / models.sum(axis=0), *(shaped + doubt * (o - shaped) for o in others)]
     for k, part in enumerate(parts):
